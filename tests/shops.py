@@ -35,11 +35,15 @@ def priced(item, demand=0, due=(), **costs):
     return item | {"demand": {"rate": demand, "orders": list(due)}, "costs": costs}
 
 
-def shop(*products, horizon, every=1, **stations):
-    """Stations are those that the routes visit, with any fields that are given under their names."""
+def shop(*products, horizon, every=1, crews=None, parts=(), **stations):
+    """Stations are those that the routes visit, with any fields that are given under their names.
+
+    `crews` has each crew's people by name.
+    """
     names = dict.fromkeys([each["station"] for item in products for each in item["route"]] + list(stations))
     listed = [{"name": name, **stations.get(name, {})} for name in names]
     settings = {"version": 1, "time_unit": "h", "horizon": horizon, "step": every}
+    settings |= {"crews": [{"name": name, "people": people} for name, people in (crews or {}).items()], "parts": parts}
     return transient.load(settings | {"stations": listed, "products": list(products)})
 
 

@@ -82,7 +82,8 @@ STATION = {
 }
 ORDERS = some.lists(some.tuples(some.floats(0, 1e15) | some.integers(0, 100), some.integers(0, 10**6)), max_size=3)
 RELEASES = some.fixed_dictionaries(
-    {"rate": _profiles(RATE)}, optional={"cv": some.just(0) | some.floats(0.001, 50), "orders": ORDERS}
+    {"rate": _profiles(RATE)},
+    optional={"cv": some.just(0) | some.floats(0.001, 50), "orders": ORDERS, "pulled": some.booleans()},
 ) | some.fixed_dictionaries({"rate": RATE, "autocorrelation": some.floats(-0.5, 0.9)})
 DEMAND = some.fixed_dictionaries({"rate": _profiles(RATE)}, optional={"orders": ORDERS})
 COSTS = some.fixed_dictionaries({}, optional=dict.fromkeys(("wip", "stock", "late"), RATE))
@@ -110,17 +111,33 @@ def _work_orders(draw, products):
 
 
 @some.composite
+def _crews_and_parts(draw, stations, products):
+    """Also gives the stations their crews, and the steps their needs."""
+    people = {"people": _profiles(some.integers(0, 99)), "downtime": STATION["downtime"]}
+    crews = draw(some.just([]) | _named({}, people | {"at_shift_end": some.sampled_from(["finish", "pause"])}))
+    parts = draw(some.just([]) | _named({}, {"initial_stock": RATE, "receipts": ORDERS}))
+    for station in stations if crews else ():
+        names = some.sampled_from([each["name"] for each in crews])
+        station["crew"] = draw(names | some.dictionaries(some.sampled_from(["work", "setup", "repair"]), names))
+    for position, product in enumerate(products):
+        if names := [each["name"] for each in (*products[position + 1 :], *parts)]:
+            product["route"][0]["needs"] = draw(some.dictionaries(some.sampled_from(names), POSITIVE, max_size=2))
+    return {"crews": crews, "parts": parts}
+
+
+@some.composite
 def scenarios(draw):
     stations = draw(_named({}, STATION))
     step = some.fixed_dictionaries(
         {"station": some.sampled_from([each["name"] for each in stations]), "time": TIMES | CORRELATED},
-        optional={"name": NAMES, "initial_wip": some.integers(0, 10**7), "time_per_piece": TIMES, "setup": TIMES},
+        optional={"name": NAMES, "initial_wip": some.integers(0, 10**7), "time_per_piece": TIMES, "setup": TIMES}
+        | {"attended": some.floats(0, 1), "people": some.integers(1, 9)},
     )
     products = draw(
         _named(
             {"route": some.lists(step, min_size=1, max_size=3)},
             {"releases": RELEASES, "demand": DEMAND, "costs": COSTS, "priority": some.integers(-9, 9)}
-            | {"lot_size": some.floats(1, 1e6), "due_after": POSITIVE},
+            | {"lot_size": some.floats(1, 1e6), "due_after": POSITIVE, "initial_stock": RATE},
         )
     )
     for route in (product["route"] for product in products):
@@ -135,6 +152,7 @@ def scenarios(draw):
         | ({"start": STARTS} if horizon <= 2000 else {}),
     )
     parts = {"stations": stations, "products": products, "work_orders": draw(_work_orders(products))}
+    parts |= draw(_crews_and_parts(stations, products))
     try:
         return transient.load({"version": 1, "horizon": horizon} | parts | draw(settings))
     except transient.InputError:  # such as two steps of one name

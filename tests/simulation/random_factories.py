@@ -51,6 +51,40 @@ def with_work_orders(scenario, seed, chance):
     return transient.load(fields | {"work_orders": orders})
 
 
+def with_crews(scenario, seed):
+    """Adds crews with shifts, for any of the tasks, and steps that are partly attended or need two people."""
+    build, fields = _Builder(seed + 10**6, False, ()), scenario.to_dict()
+    names = ["Day", "Fitters", "A"][: build.randint(1, 3)]
+    fields["crews"] = [
+        {"name": name, "people": build.profile([0, 1, 1, 2, 2, 3]), "downtime": [[5, 7, 1]] * build.maybe(0.2)}
+        | {"at_shift_end": build.choice([None, None, "finish", "pause"])}
+        for name in names
+    ]
+    for station in fields["stations"]:
+        tasks = {task: build.choice(names) for task in ("work", "setup", "repair") if build.maybe(0.7)}
+        station["crew"] = build.choice([tasks, tasks, names[0], None])
+        station["at_shift_end"] = build.choice(["finish", "pause"])
+    for each in (each for item in fields["products"] for each in item["route"]):
+        each |= {"attended": build.choice([1, 1, 0.5, 0.2, 0]), "people": build.choice([1, 1, 1, 2])}
+    return transient.load(fields)
+
+
+def with_assembly(scenario, seed):
+    """Lets products need later ones, which may be pulled, and bought parts that may run out."""
+    build, fields = _Builder(seed + 2 * 10**6, False, ()), scenario.to_dict()
+    receipts = ([[build.length(HORIZON), build.choice([1, 4, 30])] for _ in range(build.randint(0, 3))] for _ in "XY")
+    fields["parts"] = [{"name": x, "initial_stock": build.choice([0, 3, 50]), "receipts": next(receipts)} for x in "XY"]
+    for position, item in enumerate(fields["products"]):
+        names = [each["name"] for each in fields["products"][position + 1 :]] * 2 + ["X", "Y"]
+        for each in item["route"]:
+            if build.maybe():
+                each["needs"] = {build.choice(names): build.choice([1, 1, 1, 2, 0.5]) for _ in range(2)}
+        if position:
+            item["initial_stock"] = build.choice([0, 0, 2])
+            item.setdefault("releases", {})["pulled"] = build.maybe(0.7)
+    return transient.load(fields)
+
+
 def with_policy(scenario, seed):
     """Adds every kind of source, condition and decision, with dispatch, demands and traces."""
     random, fields = Random(seed), scenario.to_dict()

@@ -1,6 +1,7 @@
 """The two engines against each other."""
 
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -8,13 +9,14 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import machine, rms_z, standard_errors, values
-from tests.simulation.random_factories import random_factory, with_policy, with_work_orders
+from tests.simulation.random_factories import random_factory, with_assembly, with_crews, with_policy, with_work_orders
 from transient.methods import registry
 from transient.methods.options import RunOptions
+from transient.methods.simulation import trace
 from transient.methods.simulation.compiled import streams
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.simpy.streams import Streams
-from transient.results.forecast import TIME_SPLIT
+from transient.results.forecast import TIME_SPLIT, Key
 
 ENGINES = ("simulation", "simpy")
 
@@ -49,7 +51,7 @@ def assert_same(compiled, in_simpy):
     for key, curve in compiled.curves.items():
         assert_allclose(curve.value, in_simpy.curves[key].value, atol=1e-8, err_msg=str(key))
     if compiled.scenario.work_orders:
-        for name in ("finishes", "on_time", "step_times"):
+        for name in ("finishes", "on_time", "step_times", "part_waits"):
             found = (getattr(each.order_forecast, name) for each in (compiled, in_simpy))
             assert_allclose(*found, atol=1e-8, err_msg=name)
 
@@ -70,6 +72,13 @@ def assert_conserved(forecast):
         if math.isfinite(station.most_machines):
             shares = [values(forecast, metric, station=station.name)[1:] for metric in TIME_SPLIT]
             assert_allclose(np.sum(shares, axis=0), 1, atol=1e-7)
+        if math.isfinite(station.most_machines) and station.crew:
+            idle, down, waiting, for_repair = (
+                values(forecast, f"share_{each}", station=station.name)[1:]
+                for each in ("idle", "down", "waiting_for_crew", "waiting_for_repair")
+            )
+            assert (for_repair <= down + 1e-8).all()
+            assert (waiting - for_repair <= idle + 1e-8).all()
 
 
 def seeds(count, quick=60):
@@ -130,6 +139,65 @@ def test_the_same_random_numbers_give_the_same_results_with_work_orders(monkeypa
         assert_same(compiled, in_simpy)
         if not isinstance(compiled, str):
             assert_conserved(compiled)
+
+
+def factory_with_crews_or_parts(seed):
+    scenario = random_factory(seed, chance=seed % 2, disciplines=("fcfs", "fcfs", "lcfs", "spt", "lpt"))
+    scenario = with_policy(scenario, seed) if seed % 7 < 2 else scenario
+    scenario = with_work_orders(scenario, seed, chance=seed % 2) if seed % 11 < 5 else scenario
+    scenario = with_crews(scenario, seed) if seed % 3 != 1 else scenario
+    return with_assembly(scenario, seed) if seed % 3 else scenario
+
+
+@seeds(1200, quick=150)
+def test_the_same_random_numbers_give_the_same_results_with_crews_and_assembly(monkeypatch, chosen):
+    monkeypatch.setattr(Streams, "draws", compiled_draws)
+    for seed in chosen:
+        scenario = factory_with_crews_or_parts(seed)
+        compiled, in_simpy = (outcome(scenario, method, replications=2, follow=seed % 5 > 0) for method in ENGINES)
+        assert_same(compiled, in_simpy)
+        if not isinstance(compiled, str):
+            assert_conserved(compiled)
+
+
+def pieces_used(scenario, log):
+    """Counts from an event log what the finished operations took. Rework takes nothing again."""
+    used, starts, seen = Counter(), {}, set()
+    for row in log.itertuples():
+        position = int(row.activity[1:])
+        # A job of the initial WIP has had the parts of the steps before its first.
+        if position >= starts.setdefault(row.case, position) and (row.case, position) not in seen:
+            seen.add((row.case, position))
+            for name, each in scenario.product(row.product).route[position].needs.items():
+                used[name] += each * getattr(row, "pieces", 1)
+    return used
+
+
+@seeds(900, quick=200)
+def test_pieces_are_conserved(chosen):
+    exact = 0
+    for seed in (each for each in chosen if each % 3):
+        scenario = factory_with_crews_or_parts(seed)
+        if isinstance(forecast := outcome(scenario, "simulation", replications=1, seed=1), str):
+            continue
+        log = trace.event_log(scenario, seed=1)
+        used, done = pieces_used(scenario, log), log[log["outcome"] == "done"]
+        supply = {each.name: sum(n for at, n in each.receipts if at <= scenario.horizon) for each in scenario.parts}
+        supply |= done.assign(pieces=done.get("pieces", 1)).groupby("product")["pieces"].sum().to_dict()
+        last = trace.record_animation(trace.animation_engine(scenario, seed=1), 0)
+        # The log lacks the jobs that have their parts and have not finished that step.
+        busy = {x.name for at, x in enumerate(scenario.stations) if last.wip[at, -1] > last.stations[at, -1]["short"]}
+        unseen = {name for x in scenario.products for each in x.route if each.station in busy for name in each.needs}
+        for item in (
+            each for each in (*scenario.products, *scenario.parts) if Key("parts", each.name) in forecast.curves
+        ):
+            left = item.initial_stock + supply.get(item.name, 0) - used[item.name]
+            stock = values(forecast, "parts", product=item.name)
+            assert stock.min() >= 0
+            assert stock[-1] <= left + 1e-8
+            assert item.name in unseen or stock[-1] == pytest.approx(left, abs=1e-8)
+            exact += item.name not in unseen and used[item.name] > 0
+    assert exact > len(chosen) / 10
 
 
 def test_a_cap_that_is_never_reached_changes_nothing():

@@ -60,11 +60,13 @@ class OrderForecast:
     # [order step, column], numbered by `Network.first_order_step`. The share of the replications that reached the step,
     # and their means of the first job's arrival and start, of the last job's end, and of the wait of one job.
     step_times: Floats
+    # [order need], numbered by `Network.first_order_need`: the mean wait of one job that ended when that part came.
+    part_waits: Floats
     diagnostics: tuple[Diagnostic, ...] = ()
 
     @classmethod
     def of_no_orders(cls, scenario: Scenario, seed: int) -> Self:
-        nothing = dict.fromkeys(("finished", "finish_mean", "on_time", "tardiness"), np.zeros(0))
+        nothing = dict.fromkeys(("finished", "finish_mean", "on_time", "tardiness", "part_waits"), np.zeros(0))
         tables = {"finishes": np.zeros((1, 0)), "step_times": np.zeros((0, STEP_COLUMNS))}
         return cls(scenario=scenario, replications=0, seed=seed, stopped_at=0, diagnostics=(), **nothing, **tables)
 
@@ -91,16 +93,36 @@ class OrderForecast:
         return np.where(np.isfinite(due), due, np.nan)
 
     @cached_property
-    def longest_waits(self) -> tuple[list[str], Floats]:
-        """The station at which each order waits longest, or "" if it never waits, and one job's mean wait there."""
+    def _longest_waits(self) -> tuple[Integers, Floats]:
+        """Each order's cause of its longest wait, and that wait. The causes are the stations, and then the items."""
         network, count = network_of(self.scenario), len(self.finished)
-        (order, steps), stations = network.order_steps(), len(network.stations)
-        pairs, pair = np.unique(order * stations + network.station[steps], return_inverse=True)
-        waits = np.bincount(pair, np.nan_to_num(self.step_times[:, WAIT]) * self.step_times[:, REACHED])
-        longest = np.lexsort((-waits, pairs // stations))[np.searchsorted(pairs, np.arange(count) * stations)]
-        wait = np.where(waits[longest] > 1e-9 * self.scenario.horizon, waits[longest], 0.0)
-        places = zip((pairs[longest] % stations).tolist(), wait.tolist(), strict=True)
-        return [network.stations[station].name if length else "" for station, length in places], wait
+        (order, steps), (need_steps, items) = network.order_steps(), network.need_places()
+        needy = np.repeat(np.arange(count), np.diff(network.first_order_need))
+        needs = np.arange(len(needy)) - network.order_need_offsets[needy]
+        # A wait for a part is moved from the station, where the job stands meanwhile, to the part.
+        causes = [network.station[steps], network.station[need_steps[needs]], len(network.stations) + items[needs]]
+        lengths = [np.nan_to_num(self.step_times[:, WAIT]) * self.step_times[:, REACHED], -self.part_waits]
+        size = len(network.stations) + len(network.bill.items)
+        keys = np.concatenate([order, needy, needy]) * size + np.concatenate(causes)
+        pairs, pair = np.unique(keys, return_inverse=True)
+        waits = np.bincount(pair, np.concatenate([*lengths, self.part_waits]))
+        longest = np.lexsort((-waits, pairs // size))[np.searchsorted(pairs, np.arange(count) * size)]
+        return pairs[longest] % size, np.where(waits[longest] > 1e-9 * self.scenario.horizon, waits[longest], 0.0)
+
+    @cached_property
+    def longest_waits(self) -> tuple[list[str], Floats]:
+        """The station or part that holds up each order longest, or "" if it never waits, and one job's mean wait."""
+        network, (causes, waits) = network_of(self.scenario), self._longest_waits
+        names = [each.name for each in network.stations] + [each.name for each in network.bill.items]
+        return [
+            names[cause] if wait else "" for cause, wait in zip(causes.tolist(), waits.tolist(), strict=True)
+        ], waits
+
+    @property
+    def waits_for_part(self) -> Flags:
+        """Whether each order's longest wait is for a part, and not at a station."""
+        causes, waits = self._longest_waits
+        return (causes >= len(self.scenario.stations)) & (waits > 0)
 
     @property
     def riskiest_first(self) -> Integers:

@@ -107,6 +107,38 @@ class Network:
         return order, np.arange(len(order)) - self.order_step_offsets[order]
 
     @cached_property
+    def first_need(self) -> Integers:
+        """[step], then the total. The needs of all steps are numbered in one sequence."""
+        counts = np.zeros(len(self.steps) + 1, dtype=np.int64)
+        counts[[step + 1 for step in self.bill.needs]] = [len(needs) for needs in self.bill.needs.values()]
+        return counts.cumsum()
+
+    @cached_property
+    def first_order_need(self) -> Integers:
+        """[order], then the total. The needs of each order's whole route are numbered in one sequence."""
+        return np.append(0, np.cumsum(np.diff(self.first_need[self.first_step])[self.orders.product])).astype(np.int64)
+
+    @property
+    def order_need_offsets(self) -> Integers:
+        """[order]: what to add to the number of a need to get its number in that sequence."""
+        return np.asarray(self.first_order_need[:-1] - self.first_need[self.first_step[self.orders.product]])
+
+    def need_places(self) -> tuple[Integers, Integers]:
+        """Returns the step and the item of each need."""
+        items = np.array([need.item for needs in self.bill.needs.values() for need in needs], dtype=np.int64)
+        return np.repeat(np.arange(len(self.steps)), np.diff(self.first_need)), items
+
+    @cached_property
+    def pulled_sizes(self) -> list[tuple[int, float]]:
+        """The product and the pieces of every kind of job that may be pulled."""
+        if not self.bill.has_pulls:
+            return []
+        released = [(index, product.pieces) for index, product in enumerate(self.products)]
+        for sizes in (self.orders.lot_size, self.orders.last_lot):
+            released += zip(self.orders.product.tolist(), sizes.tolist(), strict=True)
+        return [*self.bill.pulled_by(dict.fromkeys(released, 1)), *self.bill.pulled_at_start()]
+
+    @cached_property
     def visits(self) -> Floats:
         """[step]: the mean number of visits by one released job."""
         return np.concatenate([routing.flow(product).visits for product in self.products])

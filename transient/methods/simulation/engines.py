@@ -157,7 +157,8 @@ def bundles(scenario: Scenario, blocks: Iterator[range]) -> Iterator[list[range]
 
 
 def _observations(scenario: Scenario) -> int:
-    return len(scenario.times) * (2 * len(scenario.stations) + 4 * len(scenario.products)) + len(scenario.work_orders)
+    rows = 2 * len(scenario.stations) + 4 * len(scenario.products) + len(scenario.crews)
+    return len(scenario.times) * (rows + len(network_of(scenario).bill.items)) + len(scenario.work_orders)
 
 
 def _expected_jobs(scenario: Scenario, until: float) -> float:

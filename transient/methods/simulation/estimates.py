@@ -5,12 +5,23 @@ from scipy.special import stdtrit
 
 from transient._util.arrays import Floats
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE
-from transient.methods.simulation.rules import BLOCKED, DOWN, IDLE, OVERTIME, OVERTIME_SETUP, SETUP, WORKING
+from transient.methods.simulation.rules import (
+    BLOCKED,
+    DOWN,
+    IDLE,
+    OVERTIME,
+    OVERTIME_SETUP,
+    SETUP,
+    WAITING_FOR_CREW,
+    WAITING_FOR_REPAIR,
+    WORKING,
+)
 from transient.methods.simulation.tally import Tally
 from transient.results.forecast import TIME_SPLIT, Curve, Key
+from transient.scenario.network import network_of
 from transient.scenario.pricing import COST_PARTS, Pricing, has_costs, has_demand
 from transient.scenario.schema import Scenario
-from transient.scenario.timetable import machine_counts, machine_time
+from transient.scenario.timetable import machine_counts, machine_time, people_counts
 
 _ROUNDING = 1e-12  # a regression cannot be trusted to leave less than this share of a sum of squares
 _NORMAL_975 = 1.959963984540054  # the 97.5% quantile of the standard normal distribution
@@ -120,6 +131,17 @@ def curves(scenario: Scenario, tally: Tally) -> dict[Key, Curve]:
             found |= by_product(name, mean(name))
         return found
 
+    def crews_and_parts() -> dict[Key, Curve]:
+        found: dict[Key, Curve] = {}
+        if scenario.crews:
+            people_time, _ = machine_time(people_counts(scenario), scenario.times)
+            rows = Curve(*np.clip(mean("crew_worked", per=people_time), 0, 1))
+            found |= {Key("crew_utilization", station=x.name): _row(rows, at) for at, x in enumerate(scenario.crews)}
+        if items := network_of(scenario).bill.items:
+            rows = Curve(*np.maximum(mean("parts"), 0))
+            found |= {Key("parts", item.name): _row(rows, at) for at, item in enumerate(items)}
+        return found
+
     return {
         **by_product("wip", wip),
         **by_station("wip", mean("station_wip")),
@@ -135,6 +157,7 @@ def curves(scenario: Scenario, tally: Tally) -> dict[Key, Curve]:
         **by_product("cycle_time_p95", _cycle_time_p95(tally)),
         **by_station("utilization", Curve(*np.clip(mean("worked", per=on_shift), 0, 1))),
         **_time_split(scenario, tally, installed[:, None] * step_lengths),
+        **crews_and_parts(),
         **demand_and_costs(),
     }
 
@@ -147,17 +170,23 @@ def _time_split(scenario: Scenario, tally: Tally, available: Floats) -> dict[Key
         per_step = np.diff(tally.spent[..., activity], axis=0, prepend=np.nan).T
         return np.asarray(per_step / tally.replications / available)
 
-    shares = [spent(WORKING) + spent(OVERTIME), spent(SETUP) + spent(OVERTIME_SETUP)]
-    shares += map(spent, (BLOCKED, DOWN, IDLE))
-    shares.append(1 - sum(shares[1:], shares[0]))
-    for rows in shares:
+    working, setup = spent(WORKING) + spent(OVERTIME), spent(SETUP) + spent(OVERTIME_SETUP)
+    blocked, down, idle = map(spent, (BLOCKED, DOWN, IDLE))
+    waits: dict[str, Floats] = {}
+    if scenario.crews:
+        for_work, for_repair = spent(WAITING_FOR_CREW), spent(WAITING_FOR_REPAIR)
+        down, idle = down + for_repair, idle + for_work
+        waits = {"share_waiting_for_crew": for_work + for_repair, "share_waiting_for_repair": for_repair}
+    off_shift = 1 - (working + setup + blocked + down + idle)
+    shares = dict(zip(TIME_SPLIT, (working, setup, blocked, down, idle, off_shift), strict=True)) | waits
+    for rows in shares.values():
         rows[:] = np.clip(np.round(rows, 9), 0, 1) + 0.0
     no_interval = np.full(available.shape[1], np.nan)
     return {
         Key(metric, station=station.name): Curve(rows[index], no_interval, no_interval)
-        for metric, rows in zip(TIME_SPLIT, shares, strict=True)
+        for metric, rows in shares.items()
         for index, station in enumerate(scenario.stations)
-        if np.isfinite(available[index, -1])
+        if np.isfinite(available[index, -1]) and (station.crew or metric not in waits)
     }
 
 

@@ -27,12 +27,14 @@ class OrderRuns(NamedTuple):
     step_times: Floats  # [order step, column]: as in `OrderForecast`, but summed over the replications
     first_step: Integers  # [order], then the number of order steps
     lots: Integers  # [order]
+    part_waits: Floats  # [order need]: its jobs' waits for that part, summed over the jobs and the replications
 
 
 def empty_order_runs(scenario: Scenario, replications: int) -> OrderRuns:
     network = network_of(scenario)
     firsts, finish = network.first_order_step, np.full((replications, len(scenario.work_orders)), np.inf)
-    return OrderRuns(finish, np.zeros((firsts[-1], STEP_COLUMNS)), firsts, network.orders.lots)
+    part_waits = np.zeros(network.first_order_need[-1])
+    return OrderRuns(finish, np.zeros((firsts[-1], STEP_COLUMNS)), firsts, network.orders.lots, part_waits)
 
 
 def empty_order_steps(scenario: Scenario) -> Floats:
@@ -86,7 +88,7 @@ class OrderTally:
         due = np.minimum(network_of(scenario).orders.due, np.finfo(float).max)  # infinity less infinity has no value
         tardiness = np.where(met, 0, finish - due)
         self.sums = np.array([each.sum(axis=0) for each in (np.isfinite(finish), finish, met, tardiness)], dtype=float)
-        self.step_times, self.replications = runs.step_times, len(finish)
+        self.step_times, self.part_waits, self.replications = runs.step_times, runs.part_waits, len(finish)
         self.finishes, self.earliest, self.latest = [finish], finish.min(axis=0), finish.max(axis=0)
         self.most_kept = max(_KEPT_FINISHES // finish.shape[1], _KEPT_REPLICATIONS)
 
@@ -96,6 +98,7 @@ class OrderTally:
         self.earliest, self.latest = np.minimum(self.earliest, other.earliest), np.maximum(self.latest, other.latest)
         self.sums += other.sums
         self.step_times += other.step_times
+        self.part_waits += other.part_waits
         self.replications += other.replications
 
     def forecast(self, scenario: Scenario, seed: int, follow: bool) -> OrderForecast:
@@ -107,6 +110,8 @@ class OrderTally:
         reached = self.step_times[:, REACHED]
         step_times = np.maximum(self.step_times / np.where(reached > 0, reached, np.nan)[:, None], 0)
         step_times[:, REACHED] = reached / self.replications
+        network = network_of(scenario)
+        lots = network.orders.lots.repeat(np.diff(network.first_order_need))
         return OrderForecast(
             scenario=scenario,
             replications=self.replications,
@@ -118,6 +123,7 @@ class OrderTally:
             on_time=np.where(judged, on_time, np.nan),
             tardiness=np.where(judged & (finished == 1), tardiness, np.nan),
             step_times=step_times,
+            part_waits=self.part_waits / self.replications / lots,
             diagnostics=tuple(_unfinished_warnings(scenario, finished, stopped_at)),
         )
 
@@ -127,7 +133,7 @@ def _unfinished_warnings(scenario: Scenario, finished: Floats, stopped_at: float
     unfinished = (finished < 1) & ~too_late
     how_often = "some" if finished[unfinished].any() else "all"
     for chosen, state, check in (
-        (unfinished, f"still unfinished in {how_often} replications", "the station at which the work waits"),
+        (unfinished, f"still unfinished in {how_often} replications", "where the work waits"),
         (too_late, "not yet released", "the release date"),
     ):
         if ids := [scenario.work_orders[position].id for position in np.flatnonzero(chosen)]:

@@ -24,12 +24,13 @@ from transient.scenario.work_orders import WorkOrder
 # A machine's phase with its current jobs. It is HOLDING when they are finished and cannot move on.
 EMPTY, SETTING_UP, PROCESSING, HOLDING = range(4)
 # The activities among which a machine's time is split.
-WORKING, SETUP, BLOCKED, DOWN, IDLE, OVERTIME, OVERTIME_SETUP, OFF_SHIFT = range(ACTIVITIES := 8)
+WORKING, SETUP, BLOCKED, DOWN, IDLE, OVERTIME, OVERTIME_SETUP, OFF_SHIFT = range(ACTIVITIES_WITHOUT_CREWS := 8)
+WAITING_FOR_CREW, WAITING_FOR_REPAIR = range(ACTIVITIES_WITHOUT_CREWS, ACTIVITIES := 10)  # in place of IDLE and DOWN
 # The phase of an exact demand. With 1, the last job before the rate falls to 0 would never be due.
 EXACT_PHASE = 1 - 1e-9
 RETURN = 2**32  # a job that goes back in its route adds this to its stream, and so gets new times
 StepPurpose = Literal["time", "time per piece", "step setup", "next", "lots"]
-_Purpose = Literal["releases", "covering gap", "phase", "setup", "order", "uptime", "repair", "work order"]
+_Purpose = Literal["releases", "covering gap", "phase", "setup", "order", "uptime", "repair", "work order", "pull"]
 _Word = TypeVar("_Word", int, np.uint64)
 
 
@@ -151,7 +152,8 @@ def expected_events(scenario: Scenario, until: float) -> float:
         failures, shifts = station.breakdowns, sum(time <= until for time, _ in counts)
         switches = 2 * until / (failures.uptime.mean + failures.repair.mean) if failures else 0
         events += max(initial_machines(station), 1) * (shifts + switches)
-    return events
+    dated = *timetable.people_counts(scenario), *(part.receipts for part in scenario.parts)
+    return events + sum(time <= until for points in dated for time, _ in points)
 
 
 def time_until_due(product: Product) -> float:

@@ -8,6 +8,8 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from functools import partial
 
+import numpy as np
+
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import explain_memory_errors
@@ -20,6 +22,8 @@ from transient.methods.simulation.rules import WarmUpScenario
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY
 from transient.methods.simulation.tally import ControlPeriods, Tally, control_periods
 from transient.results.forecast import Forecast
+from transient.scenario.capacity import MUCH_OVERTIME
+from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
 _DEFAULT_PRECISION = 0.01
@@ -138,9 +142,44 @@ def _deadlock_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]
         )
 
 
+def _crew_overtime_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]:
+    if not scenario.crews:
+        return
+    shares = tally.crew_overtime / np.maximum(tally.crew_overtime + tally.sums["crew_worked"].sum(axis=1), 1e-300)
+    much = [(share, crew.name) for share, crew in zip(shares.round(9), scenario.crews, strict=True)]
+    if parts := [f"{wording.percent(round(x, 2))} of the work of {name}" for x, name in much if x >= MUCH_OVERTIME]:
+        yield Diagnostic.warning(
+            "crew-overtime",
+            f"Overtime is {wording.listed(parts)}, because people finish their task when their shift ends. If work "
+            f"really stops then, jobs will be done later than forecast, so let the crew pause its tasks instead.",
+            "In a scenario file, that is 'at_shift_end: pause'.",
+        )
+
+
+def _stranded_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]:
+    if not tally.stranded.any():
+        return
+    network, jobs = network_of(scenario), dict[tuple[int, int], float]()
+    for step, item, count in zip(*network.need_places(), tally.stranded / tally.replications, strict=True):
+        jobs[network.product[step], item] = jobs.get((network.product[step], item), 0) + count
+    waits = [
+        f"{wording.counted(max(wording.jobs(count), 0.1), 'job')} of {scenario.products[product].name} for "
+        f"{network.bill.items[item].name}"
+        for (product, item), count in sorted(jobs.items(), key=lambda each: -round(each[1], 9))
+        if count
+    ]
+    yield Diagnostic.warning(
+        "waiting-for-parts",
+        f"Some jobs were still waiting for parts when the simulation stopped: on average {wording.listed(waits)}. "
+        f"Check the stock and the supply of those parts, and that no full buffer or WIP cap keeps them out.",
+    )
+
+
 def _warnings(engine_type: type[Engine], scenario: Scenario, tally: Tally, options: RunOptions) -> Iterator[Diagnostic]:
     yield from _deadlock_warnings(scenario, tally)
     yield from overtime_warnings(scenario, estimates.overtime_share(tally.spent))
+    yield from _crew_overtime_warnings(scenario, tally)
+    yield from _stranded_warnings(scenario, tally) if options.follow else ()
     if tally.lateness_check:
         yield from tally.lateness_check.warnings(scenario)
     if steps := int((estimates.unfinished_share(tally) > MAX_UNFINISHED_SHARE).any(axis=0).sum()):

@@ -10,7 +10,7 @@ from transient._util.jit import inlined
 from transient.methods.simulation import histograms, rules
 from transient.methods.simulation.histograms import DEFAULT_PAGES, Histograms, bin_number, empty_histograms
 from transient.methods.simulation.order_runs import OrderRuns, empty_order_runs
-from transient.methods.simulation.rules import ACTIVITIES, WarmUpScenario, cohort_count, last_time
+from transient.methods.simulation.rules import WarmUpScenario, cohort_count, last_time
 from transient.scenario import routing, timetable
 from transient.scenario.network import network_of
 from transient.scenario.pricing import has_demand, has_random_demand
@@ -112,6 +112,11 @@ class Runs(NamedTuple):
     scrap: Floats  # [replication, product, point], since time 0
     backlog: Floats  # [replication, product, point]
     demanded: Floats  # [replication, product, point], since time 0; only for a random demand
+    taken: Floats  # [replication, product, point]: the output that assemblies have taken; only if they can take any
+    parts: Floats  # [replication, item, point]: pieces in stock
+    stranded: Floats  # [need]: the followed jobs that still lacked it at the end, summed over the replications
+    crew_worked: Floats  # [replication, crew, point]: people times time spent busy on shift, since time 0
+    crew_overtime: Floats  # [point, crew]: the same off shift, summed over the replications
     scrapped: Floats  # [product, cohort]: by the end of the run, summed over the replications
     finished: Floats  # [replication, product, cohort]: jobs done by the end of the run
     cycle_time: Floats  # [replication, product, cohort]: their cycle times, summed
@@ -129,7 +134,7 @@ class Runs(NamedTuple):
 
 
 def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = DEFAULT_PAGES) -> Runs:
-    stations, products = len(scenario.stations), len(scenario.products)
+    network, stations, products = network_of(scenario), len(scenario.stations), len(scenario.products)
     longest = last_time(scenario, follow=True)
     # Shorter cycle times share the first bin. Only an unrealistic cv would put a 95th percentile there.
     shortest = _shortest_route_time(scenario) / 8
@@ -138,18 +143,26 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
     scrapping = any(map(routing.has_scrap, scenario.products))
     rows = [stations, stations, products, products, products * scrapping]
     rows += [products * bool(stations_with_backlog(scenario)), products * has_random_demand(scenario)]
+    rows += [products * bool(network.bill.item_of), len(network.bill.items), len(scenario.crews)]
     shapes = [(replications, each, points) for each in rows] + [(replications, products, cohorts)] * 2
-    station_wip, worked, released, output, scrap, backlog, demanded, finished, cycle_time = _zeros(shapes)
+    station_wip, worked, released, output, scrap, backlog, demanded, *others = _zeros(shapes)
+    taken, parts, crew_worked, finished, cycle_time = others
+    activities = rules.ACTIVITIES if scenario.crews else rules.ACTIVITIES_WITHOUT_CREWS
     return Runs(
-        initial_wip=np.tile(network_of(scenario).product_wip, (replications, 1)),
+        initial_wip=np.tile(network.product_wip, (replications, 1)),
         station_wip=station_wip,
         worked=worked,
-        spent=np.zeros((points, stations, ACTIVITIES)),
+        spent=np.zeros((points, stations, activities)),
         released=released,
         output=output,
         scrap=scrap,
         backlog=backlog,
         demanded=demanded,
+        taken=taken,
+        parts=parts,
+        stranded=np.zeros(network.first_need[-1]),
+        crew_worked=crew_worked,
+        crew_overtime=np.zeros((points, len(scenario.crews))),
         scrapped=np.zeros((products, cohorts)),
         finished=finished,
         cycle_time=cycle_time,
@@ -174,18 +187,24 @@ def product_wip(runs: Runs) -> Floats:
     return np.asarray(runs.initial_wip[..., None] + runs.released - left)
 
 
+def net_output(runs: Runs) -> Floats:
+    """[replication, product, point]: the output that is left to meet a demand, after what assemblies have taken."""
+    return (runs.output - runs.taken).round(9) if runs.taken.size else runs.output
+
+
 def after_warm_up(runs: Runs, warm_up: float) -> Runs:
     """Drops the first point, which ends a warm-up, and counts every total from there."""
-    totals = {name: getattr(runs, name) for name in ("worked", "released", "output", "scrap", "demanded")}
-    others = {name: getattr(runs, name) for name in ("station_wip", "backlog", "scrapped", "finished", "cycle_time")}
+    totals = "worked", "released", "output", "scrap", "demanded", "taken", "crew_worked"
+    others = "station_wip", "backlog", "parts", "scrapped", "finished", "cycle_time"
     return runs._replace(
         initial_wip=product_wip(runs)[..., 0],
         spent=runs.spent[1:] - runs.spent[:1],
+        crew_overtime=runs.crew_overtime[1:] - runs.crew_overtime[:1],
         histograms=runs.histograms._replace(places=runs.histograms.places[:, 1:].copy()),
         deliveries=runs.deliveries._replace(overdue=runs.deliveries.overdue[..., 1:]),
         deadlock_time=np.maximum(runs.deadlock_time - warm_up, 0),
-        **{name: values[..., 1:] - values[..., :1] for name, values in totals.items()},
-        **{name: values[..., 1:] for name, values in others.items()},
+        **{name: getattr(runs, name)[..., 1:] - getattr(runs, name)[..., :1] for name in totals},
+        **{name: getattr(runs, name)[..., 1:] for name in others},
     )
 
 
@@ -194,6 +213,8 @@ def _shortest_route_time(scenario: Scenario) -> float:
     network, totals = network_of(scenario), []
     pieces = np.array([product.pieces for product in scenario.products])
     np.minimum.at(pieces, network.orders.product, network.orders.last_lot)
+    for pulled, size in network.pulled_sizes:
+        pieces[pulled] = min(pieces[pulled], size)
     times = (network.mean_parts[:, 1] + network.mean_parts[:, 2] * pieces[network.product]).tolist()
     for product, route in zip(scenario.products, network.routes, strict=True):
         steps = next((position + 1 for position, step in enumerate(product.route) if step.next), None)

@@ -19,8 +19,9 @@ from transient.methods import plan_warnings
 from transient.methods.simulation import deadlock
 from transient.methods.simulation.histograms import WipCounts
 from transient.methods.simulation.order_runs import OrderTally
-from transient.methods.simulation.runs import PERMANENT, TEMPORARY, Runs, product_wip
+from transient.methods.simulation.runs import PERMANENT, TEMPORARY, Runs, net_output, product_wip
 from transient.scenario import policy, timetable
+from transient.scenario.network import network_of
 from transient.scenario.pricing import Pricing, has_costs, has_demand
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
@@ -41,8 +42,9 @@ class ControlPeriods(NamedTuple):
 
 def control_periods(scenario: Scenario) -> ControlPeriods | None:
     """Splits the plan into periods with about the same number of random releases. Gives None if they are few."""
-    if any(order.after for order in scenario.work_orders):  # then the mean of the releases is not known
-        return None
+    bill = network_of(scenario).bill
+    if bill.on_arrival or any(map(bill.is_replaced, bill.item_of)) or any(each.after for each in scenario.work_orders):
+        return None  # some releases then depend on the factory, so their mean is not known
     times, random_jobs = scenario.times, np.zeros(len(scenario.times))
     for product, rate in zip(scenario.products, timetable.release_rates(scenario), strict=True):
         if product.releases.cv:
@@ -170,8 +172,8 @@ class _ControlSums:
 class Tally:
     """Sums over replications, each [row, point].
 
-    A row is a station for `station_wip` and `worked`. Otherwise row 0 is the total and the products follow it;
-    with one product, the total is the only row.
+    A row is a station for `station_wip` and `worked`, a crew for `crew_worked`, and an item for `parts`. Otherwise row
+    0 is the total and the products follow it; with one product, the total is the only row.
     """
 
     def __init__(self, scenario: Scenario, runs: Runs, periods: ControlPeriods | None = None) -> None:
@@ -184,6 +186,8 @@ class Tally:
             "step_output": _Observed(runs.output, by_product=True, per_step=True),
             "worked": _Observed(runs.worked, per_step=True),
         }
+        observed |= {"crew_worked": _Observed(runs.crew_worked, per_step=True)} if scenario.crews else {}
+        observed |= {"parts": _Observed(runs.parts)} if runs.parts.size else {}
         by_product = {name: getattr(runs, name) for name in _BY_PRODUCT}
         observed |= {name: _Observed(rows, by_product=True) for name, rows in by_product.items() if rows.size}
         observed |= {name: _Observed(rows) for name, rows in demand_and_cost_curves(scenario, runs).items()}
@@ -196,11 +200,12 @@ class Tally:
         if periods is not None:
             # Time worked is not adjusted, like the rest of the time split. Nor is a probability, which a regression
             # could take past 0 or 1.
-            unadjusted = ("step_output", "worked", "on_time", "missed")
+            unadjusted = ("step_output", "worked", "crew_worked", "on_time", "missed")
             wanted = {name: each for name, each in observed.items() if name not in unadjusted}
             self.controls = _ControlSums(periods, runs, wanted)
             self.controls.products["step_output"] = _per_step(self.controls.products["output"])
         self.spent, self.scrapped = runs.spent, _with_total(runs.scrapped[None])[0]
+        self.crew_overtime, self.stranded = runs.crew_overtime[-1], runs.stranded
         self.deadlock_counts = np.isfinite(runs.deadlock_time).sum(axis=0)  # [kind]
         self.deadlocks = [deadlock.first_deadlock(runs, kind) for kind in (PERMANENT, TEMPORARY)]
         self.lateness_check = LatenessCheck(scenario, runs) if has_demand(scenario) else None
@@ -226,6 +231,8 @@ class Tally:
             self.orders.merge(other.orders)
         self.spent += other.spent
         self.scrapped += other.scrapped
+        self.crew_overtime += other.crew_overtime
+        self.stranded += other.stranded
         self.standstills += other.standstills
         self.deadlock_counts += other.deadlock_counts
         self.deadlocks = [ours or theirs for ours, theirs in zip(self.deadlocks, other.deadlocks, strict=True)]
@@ -241,10 +248,10 @@ class LatenessCheck:
 
     def __init__(self, scenario: Scenario, runs: Runs) -> None:
         pricing, lengths = Pricing.of(scenario), np.diff(scenario.times, prepend=0)
-        stock, late = pricing.stock_and_late(runs.output, pricing.due_in(runs.demanded))
+        stock, late = pricing.stock_and_late(net_output(runs), pricing.due_in(runs.demanded))
         # Only the jobs that were done have a tardiness, and the reported points show the others as late.
         of_those_done = np.minimum(late, runs.output[..., -1:] - runs.output) @ lengths
-        gaps = (runs.deliveries.tardiness - of_those_done) * ~pricing.random
+        gaps = (runs.deliveries.tardiness - of_those_done) * ~(pricing.random | _is_component(scenario))
         overdue = runs.deliveries.overdue.sum(axis=2)
         self.sums = np.array([gaps, gaps**2, late @ lengths, overdue]).sum(axis=1)
         parts = zip(pricing.weights, (product_wip(runs), stock, late), strict=True)
@@ -269,7 +276,7 @@ class LatenessCheck:
         for flags in (hidden, overstated):
             if flags.any():
                 yield plan_warnings.miscounted(scenario, flags, counted[flags].sum(), exact[flags].sum())
-        yield from plan_warnings.due_between_points(scenario, pricing.random & (overdue > 0))
+        yield from plan_warnings.due_between_points(scenario, pricing.random & (overdue > 0) | _is_component(scenario))
 
 
 def _standstills(runs: Runs) -> Flags:
@@ -286,16 +293,33 @@ def demand_and_cost_curves(scenario: Scenario, runs: Runs) -> dict[str, Floats]:
         return {}
     pricing, found = Pricing.of(scenario), dict[str, Floats]()
     due = pricing.due_in(runs.demanded)
-    stock, late = pricing.stock_and_late(runs.output, due)
+    stock, late = pricing.stock_and_late(net_output(runs), due)
     if has_demand(scenario):
         found = {"stock": _with_total(stock * pricing.has_demand[:, None]), "late": _with_total(late)}
         found["on_time"] = (found["late"] == 0) * 1.0
-        found["missed"] = _with_total(runs.deliveries.overdue.cumsum(axis=2) + late)
+        found["missed"] = _with_total(_missed(scenario, runs, due, late))
         found |= {"demand": _with_total(due)} if runs.demanded.size else {}
     if has_costs(scenario):
         parts = pricing.costs(product_wip(runs), stock, late)
         found |= {name: _with_total(rows) for name, rows in {"cost": sum(parts.values(), 0 * stock), **parts}.items()}
     return found
+
+
+def _is_component(scenario: Scenario) -> Flags:
+    return np.isin(np.arange(len(scenario.products)), list(network_of(scenario).bill.item_of))
+
+
+def _missed(scenario: Scenario, runs: Runs, due: Floats, late: Floats) -> Floats:
+    """[replication, product, point]: the jobs that have missed their due date so far.
+
+    A component's are counted at the reported points, because an assembly may take a job after it has been recorded.
+    """
+    missed = runs.deliveries.overdue.cumsum(axis=2) + late
+    if runs.taken.size:
+        newly_late = np.minimum(late, np.diff(due, prepend=0))
+        at_points = np.maximum.accumulate(np.maximum(newly_late.cumsum(axis=2), late), axis=2)
+        missed = np.where(_is_component(scenario)[:, None], at_points, missed)
+    return np.asarray(missed)
 
 
 def _with_total(by_product: Floats) -> Floats:

@@ -15,16 +15,19 @@ from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.compiled.records import DONE, SCRAP
 from transient.methods.simulation.engines import check_size_limits
 from transient.methods.simulation.order_runs import OrderTally
+from transient.methods.simulation.rules import instant
 from transient.results.orders import OrderForecast
 from transient.scenario.limits import MAX_PRODUCT_POINTS
 from transient.scenario.network import network_of
 from transient.scenario.products import Product
+from transient.scenario.profiles import value_at
 from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at
+from transient.scenario.timetable import people_counts
 
 _MAX_ROWS = 5_000_000
 _DEFAULT_FRAMES = 2400
-_MAX_CELLS = 500_000  # frames times stations
+_MAX_CELLS = 500_000  # frames times stations, crews and parts
 
 
 class Animation(NamedTuple):
@@ -37,6 +40,9 @@ class Animation(NamedTuple):
     backlog: Integers  # [frame]
     wip: Integers  # [station, frame]
     stations: Records  # [station, frame], each a `records.FRAME`
+    people_busy: Integers  # [crew, frame], with those who work overtime
+    people_on_shift: Integers  # [crew, frame]
+    stock: Floats  # [item, frame]
 
 
 def event_log(scenario: Scenario, seed: int, replication: int = 0, most_rows: int = _MAX_ROWS) -> pd.DataFrame:
@@ -119,7 +125,8 @@ def order_replication(scenario: Scenario, seed: int, replication: int) -> OrderF
 def animation_engine(scenario: Scenario, seed: int) -> CompiledEngine:
     """Returns an engine that reports at every frame. A forecast with this seed has the same replications."""
     check_size_limits(scenario, follow=False)
-    frames = min(_DEFAULT_FRAMES, _MAX_CELLS // len(scenario.stations), MAX_PRODUCT_POINTS // len(scenario.products))
+    rows = len(scenario.stations) + len(scenario.crews) + len(scenario.parts)
+    frames = min(_DEFAULT_FRAMES, _MAX_CELLS // rows, MAX_PRODUCT_POINTS // len(scenario.products))
     framed = scenario.model_copy(update={"step": scenario.horizon / frames})
     return CompiledEngine(framed, seed, follow=False, recording=True)
 
@@ -130,4 +137,7 @@ def record_animation(engine: CompiledEngine, replication: int) -> Animation:
         counts[0].sum(axis=0).astype(np.int64) for counts in (runs.released, runs.output, runs.scrap, runs.backlog)
     )
     wip = runs.station_wip[0].astype(np.int64)
-    return Animation(engine.scenario.times, released, output, scrap, backlog, wip, state.frames.T)
+    times = engine.scenario.times
+    on_shift = [value_at(each, times + instant(engine.scenario)) for each in people_counts(engine.scenario)]
+    people = state.busy_people.T, np.array(on_shift, dtype=np.int64).reshape(-1, len(times))
+    return Animation(times, released, output, scrap, backlog, wip, state.frames.T, *people, runs.parts[0])

@@ -11,6 +11,7 @@ import numpy as np
 from transient._util.arrays import Records
 from transient.methods.simulation import deadlock, order_runs, queue_rules, rules
 from transient.methods.simulation.compiled import records
+from transient.methods.simulation.compiled.build_people_and_parts import with_crews, with_parts
 from transient.methods.simulation.compiled.calendar import empty_calendar
 from transient.methods.simulation.compiled.records import (
     NONE,
@@ -53,19 +54,21 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         "first_held_queue": len(queues) + len(dispatching),
         "keeps_lead_times": rules.keeps_lead_times(scenario),
     }
-    if scenario.control.in_force or dispatching:
+    has_buffers = any(station.buffer is not None for station in scenario.stations)
+    controlled = bool(scenario.control.in_force or dispatching)
+    uses = LoopParts(has_buffers, controlled, False, has_lots, bool(scenario.crews), bool(network.bill.items))
+    if controlled:
         config |= {"controlled": True, "at_risk": any(station["at_risk"] for station in stations)}
         for number, step in enumerate(dispatching):
             step["finished_queue"] = len(queues) + number
         queues += [{}] * (len(dispatching) + len(scenario.products))
-        for part in (*stations, *machines):
-            part["plain"] = False  # the controller has to see every event
+    for part in (*stations, *machines) if controlled or uses.crews or uses.parts else ():
+        part["plain"] = False  # every event takes the general path
     products["plain"] = [stations[steps[first]["station"]]["plain"] for first in products["first_step"]]
     products["plain"] &= products["demand_for"] == NONE
     event_rate = max(rules.expected_events(scenario, scenario.horizon), 1) / scenario.horizon
-    has_buffers = any(station.buffer is not None for station in scenario.stations)
     state = SimState(
-        uses=LoopParts.covering(has_lots, blocking=has_buffers, control="controlled" in config),
+        uses=uses.covering(),
         wheel=empty_wheel(event_rate, len(machines)),
         config=_array([config], records.CONFIG),
         counters=np.zeros(1, dtype=records.COUNTERS),
@@ -87,6 +90,17 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         followers=network.orders.links[:, 1].copy(),
         ready_orders=np.zeros(len(scenario.work_orders), dtype=np.int64),
         order_steps=order_runs.empty_order_steps(scenario),
+        crews=np.zeros(0, dtype=records.CREW),
+        tasks=np.zeros(0, dtype=records.TASK),
+        crew_steps=np.zeros(0, dtype=records.CREW_STEP),
+        choosing=np.zeros(0, dtype=np.int64),
+        items=np.zeros(0, dtype=records.ITEM),
+        needs=np.zeros(0, dtype=records.NEED),
+        pulls=np.zeros(0, dtype=records.PULL),
+        initial_pulls=np.zeros(0, dtype=records.INITIAL_PULL),
+        assembly_steps=np.zeros(0, dtype=records.ASSEMBLY_STEP),
+        waiting_steps=np.zeros(0, dtype=np.int64),
+        job_parts=np.zeros(0, dtype=records.JOB_PARTS),
         finished=np.zeros(_RECORDED_AT_ONCE, dtype=records.FINISHED_JOB),
         calendar=empty_calendar(len(machines) + len(products) + (len(entries) > 1)),
         free_machines=np.zeros(words, dtype=np.uint64),
@@ -95,8 +109,11 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         policy=np.zeros(0, dtype=np.int64),
         times=scenario.times,
         frames=np.zeros((0, len(stations)), dtype=records.FRAME),
+        busy_people=np.zeros((0, 0), dtype=np.int64),
         log=np.zeros(0, dtype=records.OPERATION),
     )
+    if state.uses.crews:
+        state = with_parts(with_crews(state, scenario), scenario)
     return with_policy(state, scenario, [tabulate_rule(rule) for rule in policy.rules_of(scenario)])
 
 
@@ -311,12 +328,17 @@ def _gap_streams(product: Product, streams: StreamTable) -> tuple[int, int]:
 
 
 def _timetable(scenario: Scenario, demands: list[SimulatedDemand]) -> Records:
-    """Returns the shift changes and orders in order of time. The last entry is at infinity."""
-    entries: list[tuple[float, int, int, int, int]] = []
+    """Returns the shift changes, orders and receipts in order of time. The last entry is at infinity."""
+    entries: list[tuple[float, int, int, int, int, float]] = []
     for index, counts in enumerate(timetable.machine_counts(scenario)):
         most_ahead = list(accumulate((count for _, count in reversed(counts)), max))[-2::-1]
-        entries += [(t, index, 0, _count(n), _count(most)) for (t, n), most in zip(counts[1:], most_ahead, strict=True)]
+        changes = zip(counts[1:], most_ahead, strict=True)
+        entries += [(time, records.SHIFT, index, _count(count), _count(most), 0) for (time, count), most in changes]
+    for index, counts in enumerate(timetable.people_counts(scenario)):
+        entries += [(time, records.CREW_SHIFT, index, int(count), 0, 0) for time, count in counts[1:]]
+    for index, item in enumerate(network_of(scenario).bill.items):
+        entries += [(time, records.RECEIPT, index, 0, 0, pieces) for time, pieces in item.receipts]
     for index, product in enumerate([*scenario.products, *(demand.dummy_product for demand in demands)]):
-        entries += [(time, int(NONE), index, count, 0) for time, count in timetable.orders_of(product)]
-    entries += [(time, int(NONE), int(NONE), position, 0) for time, position in rules.order_release_times(scenario)]
-    return np.array([*sorted(entries, key=lambda entry: entry[0]), (math.inf, 0, 0, 0, 0)], dtype=records.ENTRY)
+        entries += [(time, records.DATED_ORDER, index, count, 0, 0) for time, count in timetable.orders_of(product)]
+    entries += [(time, records.WORK_ORDER, at, 0, 0, 0) for time, at in rules.order_release_times(scenario)]
+    return np.array([*sorted(entries, key=lambda entry: entry[0]), (math.inf, 0, 0, 0, 0, 0)], dtype=records.ENTRY)

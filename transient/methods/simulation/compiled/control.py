@@ -7,8 +7,8 @@ import numpy as np
 
 from transient._util.arrays import Flags, Floats, Index, Record
 from transient._util.jit import inlined, outlined
-from transient.methods.simulation import rules
-from transient.methods.simulation.compiled import jobs, queues, records
+from transient.methods.simulation import part_rules, rules
+from transient.methods.simulation.compiled import jobs, parts, queues, records
 from transient.methods.simulation.compiled.machines import update_and_request
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.queue_rules import can_start, fills_batch, has_room
@@ -20,7 +20,7 @@ _WORKING, _IDLE, _BLOCKED, _DOWN, _OFF = map(STATES.index, ("working", "idle", "
 
 @inlined
 def _has_room(station: Record) -> bool:
-    return has_room(station.free, station.waiting, station.buffer)
+    return has_room(station.free, station.waiting + station.short, station.buffer)
 
 
 @outlined
@@ -67,6 +67,12 @@ def _has_only_partial_batches(state: SimState, station: Record) -> bool:
 
 
 @inlined
+def _cannot_fill_a_batch(state: SimState, station: Record) -> bool:
+    """A job that waits for parts may still fill one."""
+    return not station.short and _has_only_partial_batches(state, station)
+
+
+@inlined
 def _could_be_stuck(state: SimState, station: Record, most: int) -> bool:
     """Whether jobs wait for room at a station that cannot make any by itself with `most` machines."""
     if not (station.at_risk and most and (station.waiting_to_enter or (station.held_for and not _has_room(station)))):
@@ -76,7 +82,7 @@ def _could_be_stuck(state: SimState, station: Record, most: int) -> bool:
         machine = state.machines[index]
         in_process += machine.jobs != NONE
         holding += machine.phase == rules.HOLDING and index - station.first_machine < most
-    return bool(not in_process if _has_only_partial_batches(state, station) else holding == most)
+    return bool(not in_process if _cannot_fill_a_batch(state, station) else holding == most)
 
 
 @inlined
@@ -118,7 +124,7 @@ def _is_deadlocked(state: SimState, permanently: bool) -> bool:
         before = stuck
         _mark_trapped(state)
         for station in state.stations:
-            if station.stuck and not _has_only_partial_batches(state, station):
+            if station.stuck and not _cannot_fill_a_batch(state, station):
                 for number in range(station.most_on_shift if permanently else station.on_shift):
                     station.stuck &= state.machines[np.uint32(station.first_machine + number)].trapped
                 stuck -= not station.stuck
@@ -138,11 +144,12 @@ def record_deadlock(state: SimState, times: Floats, deadlocked: Flags, now: floa
 @inlined
 def _station_state(state: SimState, station: Index) -> int:
     first = np.uint32(station * rules.ACTIVITIES)
-    if state.activity_times[np.uint32(first + rules.DOWN)].machines:
-        return _DOWN
+    for down in (rules.DOWN, rules.WAITING_FOR_REPAIR):
+        if state.activity_times[np.uint32(first + down)].machines:
+            return _DOWN
     if state.activity_times[np.uint32(first + rules.BLOCKED)].machines:
         return _BLOCKED
-    for busy in (rules.WORKING, rules.SETUP, rules.OVERTIME, rules.OVERTIME_SETUP):
+    for busy in (rules.WORKING, rules.SETUP, rules.OVERTIME, rules.OVERTIME_SETUP, rules.WAITING_FOR_CREW):
         if state.activity_times[np.uint32(first + busy)].machines:
             return _WORKING
     return _IDLE if state.stations[station].on_shift else _OFF
@@ -157,7 +164,7 @@ def _wip(product: Record) -> int:
 def _read_sensor(state: SimState, index: int) -> int:
     kind, of = state.sensors[index].kind, state.sensors[index].of
     if kind == records.QUEUE_LENGTH:
-        return int(state.stations[of].waiting)
+        return int(state.stations[of].waiting + state.stations[of].short)
     if kind == records.JOBS:
         return int(state.stations[of].wip)
     if kind == records.STATE:
@@ -173,6 +180,8 @@ def _read_sensor(state: SimState, index: int) -> int:
     else:
         product = state.products[of]
         stock = product.output - jobs.total_demand(state, product)
+        if state.uses.parts:
+            stock -= int(parts.taken_jobs(state, product) + part_rules.HALF)
         found = (kind != records.STOCK) * _wip(product) + (kind != records.WIP) * stock
     return found
 

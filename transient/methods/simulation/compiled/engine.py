@@ -16,7 +16,6 @@ from transient.methods.simulation.compiled.records import (
     OPERATION,
     STOPPED,
     UNLIMITED,
-    LoopParts,
     SimState,
 )
 from transient.methods.simulation.histograms import DEFAULT_PAGES
@@ -64,7 +63,8 @@ class CompiledEngine:
             job_records, (spares, state) = self.job_records, self.spares_and_state
             state = (state if policy is None else with_policy(state, self.scenario, policy)).private_copy(job_records)
             if animate:
-                state = state._replace(frames=np.zeros((len(state.times), len(state.stations)), dtype=FRAME))
+                frames = np.zeros((len(state.times), len(state.stations)), dtype=FRAME)
+                state = state._replace(frames=frames, busy_people=np.zeros((len(frames), len(state.crews)), np.int64))
             if log:
                 state = state._replace(log=np.zeros(log, dtype=OPERATION))
             runs = empty_runs(self.scenario, len(state.times), len(replications), self.pages)
@@ -83,7 +83,7 @@ class CompiledEngine:
 
     def _build_state(self, spares: int) -> SimState:
         state = build_state(self.scenario, self.follow, spares)
-        return state._replace(uses=LoopParts.covering(state.uses.lots, recording=True)) if self.recording else state
+        return state._replace(uses=state.uses.covering(recording=True)) if self.recording else state
 
     def _run_block(self, state: SimState, runs: Runs, first: int) -> int:
         if self.recursion:

@@ -4,10 +4,13 @@ import numpy as np
 
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
-from transient.methods.simulation.compiled import calendar, lots, queues, wheel
+from transient.methods.simulation import part_rules
+from transient.methods.simulation.compiled import calendar, lots, parts, queues, wheel
 from transient.methods.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, NONE, SCRAP, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw, origin_of, restart
+from transient.methods.simulation.part_rules import Parent
 from transient.methods.simulation.runs import Runs, record_cycle_time, record_output
+from transient.scenario.work_orders import split_into_lots
 
 
 @inlined
@@ -15,7 +18,10 @@ def request_dispatch(state: SimState, index: Index) -> None:
     """Asks a station to start work at the end of this instant, if it has both a job and a free machine."""
     counters, station = state.counters[0], state.stations[index]
     # It is always written, and counted only if needed, because the processor could not predict a branch here.
-    needed = (station.waiting > 0) & (station.free > 0) & (not station.dispatch_requested)
+    needed = (station.waiting > 0) & (station.free > 0)
+    if state.uses.crews:
+        needed |= station.must_choose_again
+    needed &= not station.dispatch_requested
     state.requests[counters.dispatch_requests].dispatch = index
     counters.dispatch_requests += needed
     station.dispatch_requested |= needed
@@ -33,16 +39,48 @@ def request_admission(state: SimState, index: Index) -> None:
 
 @inlined
 def join(state: SimState, index: Index, now: float) -> None:
-    """Puts a job in the queue for its step."""
-    counters, job = state.counters[0], state.jobs[index]
-    step = state.steps[job.step]
+    """Brings a job to the station of its step. It waits there for its parts, or else in the queue."""
+    station = state.stations[state.steps[state.jobs[index].step].station]
+    station.wip += 1
+    if state.uses.parts and parts.lacks_parts(state, index):
+        _number_arrival(state, index)
+        parts.wait_for_parts(state, index, now)
+        station.short += 1
+    else:
+        _enqueue(state, index, now)
+
+
+@inlined
+def _number_arrival(state: SimState, index: Index) -> None:
+    state.jobs[index].arrival = state.counters[0].arrivals
+    state.counters[0].arrivals += 1
+
+
+@inlined
+def _enqueue(state: SimState, index: Index, now: float) -> None:
+    step = state.steps[state.jobs[index].step]
     station = state.stations[step.station]
-    job.arrival, job.key = counters.arrivals, 0.0
-    counters.arrivals += 1
+    _number_arrival(state, index)
+    state.jobs[index].key = 0.0
     queues.push(state, station, step, index, now)
     station.waiting += 1
-    station.wip += 1
+    if state.uses.crews:
+        station.must_choose_again |= station.reorders & (station.choosing > 0)
     request_dispatch(state, step.station)
+
+
+@outlined
+def give_out_parts(state: SimState, runs: Runs, now: float) -> None:
+    """Puts every job that can have its parts in its queue."""
+    state.counters[0].parts_changed = False
+    while state.counters[0].waiting_steps:
+        index = parts.supply_next_job(state, runs, now)
+        if index == NONE:
+            return
+        station = state.steps[state.jobs[index].step].station
+        state.stations[station].short -= 1
+        _enqueue(state, index, now)
+        request_admission(state, station)
 
 
 @inlined
@@ -61,6 +99,9 @@ def new_job(state: SimState, step: Index) -> Index:
     else:
         counters.spare_job = state.jobs[index].next
     state.jobs[index].step, state.jobs[index].cohort, state.jobs[index].released = step, NONE, np.inf
+    if state.uses.parts:
+        own = state.job_parts[index]
+        own.taken, own.is_pulled, own.has_pulled = state.assembly_steps[step].earlier_bits, False, False
     return index
 
 
@@ -88,8 +129,7 @@ def _wait_to_enter(state: SimState, index: Index, station: Index, queue: Index) 
 
 @inlined
 def _hand_to_controller(state: SimState, index: Index, queue: Index) -> None:
-    state.jobs[index].arrival = state.counters[0].arrivals
-    state.counters[0].arrivals += 1
+    _number_arrival(state, index)
     queues.append(state.jobs, state.queues[queue], index)
 
 
@@ -113,7 +153,72 @@ def release(state: SimState, product: Record, now: float) -> None:
     index = new_job(state, product.first_step)
     if state.uses.lots:
         lots.describe_job(state, index, now)
-    _offer(state, index, now)
+    _release_job(state, index, now)
+
+
+@inlined
+def _release_job(state: SimState, index: Index, now: float) -> None:
+    if state.uses.parts:
+        state.jobs[index].next = NONE
+        _release_with_components(state, index, now)
+    else:
+        _offer(state, index, now)
+
+
+@outlined
+def _release_with_components(state: SimState, first: Index, now: float) -> None:
+    """Releases a list of new jobs, each after all that it pulls. The list is the stack of a depth-first search."""
+    while first != NONE:
+        job, own = state.jobs[first], state.job_parts[first]
+        product = state.products[state.steps[job.step].product]
+        if own.has_pulled or product.first_pull == product.end_pull:
+            index, first = first, np.uint32(job.next)
+            _offer(state, index, now)
+        else:
+            own.has_pulled = True
+            first = _new_components(state, (product.first_pull, product.end_pull), _as_parent(state, first), first, now)
+
+
+@inlined
+def _as_parent(state: SimState, index: Index) -> Parent:
+    if state.uses.lots:
+        lot = state.lots[index]
+        return Parent(lot.pieces, int(lots.priority_of(state, index)), lot.due, lot.stream)
+    return Parent(lots.pieces_of(state, index), 0, np.inf, 0)
+
+
+@outlined
+def _new_components(state: SimState, pulls: tuple[Index, Index], parent: Parent, rest: Index, now: float) -> Index:
+    """Makes the jobs of a range of pulls, and returns the first of a list that has them before the `rest`."""
+    first, last = rest, NONE
+    for position in range(pulls[0], pulls[1]):
+        pull = state.pulls[position]
+        product = state.products[pull.product]
+        count, size, last_size = split_into_lots(pull.pieces * parent.pieces, product.pieces)
+        for number in range(count):
+            if not has_spare_job(state):
+                state.counters[0].needs_more_jobs = True
+                return first
+            index = new_job(state, product.first_step)
+            state.job_parts[index].is_pulled, state.jobs[index].next = True, rest
+            if state.uses.lots:
+                lots.describe_job(state, index, now)
+                lot = state.lots[index]
+                lot.pieces, lot.due = size if number + 1 < count else last_size, min(lot.due, parent.due)
+                lot.priority = part_rules.pulled_priority(product.priority, parent)
+                lot.stream = part_rules.pulled_stream(parent, pull.stream, number)
+            if last == NONE:
+                first = index
+            else:
+                state.jobs[last].next = index
+            last = np.uint32(index)
+    return first
+
+
+@inlined
+def pull(state: SimState, first: Index, end: Index, parent: Parent, now: float) -> None:
+    """Releases the jobs of a range of pulls."""
+    _release_with_components(state, _new_components(state, (first, np.uint32(end)), parent, NONE, now), now)
 
 
 @outlined
@@ -124,7 +229,7 @@ def release_orders(state: SimState, now: float) -> bool:
         for number in range(state.orders[position].lots):
             if not has_spare_job(state):
                 return False
-            _offer(state, new_lot(state, position, number, now), now)
+            _release_job(state, new_lot(state, position, number, now), now)
     counters.ready_orders = 0
     return True
 
@@ -179,6 +284,7 @@ def start_replication(state: SimState, seed: np.uint64, replication: int, row: i
     counters.row, counters.cohort, counters.spare_job, counters.check_deadlock = row, 0, NONE, False
     counters.jobs_used = counters.arrivals = counters.tracked = counters.operations = 0
     counters.dispatch_requests = counters.admission_requests = counters.next_entry = counters.ready_orders = 0
+    counters.waiting_steps, counters.crews_changed, counters.parts_changed = 0, False, False
     counters.origin = origin_of(seed, replication)
     calendar.clear(state.calendar)
     wheel.clear(state.wheel)
@@ -209,6 +315,10 @@ def change_step(state: SimState, index: Index, target: Index, now: float) -> Non
     origin, state.jobs[index].step = state.jobs[index].step, target
     if state.uses.lots:
         lots.move(state, index, origin, now)
+    if state.uses.parts:
+        step = state.assembly_steps[target]
+        if step.first_pull != step.end_pull and parts.lacks_parts(state, index):
+            pull(state, step.first_pull, step.end_pull, _as_parent(state, index), now)
 
 
 @inlined
@@ -300,4 +410,10 @@ def leave(state: SimState, runs: Runs, index: Index, target: Index, now: float) 
             runs.scrapped[step.product, job.cohort] += 1
     if state.uses.lots:
         lots.leave(state, runs, index, now)
+    if state.uses.parts:
+        product = state.products[step.product]
+        if target == DONE and product.item != NONE:
+            parts.add_to_stock(state, state.items[product.item], lots.pieces_of(state, index))
+        elif target == SCRAP and product.replacement != NONE and state.job_parts[index].is_pulled:
+            pull(state, product.replacement, product.replacement + 1, _as_parent(state, index), now)
     free_job(state, index)

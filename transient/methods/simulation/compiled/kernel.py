@@ -12,22 +12,36 @@ import numpy as np
 from transient._util.arrays import Index, Integers, Record
 from transient._util.jit import inlined, kernel, outlined, prefetch
 from transient.methods.simulation import order_runs
-from transient.methods.simulation.compiled import calendar, control, jobs, lots, machines, queues
+from transient.methods.simulation.compiled import calendar, control, crews, jobs, lots, machines, parts, queues, starts
 from transient.methods.simulation.compiled.records import (
     ANIMATED_MACHINES,
+    CREW_SHIFT,
+    DATED_ORDER,
     DEADLOCKED,
     FINISHED,
     NEEDS_MORE_JOBS,
     NEEDS_MORE_MACHINES,
     NONE,
+    RECEIPT,
     SCRAP,
+    SHIFT,
     STOPPED,
     UNLIMITED,
+    WORK_ORDER,
     SimState,
 )
 from transient.methods.simulation.compiled.streams import draw
+from transient.methods.simulation.part_rules import Parent
 from transient.methods.simulation.queue_rules import can_start
-from transient.methods.simulation.rules import ACTIVITIES, EMPTY, IDLE, OFF_SHIFT, PROCESSING, WORKING
+from transient.methods.simulation.rules import (
+    ACTIVITIES,
+    EMPTY,
+    IDLE,
+    OFF_SHIFT,
+    PROCESSING,
+    WAITING_FOR_CREW,
+    WORKING,
+)
 from transient.methods.simulation.runs import PERMANENT, Runs
 
 
@@ -41,6 +55,8 @@ def run_block(state: SimState, runs: Runs, seed: np.uint64, first: int, stop: In
         if outcome != FINISHED:
             return outcome
         runs.operations[row] = state.counters[0].operations
+        if state.uses.parts:
+            parts.record_stranded(state, runs)
         if state.uses.lots:
             order_runs.close_replication(runs.orders, state.order_steps, row, state.config[0].last_time)
     return FINISHED
@@ -54,8 +70,13 @@ def _reset(state: SimState, seed: np.uint64, replication: int, row: int) -> None
     for station in state.stations:
         station.wip = station.waiting = station.free = station.waiting_to_enter = station.held_for = 0
         station.starts_allowed = 0 if station.starts_controlled else UNLIMITED
-        station.dispatch_requested = station.admission_requested = False
+        station.short = station.choosing = 0
+        station.dispatch_requested = station.admission_requested = station.must_choose_again = False
         station.on_shift, station.most_on_shift = station.initial_on_shift, station.initial_most_on_shift
+    if state.uses.crews:
+        crews.reset_crews(state)
+    if state.uses.parts:
+        parts.reset_parts(state)
     for word in range(len(state.free_machines)):
         state.free_machines[word] = 0
     for index in range(len(state.machines)):
@@ -76,6 +97,9 @@ def _reset(state: SimState, seed: np.uint64, replication: int, row: int) -> None
             order.conditions_left, order.lots_left = order.conditions, order.lots
             for number in range(order.lots * order.on_floor):
                 jobs.join(state, jobs.new_lot(state, position, number, 0.0), 0.0)
+    if state.uses.parts:
+        for each in state.initial_pulls:
+            jobs.pull(state, each.pull, each.pull + 1, Parent(1.0, each.priority, each.due, each.stream), 0.0)
 
 
 @inlined
@@ -102,7 +126,8 @@ def _replicate(state: SimState, runs: Runs, stop: Integers) -> int:
             else:
                 return FINISHED
         slot, following = _take_event(state, now)
-        if not (state.uses.control or state.uses.lots):  # a controller has to see every event, and so does a log
+        # A controller has to see every event, and so does a log.
+        if not (state.uses.control or state.uses.lots or state.uses.crews):
             alone = instant_ended and following > now + instant
             took_fast_path = alone and _try_fast_path(state, runs, slot, now)
         if took_fast_path:
@@ -165,17 +190,23 @@ def _handle_timetable_entry(state: SimState, now: float) -> bool:
     entry = state.timetable[counters.next_entry]
     counters.next_entry += 1
     calendar.schedule(state.calendar, slot, state.timetable[counters.next_entry].time)
-    if entry.station != NONE:
+    if entry.kind == SHIFT:
         machines.change_shift(state, entry, now)
-        return True
-    if state.uses.lots and entry.product == NONE:
-        lots.meet_condition(state, entry.count)
-        return True
-    product = state.products[entry.product]
+    elif state.uses.lots and entry.kind == WORK_ORDER:
+        lots.meet_condition(state, entry.of)
+    elif state.uses.crews and entry.kind == CREW_SHIFT:
+        crews.change_crew_shift(state, state.crews[entry.of], entry.count, now)
+    elif state.uses.parts and entry.kind == RECEIPT:
+        parts.add_to_stock(state, state.items[entry.of], entry.pieces)
+    return entry.kind != DATED_ORDER or _release_dated_order(state, state.products[entry.of], entry.count, now)
+
+
+@inlined
+def _release_dated_order(state: SimState, product: Record, count: int, now: float) -> bool:
     if product.demand_for != NONE:
-        state.products[product.demand_for].demanded += entry.count
+        state.products[product.demand_for].demanded += count
         return True
-    for _ in range(entry.count):
+    for _ in range(count):
         if not jobs.has_spare_job(state):
             return False
         jobs.release(state, product, now)
@@ -189,9 +220,15 @@ def _end_instant(state: SimState, runs: Runs, now: float) -> int:
     if state.uses.lots and counters.ready_orders and not jobs.release_orders(state, now):
         return NEEDS_MORE_JOBS
     if state.uses.blocking:
-        _admit_and_start(state, now)
+        _admit_and_start(state, runs, now)
     else:
-        machines.start_work(state, now)
+        if state.uses.parts and counters.parts_changed:
+            jobs.give_out_parts(state, runs, now)
+        starts.start_work(state, now)
+    if state.uses.crews and counters.crews_changed:
+        starts.assign_people(state, now)
+    if state.uses.parts and counters.needs_more_jobs:
+        return NEEDS_MORE_JOBS
     if counters.needs_more_machines:
         return NEEDS_MORE_MACHINES
     if state.uses.blocking and counters.check_deadlock:
@@ -203,7 +240,7 @@ def _end_instant(state: SimState, runs: Runs, now: float) -> int:
 
 
 @inlined
-def _admit_and_start(state: SimState, now: float) -> None:
+def _admit_and_start(state: SimState, runs: Runs, now: float) -> None:
     """Admits every job that has room, starts every job that can start, and repeats until nothing changes."""
     config, counters = state.config[0], state.counters[0]
     # Unless it reads after the starts, the controller lets in all that it will before anything starts.
@@ -213,8 +250,11 @@ def _admit_and_start(state: SimState, now: float) -> None:
         if counters.admission_requests:
             control.admit(state, now)
             counters.sensors_stale = True
+        if state.uses.parts and counters.parts_changed:
+            jobs.give_out_parts(state, runs, now)
+            counters.sensors_stale = True
         if starting:
-            machines.start_work(state, now)
+            starts.start_work(state, now)
         if counters.admission_requests or (
             state.uses.control and config.controlled and control.apply_policy(state, now, starting)
         ):
@@ -312,18 +352,45 @@ def _record_point(state: SimState, runs: Runs, point: int) -> None:
             runs.backlog[row, index, point] = product.backlog
         if runs.demanded.size:
             runs.demanded[row, index, point] = jobs.total_demand(state, product)
+    if state.uses.crews:
+        _record_crews_and_parts(state, runs, point)
     if state.uses.recording and point < len(state.frames):
         _record_frame(state, point)
+
+
+@inlined
+def _record_crews_and_parts(state: SimState, runs: Runs, point: int) -> None:
+    row, time = state.counters[0].row, state.times[point]
+    for index in range(len(state.stations) * (len(state.crews) > 0)):
+        for kind in range(WAITING_FOR_CREW, ACTIVITIES):
+            total = state.activity_times[np.uint32(index * ACTIVITIES + kind)]
+            runs.spent[point, index, kind] += total.spent + total.machines * time
+    for index in range(len(state.crews)):
+        crew = state.crews[index]
+        crews.add_time(crew, time)
+        runs.crew_worked[row, index, point] = crew.worked
+        runs.crew_overtime[point, index] += crew.overtime
+    for index in range(len(state.items)):
+        runs.parts[row, index, point] = state.items[index].stock
+    for index in range(runs.taken.shape[1]):
+        runs.taken[row, index, point] = parts.taken_jobs(state, state.products[index])
 
 
 @outlined
 def _record_frame(state: SimState, point: int) -> None:
     for index in range(len(state.stations)):
         frame, station = state.frames[point, index], state.stations[index]
-        frame.waiting = station.waiting
+        frame.waiting, frame.short, frame.lacking = station.waiting, station.short, -1
         for kind in range(ACTIVITIES):
             frame.machines[kind] = state.activity_times[index * ACTIVITIES + kind].machines
         for number in range(min(ANIMATED_MACHINES, int(station.end_machine) - int(station.first_machine))):
             machine = state.machines[station.first_machine + number]
             frame.jobs[number], frame.activity[number] = machine.load, machine.activity
             frame.order[number] = np.int32(machine.order) if machine.load else -1
+            if state.uses.lots and machine.jobs != NONE:  # it may not have begun them yet
+                frame.order[number] = np.int32(state.lots[machine.jobs].order)
+    for index in range(len(state.crews)):
+        state.busy_people[point, index] = state.crews[index].busy
+    for position in range(np.int64(state.counters[0].waiting_steps) - 1, -1, -1):  # the first job's step comes last
+        step = state.waiting_steps[position]
+        state.frames[point, state.steps[step].station].lacking = state.needs[state.assembly_steps[step].lacking].item

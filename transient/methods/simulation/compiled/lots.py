@@ -32,6 +32,21 @@ def describe_lot(state: SimState, index: Index, position: Index, number: int) ->
 
 
 @inlined
+def pieces_of(state: SimState, index: Index) -> float:
+    """This and `priority_of` work without the switch too."""
+    if state.uses.lots:
+        return float(state.lots[index].pieces)
+    return float(state.products[state.steps[state.jobs[index].step].product].pieces)
+
+
+@inlined
+def priority_of(state: SimState, index: Index) -> np.int64:
+    if state.uses.lots:
+        return np.int64(state.lots[index].priority)
+    return np.int64(state.products[state.steps[state.jobs[index].step].product].priority)
+
+
+@inlined
 def draw_for(state: SimState, index: Index, stream: Index) -> float:
     """Returns a job's value from a stream of its step. See `rules.lot_stream` for a work order's job."""
     source = state.streams[stream]
@@ -40,7 +55,7 @@ def draw_for(state: SimState, index: Index, stream: Index) -> float:
 
 @outlined
 def _draw_random(state: SimState, lot: Record, index: Index, source: Record) -> float:
-    if lot.order == NONE or is_sequence(source):
+    if not lot.stream or is_sequence(source):
         return draw(source, state.tables)
     own = rules.lot_stream(source.id, state.lot_steps[state.jobs[index].step].lot_stream, np.uint64(lot.stream))
     return draw_once(source, state.tables, state.counters[0].origin, own)
@@ -80,8 +95,10 @@ def arrive(state: SimState, station: Record, index: Index, now: float) -> None:
 
 
 @inlined
-def _needs_setup(state: SimState, index: Index, machine: Record) -> bool:
+def needs_setup(state: SimState, index: Index, machine: Record) -> bool:
     number, order = state.jobs[index].step, state.lots[index].order
+    if state.lot_steps[number].setup_stream == NONE:
+        return False
     if state.lot_steps[number].has_own_setup:
         return queue_rules.needs_step_setup(machine.step, machine.order, number, order)
     return queue_rules.needs_setup(machine.product, state.steps[number].product)
@@ -90,7 +107,7 @@ def _needs_setup(state: SimState, index: Index, machine: Record) -> bool:
 @inlined
 def _key(state: SimState, discipline: int, index: Index, machine: Record, now: float) -> float:
     setup = 0.0
-    if discipline == queue_rules.LEAST_SETUP and _needs_setup(state, index, machine):
+    if discipline == queue_rules.LEAST_SETUP and needs_setup(state, index, machine):
         setup = state.lot_steps[state.jobs[index].step].mean_setup
     return queue_rules.lot_sort_key(discipline, state.lots[index], setup, now)
 
@@ -162,7 +179,7 @@ def begin_batch(state: SimState, station: Record, position: Index, now: float) -
         _draw_times(state, first, int(position - station.first_machine))
     machine.phase, machine.duration = rules.PROCESSING, lot.fixed_time + lot.piece_time * pieces
     length, setup_stream = machine.duration, state.lot_steps[step].setup_stream
-    if setup_stream != NONE and _needs_setup(state, first, machine):
+    if needs_setup(state, first, machine):
         machine.phase, length = rules.SETTING_UP, draw_for(state, first, setup_stream)
     machine.step, machine.product, machine.order = step, state.steps[step].product, lot.order
     machine.began, machine.ends_at = now, now + length
@@ -177,7 +194,7 @@ def end_step(state: SimState, index: Index, now: float) -> None:
 @inlined
 def move(state: SimState, index: Index, origin: Index, now: float) -> None:
     """Follows a job's change of step. If it has gone back in its route, it gets new random numbers."""
-    state.lots[index].stream += rules.RETURN * (state.jobs[index].step <= origin)
+    state.lots[index].stream += rules.RETURN * (state.jobs[index].step <= origin and state.lots[index].stream != 0)
     begin_wait(state, index, now)
 
 

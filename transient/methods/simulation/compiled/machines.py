@@ -4,12 +4,12 @@ import numpy as np
 
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined, trailing_zeros
-from transient.methods.simulation import rules
-from transient.methods.simulation.compiled import calendar, jobs, lots, queues, wheel
+from transient.methods.simulation import crew_rules, rules
+from transient.methods.simulation.compiled import calendar, crews, jobs, wheel
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
-from transient.methods.simulation.queue_rules import NO_PRODUCT, can_start, needs_setup, time_from_key
-from transient.methods.simulation.rules import ACTIVITIES, EMPTY, HOLDING, IDLE, OFF_SHIFT, PROCESSING, SETTING_UP
+from transient.methods.simulation.queue_rules import NO_PRODUCT
+from transient.methods.simulation.rules import ACTIVITIES, EMPTY, HOLDING, IDLE, OFF_SHIFT, PROCESSING
 from transient.methods.simulation.runs import Runs
 
 
@@ -40,10 +40,12 @@ def change_activity(state: SimState, index: Index, old: int, new: int, now: floa
 
 
 @inlined
-def _update(state: SimState, index: Index, now: float) -> None:
+def update(state: SimState, index: Index, now: float) -> None:
     """Records a machine's activity and schedules its next event. Call it after every change."""
     machine = state.machines[index]
     activity = rules.activity(machine.phase, machine.up, machine.on_shift, machine.pauses)
+    if state.uses.crews and machine.lacks_people:
+        activity = crew_rules.waiting_activity(machine.up, machine.on_shift)
     change_activity(state, index, machine.activity, activity, now)
     if machine.busy_clock and machine.up:
         _update_busy_clock(machine, now, state.config[0].instant)
@@ -81,7 +83,7 @@ def _update_busy_clock(machine: Record, now: float, instant: float) -> None:
 @outlined
 def update_and_request(state: SimState, index: Index, now: float) -> None:
     """Updates a machine after one of the rarer changes, which may have made it free."""
-    _update(state, index, now)
+    update(state, index, now)
     jobs.request_dispatch(state, state.machines[index].station)
     jobs.request_admission(state, state.machines[index].station)
 
@@ -99,7 +101,7 @@ def reset_machine(state: SimState, index: Index) -> None:
     station = state.stations[machine.station]
     machine.jobs, machine.product, machine.load, machine.phase, machine.up = NONE, NO_PRODUCT, 0, EMPTY, True
     machine.ends_at, machine.switches_at, machine.bucket = np.inf, np.inf, wheel.NOWHERE
-    machine.step = machine.order = NONE
+    machine.step, machine.order, machine.lacks_people = NONE, NONE, False
     machine.activity, machine.on_shift = OFF_SHIFT, index - station.first_machine < station.on_shift
     state.activity_times[np.uint32(machine.station * ACTIVITIES + OFF_SHIFT)].machines += 1
     if machine.uptime_stream != NONE:
@@ -109,84 +111,44 @@ def reset_machine(state: SimState, index: Index) -> None:
 
 @inlined
 def change_shift(state: SimState, entry: Record, now: float) -> None:
-    station = state.stations[entry.station]
+    station = state.stations[entry.of]
     fewer, more = min(station.on_shift, entry.count), max(station.on_shift, entry.count)
     station.on_shift, station.most_on_shift = entry.count, entry.most_on_shift
     for number in range(fewer, min(more, np.int64(station.end_machine - station.first_machine))):
         index = np.uint32(station.first_machine + number)
         state.machines[index].on_shift = number < entry.count
+        _review_task(state, index, now)
         _stop_or_resume(state, state.machines[index], now)
         update_and_request(state, index, now)
     state.counters[0].needs_more_machines |= station.on_shift == UNLIMITED and not station.free
-    jobs.request_admission(state, entry.station)
-
-
-@inlined
-def start_work(state: SimState, now: float) -> None:
-    """Gives waiting jobs to free machines, at every station that has requested a dispatch."""
-    counters = state.counters[0]
-    while counters.dispatch_requests:
-        counters.dispatch_requests -= 1
-        position = state.requests[counters.dispatch_requests].dispatch
-        station = state.stations[position]
-        station.dispatch_requested = False
-        while can_start(station.free, station.waiting, station.smallest_batch, station.starts_allowed):
-            index = lowest_free_machine(state, station)
-            if not _start_batch(state, station, index, now):
-                break
-            station.starts_allowed -= 1
-            _update(state, index, now)
-            jobs.request_admission(state, position)
-        counters.needs_more_machines |= (station.on_shift == UNLIMITED) & (station.free == 0)
-
-
-@inlined
-def _start_batch(state: SimState, station: Record, index: Index, now: float) -> bool:
-    """Returns False if no step has enough jobs for a batch."""
-    if state.uses.lots:
-        if not queues.take_lots(state, station, state.machines[index], now):
-            return False
-        lots.begin_batch(state, station, index, now)
-        return True
-    queue = station.first_queue
-    if station.end_queue - queue > 1:
-        queue = np.uint32(queues.first_ready_queue(state.jobs, state.queues, station))
-        if queue == NONE:
-            return False
-    queues.take_batch(state, station, state.queues[queue], state.machines[index])
-    _begin_batch(state, station, index, now)
-    return True
-
-
-@inlined
-def _begin_batch(state: SimState, station: Record, index: Index, now: float) -> None:
-    machine = state.machines[index]
-    job = state.jobs[machine.jobs]
-    step = state.steps[job.step]
-    stream = state.streams[np.uint32(step.stream + step.has_machine_streams * (index - station.first_machine))]
-    machine.phase, machine.began, machine.step = PROCESSING, now, job.step
-    length = time_from_key(job.key) if station.knows_times_ahead else draw(stream, state.tables)
-    if station.setup_stream != NONE:
-        if needs_setup(machine.product, step.product):
-            machine.phase, machine.duration = SETTING_UP, length
-            length = draw(state.streams[station.setup_stream], state.tables)
-        machine.product = step.product
-    machine.ends_at = now + length
+    jobs.request_admission(state, entry.of)
 
 
 @inlined
 def handle_machine_event(state: SimState, runs: Runs, index: Index, now: float) -> None:
     machine = state.machines[index]
     if machine.ends_at > machine.switches_at:
-        _fail_or_repair(state, machine, now)
-    elif machine.phase == PROCESSING:
+        _fail_or_repair(state, index, now)
+    elif machine.phase != PROCESSING:  # a setup ends
+        _go_on(state, index, machine.duration, now)
+    elif state.uses.crews and machine.has_crew and state.tasks[index].attended and state.tasks[index].share < 1:
+        state.tasks[index].attended = False
+        _go_on(state, index, state.tasks[index].unattended, now)
+    else:
         _finish_batch(state, runs, index, now)
-    else:  # a setup ends
-        machine.phase, machine.work_left = PROCESSING, machine.duration
-        machine.ends_at = now + machine.duration if _can_work(machine) else np.inf
-    _update(state, index, now)
+    update(state, index, now)
     jobs.request_dispatch(state, machine.station)
     jobs.request_admission(state, machine.station)
+
+
+@inlined
+def _go_on(state: SimState, index: Index, length: float, now: float) -> None:
+    """Goes on to the processing, or to the part of it that needs no people."""
+    machine = state.machines[index]
+    machine.phase, machine.work_left = PROCESSING, length
+    if state.uses.crews and machine.has_crew:
+        crews.update_task(state, index, now)
+    machine.ends_at = now + length if _can_work(machine) else np.inf
 
 
 @inlined
@@ -199,26 +161,57 @@ def _finish_batch(state: SimState, runs: Runs, index: Index, now: float) -> None
             machine.load -= 1
             state.stations[machine.station].wip -= 1
     machine.phase, machine.ends_at = HOLDING if machine.load else EMPTY, np.inf
+    if state.uses.crews and machine.has_crew and state.tasks[index].kind != crew_rules.NO_TASK:
+        crews.update_task(state, index, now)
 
 
 @inlined
-def _fail_or_repair(state: SimState, machine: Record, now: float) -> None:
+def _fail_or_repair(state: SimState, index: Index, now: float) -> None:
+    machine, repair = state.machines[index], 0.0
     if machine.up:
-        machine.up, machine.switches_at = False, now + draw(state.streams[machine.repair_stream], state.tables)
+        repair = draw(state.streams[machine.repair_stream], state.tables)
+        machine.up, machine.switches_at = False, now + repair
     else:
         _begin_uptime(state, machine, now)
+    _review_task(state, index, now)
+    if state.uses.crews and machine.lacks_people and not machine.up:
+        state.tasks[index].repair_left, machine.switches_at = repair, np.inf
     _stop_or_resume(state, machine, now)
+
+
+@inlined
+def _review_task(state: SimState, index: Index, now: float) -> None:
+    """Follows a failure, a repair or a change of shift. A machine that stops gives back the jobs it has not begun."""
+    machine = state.machines[index]
+    if state.uses.crews and machine.has_crew:
+        if not (state.tasks[index].begun or (machine.up and machine.on_shift)):
+            crews.give_back(state, index, now)
+            station = state.stations[machine.station]
+            station.must_choose_again |= station.choosing > 0 and station.initial_most_on_shift != UNLIMITED
+        crews.update_task(state, index, now)
+
+
+@outlined
+def follow_people(state: SimState, index: Index, now: float) -> None:
+    """Stops or resumes a machine's work or repair, after its people have gone or come."""
+    machine, task = state.machines[index], state.tasks[index]
+    if machine.up:
+        _stop_or_resume(state, machine, now)
+    elif machine.lacks_people:
+        task.repair_left, machine.switches_at = machine.switches_at - now, np.inf
+    else:
+        machine.switches_at = now + task.repair_left
 
 
 @inlined
 def _can_work(machine: Record) -> bool:
     """Whether a machine can go on with a job that it has started."""
-    return bool(machine.up and (machine.on_shift or not machine.pauses))
+    return bool(machine.up and (machine.on_shift or not machine.pauses) and not machine.lacks_people)
 
 
 @inlined
 def _stop_or_resume(state: SimState, machine: Record, now: float) -> None:
-    """Follows a failure, a repair or a change of shift. Work that ends just as the machine stops is done."""
+    """Follows a change in whether a machine can work. Work that ends just as the machine stops is done."""
     if machine.ends_at == np.inf:
         if machine.jobs != NONE and _can_work(machine):
             machine.ends_at = now + machine.work_left

@@ -25,6 +25,16 @@ def append(jobs: Records, queue: Record, index: Index) -> None:
 
 
 @inlined
+def insert(jobs: Records, queue: Record, before: Index, index: Index) -> None:
+    """Puts a job into a list after another that is not its last, or at the front if that is NONE."""
+    if before == NONE:
+        jobs[index].next, queue.head = queue.head, index
+    else:
+        jobs[index].next, jobs[before].next = jobs[before].next, index
+    queue.length += 1
+
+
+@inlined
 def pop_front(jobs: Records, queue: Record) -> Index:
     index: Index = queue.head
     queue.head = jobs[index].next
@@ -77,6 +87,24 @@ def push(state: SimState, station: Record, step: Record, index: Index, now: floa
     else:
         _set_key(state, station, queue, step, state.jobs[index])
         _push_heap(state, station, queue, index)
+
+
+@outlined
+def put_back(state: SimState, station: Record, index: Index) -> None:
+    """Returns a job that a machine has taken to its place in the queue."""
+    job = state.jobs[index]
+    queue = state.queues[state.steps[job.step].queue]
+    if not (station.is_searched if state.uses.lots else station.discipline == FCFS):
+        if station.discipline == RANDOM:
+            _set_key(state, station, queue, state.steps[job.step], job)
+        _push_heap(state, station, queue, index)
+    elif queue.length and state.jobs[queue.tail].arrival > job.arrival:
+        before, after = NONE, np.uint32(queue.head)
+        while state.jobs[after].arrival < job.arrival:
+            before, after = after, np.uint32(state.jobs[after].next)
+        insert(state.jobs, queue, before, index)
+    else:
+        append(state.jobs, queue, index)
 
 
 @outlined

@@ -8,6 +8,7 @@ import numpy as np
 from transient._util.arrays import Floats, Integers, Records
 from transient._util.jit import Switches
 from transient.methods.simulation.compiled.wheel import Wheel
+from transient.methods.simulation.crew_rules import TASKS
 from transient.methods.simulation.rules import ACTIVITIES
 from transient.scenario.control import KINDS
 from transient.scenario.stations import DISCIPLINES
@@ -62,6 +63,10 @@ STATION = _record(
     waiting_to_enter=COUNT,
     held_for=COUNT,  # jobs that the controller holds, and might send here
     starts_allowed=COUNT,
+    short="i4",  # jobs that wait for parts, and are not in the queue yet
+    choosing="i4",  # machines that have chosen jobs, and wait for people to begin them
+    reorders=FLAG,  # see `crew_rules.reordering_stations`
+    must_choose_again=FLAG,
 )
 MACHINE = _record(
     station=INDEX,
@@ -81,6 +86,8 @@ MACHINE = _record(
     busy_clock=FLAG,  # its uptime runs only while it works
     trapped=FLAG,  # it holds a job that can go only to stuck stations
     plain=FLAG,  # jobs that it finishes may take the fast path
+    has_crew=FLAG,  # for some task
+    lacks_people=FLAG,  # it is in a crew's queue
     ends_at=REAL,  # the end of the setup or the processing, or infinity while neither is running
     switches_at=REAL,  # the next failure or end of a repair, or infinity while its uptime is paused
     work_left=REAL,  # of the setup or the processing, while it is down or paused
@@ -119,6 +126,57 @@ LOT_STEP = _record(
     piece_work_left=REAL,
     lot_stream=WORD,  # see `rules.lot_stream`
 )
+# What a machine needs people for. The fields from `begun` to `unattended` are about its current jobs.
+TASK = _record(
+    kind=CODE,
+    begun=FLAG,  # if not, it may still give them back
+    attended=FLAG,  # the part of their processing that needs people is not over
+    share=REAL,  # of that part
+    work_people=COUNT,
+    priority=COUNT,
+    unattended=REAL,  # the processing time after that part
+    repair_left=REAL,  # while the repair waits for a person
+    crew=INDEX,  # whose people it has or waits for, or NONE
+    next=INDEX,  # in that crew's queue
+    people=COUNT,
+    rank=COUNT,
+    since=REAL,  # see `queue_rules.joining_time`
+    crews=f"{TASKS}{INDEX}",  # by kind
+    pauses=f"{TASKS}{CODE}",
+)
+CREW = _record(
+    head=INDEX,  # the first waiting machine, or NONE
+    tail=INDEX,
+    changed=FLAG,  # in this instant
+    has_shrunk=FLAG,
+    initial_on_shift=COUNT,
+    on_shift=COUNT,
+    busy=COUNT,  # with those who work overtime
+    worked=REAL,  # people times time on shift, up to `since`
+    overtime=REAL,
+    since=REAL,
+)
+CREW_STEP = _record(attended=REAL, people=COUNT)
+# A part or a product in stock. All amounts are pieces, and `made` includes those received.
+ITEM = _record(initial_stock=REAL, stock=REAL, made=REAL, used=REAL, reserved_in=COUNT)
+NEED = _record(item=INDEX, pieces=REAL)
+PULL = _record(product=INDEX, pieces=REAL, stream=COUNT)
+INITIAL_PULL = _record(pull=INDEX, priority=COUNT, due=REAL, stream=COUNT)
+# The first three fields are the list of the jobs that wait for the step's parts.
+ASSEMBLY_STEP = _record(
+    head=INDEX,
+    tail=INDEX,
+    length=COUNT,
+    first_need=INDEX,
+    end_need=INDEX,
+    lacking=INDEX,  # the need that last held up its first job
+    first_pull=INDEX,  # those that a job makes on arriving
+    end_pull=INDEX,
+    is_listed=FLAG,  # in `SimState.waiting_steps`
+    bit=COUNT,  # see `part_rules.step_bits`
+    earlier_bits=COUNT,
+)
+JOB_PARTS = _record(taken=COUNT, is_pulled=FLAG, has_pulled=FLAG)
 BRANCH = _record(target=INDEX, cumulative_chance=REAL, chance=REAL)
 # After the products come the simulated demands, which arrive as releases do.
 PRODUCT = _record(
@@ -142,19 +200,24 @@ PRODUCT = _record(
     priority=COUNT,
     pieces=REAL,
     due_after=REAL,
+    item=INDEX,  # its stock, or NONE
+    first_pull=INDEX,  # those that a job makes at its release
+    end_pull=INDEX,
+    replacement=INDEX,  # the pull for a pulled job that is scrapped, or NONE
 )
 # The sensors of one rule are consecutive. The last has the position of the rule's table in `SimState.policy`.
 SENSOR = _record(kind=CODE, of=INDEX, first_cut=INDEX, end_cut=INDEX, table=INDEX, reading=COUNT)
 # A period in which a release rate is above 0, and the cumulative rate at its two ends.
 SEGMENT = _record(start=REAL, rate=REAL, at_start=REAL, at_end=REAL)
-# An entry of the timetable: a shift change at a station, or else an order of a product. With neither, it is the
-# release time of the work order whose position is in `count`.
-ENTRY = _record(time=REAL, station=INDEX, product=INDEX, count=COUNT, most_on_shift=COUNT)
+# An entry of the timetable. By its kind, it is `of` a station, a product, a work order, a crew or an item.
+SHIFT, DATED_ORDER, WORK_ORDER, CREW_SHIFT, RECEIPT = range(5)
+ENTRY = _record(time=REAL, kind=CODE, of=INDEX, count=COUNT, most_on_shift=COUNT, pieces=REAL)
 # The recursion uses `key`, `arrival` and `other` in its own way: see `recursion._pass_through`.
 JOB = _record(
     released=REAL,  # infinity for initial WIP, and on the fast path, where no job waits to enter
     entered=REAL,
-    key=REAL,  # see `queue_rules.sort_key`. At a plain station it is the processing time
+    key=REAL,  # see `queue_rules.sort_key`. At a plain station it is the processing time. While the job waits for
+    # parts, it is the time of its arrival.
     arrival=COUNT,  # its number in the order of joining the current queue
     step=INDEX,
     cohort=INDEX,  # NONE if its cycle time is not reported
@@ -188,6 +251,7 @@ ORDER = _record(
     due=REAL,
     stream=COUNT,
     step_offset=COUNT,  # adding the number of a step gives its row in `SimState.order_steps`
+    need_offset=COUNT,  # and adding the number of a need gives its place in `OrderRuns.part_waits`
     conditions=COUNT,  # for its release: its release time, and each order before it
     conditions_left=COUNT,
     lots_left=COUNT,
@@ -195,6 +259,8 @@ ORDER = _record(
 # A station at one moment: how many machines are at each activity, and what the first few hold and do.
 FRAME = _record(
     waiting="i4",
+    short="i4",  # jobs that wait for parts
+    lacking="i4",  # the item that the first of them lacks, or -1
     machines=f"{ACTIVITIES}i4",
     jobs=f"{ANIMATED_MACHINES}i4",
     order=f"{ANIMATED_MACHINES}i4",  # the position of the work order on it, or -1
@@ -233,6 +299,11 @@ COUNTERS = _record(
     sensors_stale=FLAG,  # the state has changed since the sensors were read
     check_deadlock=FLAG,  # a deadlock may have formed in this instant
     needs_more_machines=FLAG,  # a station with unlimited machines has used all its records
+    needs_more_jobs=FLAG,  # there were too few records for some pulled jobs
+    crews_changed=FLAG,
+    parts_changed=FLAG,
+    waiting_steps=INDEX,  # the entries in use in `SimState.waiting_steps`
+    part_searches=COUNT,
     origin=WORD,  # of the replication's random streams
     readings=COUNT,
     arrivals=COUNT,
@@ -249,13 +320,16 @@ class LoopParts(Switches):
     control: bool  # a policy, or dispatch
     recording: bool  # the frames of an animation, and the log of operations
     lots: bool = False  # see `queue_rules.has_lots`
+    crews: bool = False
+    parts: bool = False
 
-    @classmethod
-    def covering(
-        cls, lots: bool, blocking: bool = False, control: bool = False, recording: bool = False
-    ) -> "LoopParts":
-        """Each of the first three parts brings the earlier ones with it, so that there are fewer kernels to compile."""
-        return cls(blocking or control or recording, control or recording, recording, lots)
+    def covering(self, recording: bool = False) -> "LoopParts":
+        """Adds parts, so that there are fewer kernels to compile.
+
+        Each of the first three brings the earlier ones with it, and the last two come together.
+        """
+        control, either = self.control or recording, self.crews or self.parts
+        return LoopParts(self.blocking or control, control, recording, self.lots, either, either)
 
 
 class SimState(NamedTuple):
@@ -281,6 +355,17 @@ class SimState(NamedTuple):
     followers: Integers  # for each work order, those that are released after it
     ready_orders: Integers  # those to release at the end of this instant
     order_steps: Floats  # see `order_runs`
+    crews: Records  # this and the next three are empty without the switch `crews`
+    tasks: Records  # [machine]
+    crew_steps: Records  # [step]
+    choosing: Integers  # room to sort the machines of a station
+    items: Records  # this and the next six are empty without the switch `parts`
+    needs: Records
+    pulls: Records
+    initial_pulls: Records
+    assembly_steps: Records  # [step]
+    waiting_steps: Integers  # those at which jobs wait for parts
+    job_parts: Records  # [job]
     finished: Records  # cycle times that are not yet in `Runs`
     calendar: Records  # a slot for each machine, then for each product, then for the timetable if it has entries
     free_machines: Records  # one bit for each machine, so that the lowest-numbered is found at once
@@ -289,10 +374,12 @@ class SimState(NamedTuple):
     policy: Integers  # see `build.with_policy`
     times: Floats
     frames: Records  # [point, station]; it has no points unless the run is animated
+    busy_people: Integers  # [point, crew], with the same points
     log: Records  # [operation]; it is empty unless the run is logged
 
     def private_copy(self, jobs: int) -> "SimState":
         """Returns a state for one thread to work on, with records for this many jobs at once."""
         copies: list[Records] = [array.copy() for array in self[2:]]
         copy = SimState(self.uses, Wheel(*map(np.copy, self.wheel)), *copies)
-        return copy._replace(jobs=np.empty(jobs, dtype=JOB), lots=np.empty(jobs * self.uses.lots, dtype=LOT))
+        lots, parts = np.empty(jobs * self.uses.lots, dtype=LOT), np.empty(jobs * self.uses.parts, dtype=JOB_PARTS)
+        return copy._replace(jobs=np.empty(jobs, dtype=JOB), lots=lots, job_parts=parts)

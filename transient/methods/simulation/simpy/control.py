@@ -5,29 +5,42 @@ It also applies the scenario's policy, and looks for a deadlock.
 
 import math
 from collections import deque
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from itertools import accumulate, count
 from typing import Any
 
 import simpy
 
-from transient.methods.simulation import queue_rules, rules
+from transient.methods.simulation import part_rules, queue_rules, rules
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY
+from transient.methods.simulation.simpy.assembly import Stockroom
+from transient.methods.simulation.simpy.crews import CrewPool, TendedStation
 from transient.methods.simulation.simpy.environment import Events
 from transient.methods.simulation.simpy.factory import Job, Replication, StationStore
 from transient.scenario.control import DISPATCH, RELEASES, STARTS, STATES, STATION_KINDS, Condition, Source
 from transient.scenario.policy import Gate, Rule
 
 _STATION_STATES = (  # a station is in the first of these states in which it has a machine
-    ("down", {rules.DOWN}),
+    ("down", {rules.DOWN, rules.WAITING_FOR_REPAIR}),
     ("blocked", {rules.BLOCKED}),
-    ("working", {rules.WORKING, rules.SETUP, rules.OVERTIME, rules.OVERTIME_SETUP}),
+    ("working", {rules.WORKING, rules.SETUP, rules.OVERTIME, rules.OVERTIME_SETUP, rules.WAITING_FOR_CREW}),
 )
 
 
 class Dispatcher:
     def __init__(self, factory: Replication, policy: list[Rule], at_risk: set[str]) -> None:
-        self.factory, self.controller = factory, Controller(factory, policy)
+        """Opens the factory, with its crews and its stock of parts."""
+        self.factory, self.crews = factory, [CrewPool(factory.env, counts) for counts in factory.data.people_counts]
+        self.stockroom = Stockroom(factory, self.offer) if factory.data.network.bill.items else None
+        stations = [
+            TendedStation(factory, index, self.crews) if station.crew else StationStore(factory, index)
+            for index, station in enumerate(factory.data.scenario.stations)
+        ]
+        factory.open(stations, self.stockroom)
+        self.controller = Controller(factory, policy, self.stockroom)
+        self.release: Callable[[Job], None] = self.stockroom.release if self.stockroom else self.offer
+        if self.stockroom:
+            self.stockroom.pull_for_initial_wip()
         self.controlled = bool(policy) or any(step.dispatches for step in factory.steps)
         self.has_buffers = any(station.buffer < math.inf for station in factory.stations)
         self.at_risk = {station for station in factory.stations if station.spec.name in at_risk}
@@ -35,9 +48,10 @@ class Dispatcher:
     def run(self) -> Events:
         """Admits every job that has room, starts every job that can start, and repeats until nothing changes.
 
-        It yields each request that it has served, so that the machine acts before the next decision.
+        People are given out last. It yields each request that it has served, so that the machine acts before the next
+        decision.
         """
-        factory, controller, controlled = self.factory, self.controller, self.controlled
+        factory, controller, controlled, stockroom = self.factory, self.controller, self.controlled, self.stockroom
         while True:
             yield factory.env.end_of_instant()
             if factory.ready_orders:
@@ -46,14 +60,20 @@ class Dispatcher:
                 while self.has_buffers and (station := self.admitting_station()):
                     if request := station.admit():
                         yield request
+                if stockroom and stockroom.changed:
+                    stockroom.give_out()
                 if controlled and not controller.reads_after_starts and (yield from controller.act(may_start=False)):
                     continue
                 changed, factory.changed = factory.changed, {}
                 for station in changed:
+                    if station.must_choose_again:
+                        yield from station.choose_again()
                     while station.items and (request := station.start_batch()):
                         yield request
                 if not (factory.changed or (controlled and (yield from controller.act(may_start=True)))):
                     break
+            for crew in self.crews:
+                yield from crew.assign()
             if self.at_risk:
                 self.record_deadlock()
 
@@ -64,7 +84,7 @@ class Dispatcher:
                 return station
         return None
 
-    def release(self, job: Job) -> None:
+    def offer(self, job: Job) -> None:
         """A new job enters at once, unless a policy controls releases or its first station has a finite buffer."""
         station = job.step.station
         self.factory.backlog[job.step.product] += 1
@@ -100,7 +120,7 @@ class Dispatcher:
         most = max([station.on_shift, *(count for _, count in station.later_shifts if permanently)])
         if most == 0:  # it is closed by plan
             return False
-        if station.items and not station.ready_jobs():
+        if station.items and not station.ready_jobs() and not station.short:
             return all(machine.phase not in (rules.SETTING_UP, rules.PROCESSING) for machine in station.machines)
         return most <= len(station.machines) and all(
             any(not move.triggered and self.is_trapped(job, stuck) for job, move in machine.moves.items())
@@ -117,8 +137,8 @@ class Dispatcher:
 class Controller:
     """Applies a policy. It reads the factory's state before each decision, and lets one job through at a time."""
 
-    def __init__(self, factory: Replication, policy: list[Rule]) -> None:
-        self.factory, self.policy, self.network = factory, policy, factory.data.network
+    def __init__(self, factory: Replication, policy: list[Rule], stockroom: Stockroom | None) -> None:
+        self.factory, self.policy, self.network, self.stockroom = factory, policy, factory.data.network, stockroom
         gates = {gate for rule in policy for outcome in rule.outcomes for gate in outcome.closed}
         self.holds_releases = any(gate.kind == RELEASES for gate in gates)
         self.controlled_stations = [station for station in factory.stations if Gate(STARTS, station.index) in gates]
@@ -201,12 +221,16 @@ class Controller:
             activities = {machine.activity for machine in station.machines}
             otherwise = "idle" if station.on_shift else "off"
             state = next((name for name, signs in _STATION_STATES if signs & activities), otherwise)
-            return {"queue": len(station.items), "jobs": station.wip, "state": STATES.index(state)}[source.kind]
+            return {"queue": len(station.items) + station.short, "jobs": station.wip, "state": STATES.index(state)}[
+                source.kind
+            ]
         if not source.name:
             return sum(station.wip for station in factory.stations)
         at = self.product_index[source.name]
         wip = int(self.network.product_wip[at]) + factory.released[at] - factory.output[at] - factory.scrap[at]
         stock = factory.output[at] - factory.total_demand(at)
+        if self.stockroom:
+            stock -= int(self.stockroom.taken_jobs(at) + part_rules.HALF)
         return {"wip": wip, "stock": stock, "position": wip + stock}[source.kind]
 
     def destinations(self, job: Job) -> list[StationStore]:

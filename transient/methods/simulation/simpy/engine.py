@@ -1,8 +1,8 @@
 """Runs the SimPy model: it starts the processes that release jobs, and reports at each point in time.
 
 All that is due at one instant happens first, in a fixed order: machines, releases at a rate, demand, shift changes and
-orders, each in the order of the file. Only then does the dispatcher release work orders, admit jobs to finite buffers
-and start machines. What a policy controls goes last, one job at a time.
+orders, each in the order of the file. Only then does the dispatcher release work orders, admit jobs to finite buffers,
+give out parts and start machines. What a policy controls follows, one job at a time, and people are given out last.
 """
 
 from collections.abc import Iterable
@@ -43,9 +43,12 @@ class SimpyEngine:
         runs = empty_runs(self.scenario, len(self.times), len(replications))
         for row, replication in enumerate(replications):
             factory = Replication(self.data, Streams(self.seed, replication), runs, row)
-            self._start_processes(factory)
-            if not self._simulate(factory):
+            dispatcher = Dispatcher(factory, self.policy, self.at_risk)
+            self._start_processes(dispatcher)
+            if not self._simulate(dispatcher):
                 break
+            if dispatcher.stockroom:
+                dispatcher.stockroom.record_stranded(self.last_time)
             runs.operations[row] = factory.operations
             order_runs.close_replication(runs.orders, factory.order_steps, row, self.last_time)
         return deadlock.refuse_deadlock(self.scenario, runs, replications)
@@ -53,9 +56,9 @@ class SimpyEngine:
     def stop(self) -> None:
         self.stopped = True
 
-    def _start_processes(self, factory: Replication) -> None:
+    def _start_processes(self, dispatcher: Dispatcher) -> None:
+        factory = dispatcher.factory
         env, streams = factory.env, factory.streams
-        dispatcher = Dispatcher(factory, self.policy, self.at_risk)
         env.process(dispatcher.run())
         for index, product in enumerate(self.scenario.products):
             at_rate = streams.arrivals(product, self.rates[index])
@@ -67,8 +70,9 @@ class SimpyEngine:
             for arrivals in (at_rate, timetable.orders_of(dummy)):
                 RankedProcess(env, _count_demand(factory, index, arrivals), DEMAND, index)
 
-    def _simulate(self, factory: Replication) -> bool:
+    def _simulate(self, dispatcher: Dispatcher) -> bool:
         """Returns False if the replication ended in a deadlock before the horizon."""
+        factory = dispatcher.factory
         env, runs = factory.env, factory.runs
         for point, time in enumerate(self.times):
             factory.cohort = min(point, runs.finished.shape[2] - 1)
@@ -79,6 +83,7 @@ class SimpyEngine:
             if runs.deadlock_time[factory.row, PERMANENT] <= time + env.instant:
                 return False
             _record_point(factory, point, time)
+            _record_crews_and_parts(dispatcher, point, time)
         factory.cohort = None  # the run goes on only for the work orders, and for the jobs that have entered
         while factory.tracked and env.peek() <= self.last_time:
             if self.stopped:
@@ -108,6 +113,17 @@ def _count_demand(factory: Replication, product: int, arrivals: Arrivals) -> Eve
         factory.demanded[product] += count
 
 
+def _record_crews_and_parts(dispatcher: Dispatcher, point: int, time: float) -> None:
+    runs, row = dispatcher.factory.runs, dispatcher.factory.row
+    for index, crew in enumerate(dispatcher.crews):
+        crew.add_time(time)
+        runs.crew_worked[row, index, point] = crew.worked
+        runs.crew_overtime[point, index] += crew.overtime
+    if stockroom := dispatcher.stockroom:
+        runs.parts[row, :, point] = stockroom.stock
+        runs.taken[row, :, point] = [stockroom.taken_jobs(product) for product in range(runs.taken.shape[1])]
+
+
 def _record_point(factory: Replication, point: int, time: float) -> None:
     runs, row = factory.runs, factory.row
     for index, station in enumerate(factory.stations):
@@ -115,7 +131,7 @@ def _record_point(factory: Replication, point: int, time: float) -> None:
         for machine in station.machines:
             spent[machine.activity] += time - machine.since
         runs.station_wip[row, index, point], runs.worked[row, index, point] = station.wip, spent[rules.WORKING]
-        runs.spent[point, index] += spent
+        runs.spent[point, index] += spent[: runs.spent.shape[2]]
     runs.released[row, :, point], runs.output[row, :, point] = factory.released, factory.output
     for rows, counts in ((runs.scrap, factory.scrap), (runs.backlog, factory.backlog)):
         if rows.size:

@@ -8,13 +8,13 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import get_args
+from typing import Protocol, get_args
 
 import simpy
 from simpy.resources.store import StoreGet, StorePut
 
 from transient._util.arrays import Floats
-from transient.methods.simulation import order_runs, queue_rules, rules
+from transient.methods.simulation import crew_rules, order_runs, part_rules, queue_rules, rules
 from transient.methods.simulation.rules import EMPTY, HOLDING, IDLE, PROCESSING, SETTING_UP, stream_id
 from transient.methods.simulation.runs import Runs, record_cycle_time, record_output
 from transient.methods.simulation.simpy.environment import MACHINES, SHIFTS, Events, RankedEnvironment, RankedProcess
@@ -38,15 +38,27 @@ class Job(Lot):
     def go_to(self, step: RouteStep) -> None:
         """Its wait for the step starts now, even if it cannot join the queue yet."""
         origin, self.step = self.step, step
-        if self.order:
+        if self.stream:
             self.stream += rules.RETURN * (step.number <= origin.number)
             self.record(order_runs.record_arrival)
+        if step.station.assembly:
+            step.station.assembly.follow_move(self)
 
     def record(self, event: Callable[[Floats, int, float], None]) -> None:
         """Records its arrival at its step, or its start or end there, for its work order."""
         if self.order:
             factory = self.step.station.factory
             event(factory.order_steps, self.order.step_offset + self.step.number, factory.env.now)
+
+
+class Assembly(Protocol):
+    """What the factory tells its `assembly.Stockroom`."""
+
+    def holds_back(self, job: Job) -> bool: ...
+
+    def follow_move(self, job: Job) -> None: ...
+
+    def follow_exit(self, job: Job, done: bool) -> None: ...
 
 
 class Machine:
@@ -191,6 +203,7 @@ class StationStore(simpy.Store):
     GetQueue = _LowestMachineFirst
     get_queue: list[BatchRequest]
     items: list[Job]
+    must_choose_again = False  # only with a crew
 
     def __init__(self, factory: Replication, index: int) -> None:
         super().__init__(factory.env)
@@ -205,15 +218,19 @@ class StationStore(simpy.Store):
         self.setups = streams.durations(stream_id("setup", spec.name), spec.setup) if spec.setup else None
         self.uniforms = streams.uniforms(stream_id("order", spec.name))
         self.backlog: deque[Job] = deque()  # released jobs that wait outside the factory for room here
-        self.wip = self.arrivals = 0
+        self.wip = self.arrivals = self.short = 0  # the last counts the jobs that wait for parts
+        self.assembly: Assembly | None = None
         self.starts_allowed = math.inf
         self.spent = [0.0] * rules.ACTIVITIES
         self.on_shift, self.later_shifts = counts[0][1], deque(counts[1:])
         most = max(count for _, count in counts)
-        self.machines = [Machine(self, number) for number in range(0 if math.isinf(most) else int(most))]
+        self.machines = [self.new_machine(number) for number in range(0 if math.isinf(most) else int(most))]
         self.keep_a_machine_free()
         if self.later_shifts:
             RankedProcess(factory.env, self.change_shifts(), SHIFTS)
+
+    def new_machine(self, number: int) -> Machine:
+        return Machine(self, number)
 
     def _trigger_put(self, get_event: StoreGet | None) -> None:
         """Leaves the requests for `admit`."""
@@ -238,7 +255,7 @@ class StationStore(simpy.Store):
     def keep_a_machine_free(self) -> None:
         """Unlimited machines are made as they are needed."""
         if len(self.machines) < self.on_shift and not self.free_request():
-            self.machines.append(Machine(self, len(self.machines)))
+            self.machines.append(self.new_machine(len(self.machines)))
 
     def free_request(self) -> BatchRequest | None:
         """Returns the request of the lowest-numbered machine that is idle, up and on shift."""
@@ -252,10 +269,18 @@ class StationStore(simpy.Store):
         self.factory.changed[self] = None
 
     def join(self, job: Job) -> None:
-        """Puts a job in the queue at once."""
+        """Takes a job in at once. It waits here for its parts, or else in the queue."""
         if job.station:
             job.station.wip -= 1
-        job.station, job.arrival = self, self.arrivals
+        job.station = self
+        self.wip += 1
+        if self.assembly and self.assembly.holds_back(job):
+            self.short += 1
+        else:
+            self.enqueue(job)
+
+    def enqueue(self, job: Job) -> None:
+        job.arrival = self.arrivals
         if self.knows_times_ahead:
             job.step.draw_times(job)
         if self.factory.data.has_lots:
@@ -266,7 +291,6 @@ class StationStore(simpy.Store):
         else:
             job.key = -job.priority, queue_rules.sort_key(self.disciplines[0], job.arrival, job.time)
         insort(self.items, job, key=_KEY)
-        self.wip += 1
         self.arrivals += 1
         self.request_dispatch()
 
@@ -276,7 +300,7 @@ class StationStore(simpy.Store):
         return -job.priority, *(queue_rules.lot_sort_key(each, job, setup, now) for each in self.disciplines)
 
     def has_room(self) -> bool:
-        return queue_rules.has_room(self.free_request() is not None, len(self.items), self.buffer)
+        return queue_rules.has_room(self.free_request() is not None, len(self.items) + self.short, self.buffer)
 
     def admit(self) -> simpy.Event | None:
         """Lets in the longest-blocked job, and returns its request. Only if none is blocked does the backlog go."""
@@ -295,25 +319,36 @@ class StationStore(simpy.Store):
         return [job for job in self.items if queue_rules.fills_batch(waiting[job.step], self.smallest_batch)]
 
     def start_batch(self) -> simpy.Event | None:
-        """Gives a free machine the first ready job, and as many more of its step as fit. Returns that request."""
-        if not (request := self.free_request()):
+        """Gives jobs to a free machine. Returns an event that comes after the machine has acted on that."""
+        if not ((request := self.free_request()) and (batch := self.take_batch(request.machine, self.starts_allowed))):
             return None
-        if self.judges_at_start:
-            for job in self.items:
-                job.key = self.sort_key(job, request.machine)
-            self.items.sort(key=attrgetter("key", "arrival"))
-        ready = self.ready_jobs()
-        if not queue_rules.can_start(1, len(ready), self.smallest_batch, self.starts_allowed):
-            return None
-        batch = [self.take_first(ready)]
-        while len(batch) < self.largest_batch and (ready := [job for job in self.items if job.step is batch[0].step]):
-            batch.append(self.take_first(ready))
         self.starts_allowed -= 1
         self.get_queue.remove(request)
         self.keep_a_machine_free()
         if self.put_queue or self.backlog:
             self.request_dispatch()
+        return self.hand_over(request, batch)
+
+    def hand_over(self, request: BatchRequest, batch: list[Job]) -> simpy.Event:
         return request.succeed(batch)
+
+    def choose_again(self) -> Events:
+        """Only a machine that waits for people can change its choice."""
+        yield from ()
+
+    def take_batch(self, machine: Machine, starts_allowed: float) -> list[Job]:
+        """Takes the first ready job out of the queue, and as many more of its step as fit. It may find none."""
+        if self.judges_at_start:
+            for job in self.items:
+                job.key = self.sort_key(job, machine)
+            self.items.sort(key=attrgetter("key", "arrival"))
+        ready = self.ready_jobs()
+        if not queue_rules.can_start(1, len(ready), self.smallest_batch, starts_allowed):
+            return []
+        batch = [self.take_first(ready)]
+        while len(batch) < self.largest_batch and (ready := [job for job in self.items if job.step is batch[0].step]):
+            batch.append(self.take_first(ready))
+        return batch
 
     def take_first(self, jobs: list[Job]) -> Job:
         """Takes the first of these jobs out of the queue. In random order, it is any that ties with the first."""
@@ -333,12 +368,13 @@ class RouteStep(StepDraws):
         super().__init__(network, number, factory.streams, factory.data.step_streams, self.station.setups)
         self.number, self.product, self.dispatches = number, int(network.product[number]), self.spec.dispatches
         product = network.products[self.product]
+        self.bit, self.earlier_bits = factory.data.step_bits[number]
         self.job_values = product.priority, product.pieces, rules.time_until_due(product)
 
     def new_job(self) -> Job:
         """Returns a job that has no work order, and that starts here now."""
         priority, pieces, due_after = self.job_values
-        return Job(priority, pieces, self.station.factory.env.now + due_after, step=self)
+        return Job(priority, pieces, self.station.factory.env.now + due_after, step=self, parts_taken=self.earlier_bits)
 
 
 class FactoryData:
@@ -349,6 +385,9 @@ class FactoryData:
         self.machine_counts, self.follows = timetable.machine_counts(scenario), rules.followed_products(scenario)
         self.has_lots = queue_rules.has_lots(self.network)
         self.step_streams = {each: rules.step_streams(self.network, each) for each in get_args(rules.StepPurpose)}
+        self.people_counts, self.step_bits = timetable.people_counts(scenario), part_rules.step_bits(self.network)
+        self.attended_shares = crew_rules.attended_shares(self.network)
+        self.reordering_stations = crew_rules.reordering_stations(self.network)
 
 
 class Replication:
@@ -368,8 +407,15 @@ class Replication:
         self.orders, self.order_steps = new_orders(data.scenario), order_runs.empty_order_steps(data.scenario)
         self.ready_orders: list[Order] = []  # to release at the end of this instant
         self.tracked = len(self.orders)  # jobs in the factory whose cycle time is reported, and unfinished orders
-        self.stations = [StationStore(self, index) for index in range(len(data.scenario.stations))]
-        self.steps = [RouteStep(self, number) for number in range(len(data.network.steps))]
+        self.stations: list[StationStore] = []
+        self.steps: list[RouteStep] = []
+
+    def open(self, stations: list[StationStore], assembly: Assembly | None) -> None:
+        """Adds the stations, and puts the initial WIP there."""
+        self.stations = stations
+        self.steps = [RouteStep(self, number) for number in range(len(self.data.network.steps))]
+        for station in stations:
+            station.assembly = assembly
         for step in self.steps:
             for _ in range(step.spec.initial_wip):
                 step.station.join(step.new_job())
@@ -380,7 +426,8 @@ class Replication:
     def jobs_of(self, order: Order) -> Iterator[Job]:
         for number, pieces in enumerate(order.lots):
             own = order.priority, pieces, order.due, order, order.position, order.stream + number
-            job = Job(*own, step=self.steps[order.first_step])
+            step = self.steps[order.first_step]
+            job = Job(*own, step=step, parts_taken=step.earlier_bits)
             job.record(order_runs.record_arrival)
             yield job
 
@@ -425,6 +472,8 @@ class Replication:
             record_output(runs, self.row, product, self.cohort, now, self.output[product], self.total_demand(product))
         if job.order:
             self.count_for_order(job.order)
+        if assembly := job.step.station.assembly:
+            assembly.follow_exit(job, done)
         if job.cohort is None:
             return
         self.tracked -= 1

@@ -24,6 +24,7 @@ class Order:
     priority: int
     due: float
     step_offset: int  # see `Network.order_step_offsets`
+    need_offset: int  # and `Network.order_need_offsets`
     stream: int
     lots: list[float]  # the pieces in each of its jobs
     lots_left: int
@@ -34,12 +35,14 @@ class Order:
 def new_orders(scenario: Scenario) -> list[Order]:
     network, orders = network_of(scenario), list[Order]()
     table = network.orders
-    columns = table.first_step, table.on_floor, table.priority, table.due, network.order_step_offsets
+    columns = table.first_step, table.on_floor, table.priority, table.due
+    offsets = zip(network.order_step_offsets.tolist(), network.order_need_offsets.tolist(), strict=True)
     for at, (given, *values) in enumerate(zip(scenario.work_orders, *(x.tolist() for x in columns), strict=True)):
         count, size, last = given.lots(network.products[table.product[at]])
-        first_step, on_floor, priority, due, offset = values
+        first_step, on_floor, priority, due = values
         lots = [size] * (count - 1) + [last]
-        orders.append(Order(at, first_step, on_floor, priority, due, offset, rules.order_stream(given), lots, count))
+        (step_offset, need_offset), stream = next(offsets), rules.order_stream(given)
+        orders.append(Order(at, first_step, on_floor, priority, due, step_offset, need_offset, stream, lots, count))
     for earlier, later in table.links.tolist():
         orders[earlier].followers.append(orders[later])
         orders[later].conditions_left += 1
@@ -55,7 +58,9 @@ class Lot:
     due: float
     order: Order | None = None
     order_number: int = -1
-    stream: int = 0  # identifies its random numbers, if it has an order
+    stream: int = 0  # identifies its random numbers, if it has an order or is pulled for one
+    parts_taken: int = 0  # see `part_rules.step_bits`
+    is_pulled: bool = False
     # The rest are for its current step. Some stations draw its times on arrival, and the others when it starts.
     fixed_time: float = 0.0
     piece_time: float = 0.0
@@ -73,7 +78,7 @@ class StepValues:
         self.shared = shared or step.streams.durations(stream, given)
 
     def draw(self, job: Lot) -> float:
-        if job.order is None or self.distribution.dist == "trace" or self.distribution.autocorrelation:
+        if not job.stream or self.distribution.dist == "trace" or self.distribution.autocorrelation:
             return next(self.shared)
         own = rules.lot_stream(self.stream, self.lot_stream, job.stream)
         return next(self.streams.durations(own, self.distribution))
@@ -105,7 +110,7 @@ class StepDraws:
 
     def draw_times(self, job: Lot, machine: int = 0) -> None:
         if not self.has_machine_streams:
-            job.time = job.fixed_time = self.times.draw(job) if job.order else next(self.times.shared)
+            job.time = job.fixed_time = self.times.draw(job) if job.stream else next(self.times.shared)
         else:
             if machine not in self.machine_times:
                 stream = stream_id("time", self.times.stream, machine)

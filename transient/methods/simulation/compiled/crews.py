@@ -1,0 +1,160 @@
+"""Crews in the kernel: the task for which each machine needs people, and each crew's queue of waiting machines."""
+
+import numpy as np
+
+from transient._util.arrays import Index, Record
+from transient._util.jit import inlined, outlined
+from transient.methods.simulation import crew_rules, queue_rules, rules
+from transient.methods.simulation.compiled import queues
+from transient.methods.simulation.compiled.records import NONE, SimState
+
+
+@inlined
+def reset_crews(state: SimState) -> None:
+    for crew in state.crews:
+        crew.on_shift, crew.busy, crew.head, crew.changed, crew.has_shrunk = (
+            crew.initial_on_shift,
+            0,
+            NONE,
+            False,
+            False,
+        )
+        crew.worked = crew.overtime = crew.since = 0.0
+    for task in state.tasks:
+        task.kind, task.crew, task.begun = crew_rules.NO_TASK, NONE, True
+
+
+@inlined
+def add_time(crew: Record, now: float) -> None:
+    """Adds the time since the crew's last change to its totals. Call it before every change."""
+    working, length = min(crew.busy, crew.on_shift), now - crew.since
+    crew.worked += working * length
+    crew.overtime += (crew.busy - working) * length
+    crew.since = now
+
+
+@inlined
+def _request_assignment(state: SimState, crew: Record) -> None:
+    """Asks for people to be given out at the end of this instant, if a machine waits and a person is free."""
+    needed = (crew.head != NONE) & (crew.busy < crew.on_shift)
+    crew.changed |= needed
+    state.counters[0].crews_changed |= needed
+
+
+@inlined
+def change_crew_shift(state: SimState, crew: Record, people: int, now: float) -> None:
+    add_time(crew, now)
+    crew.has_shrunk |= people < crew.on_shift
+    crew.on_shift, crew.changed, state.counters[0].crews_changed = people, True, True
+
+
+@inlined
+def _goes_before(state: SimState, one: Index, two: Index) -> bool:
+    first, second = state.tasks[one], state.tasks[two]
+    if first.rank != second.rank:
+        return bool(first.rank > second.rank)
+    return bool(first.since < second.since or (first.since == second.since and one < two))
+
+
+@inlined
+def _join_queue(state: SimState, crew: Record, index: Index) -> None:
+    before, after = NONE, np.uint32(crew.head)
+    if after != NONE and _goes_before(state, crew.tail, index):
+        before, after = np.uint32(crew.tail), NONE
+    while after != NONE and _goes_before(state, after, index):
+        before, after = after, np.uint32(state.tasks[after].next)
+    if before == NONE:
+        crew.head = index
+    else:
+        state.tasks[before].next = index
+    state.tasks[index].next, state.machines[index].lacks_people = after, True
+    crew.tail = index if after == NONE else crew.tail
+
+
+@inlined
+def _leave_queue(state: SimState, crew: Record, index: Index) -> None:
+    before, after = NONE, np.uint32(crew.head)
+    while after != index:
+        before, after = after, np.uint32(state.tasks[after].next)
+    if before == NONE:
+        crew.head = state.tasks[index].next
+    else:
+        state.tasks[before].next = state.tasks[index].next
+    crew.tail = before if crew.tail == index else crew.tail
+    state.machines[index].lacks_people = False
+
+
+@outlined
+def update_task(state: SimState, index: Index, now: float) -> None:
+    """If a machine's task has changed, frees the people of the old one, and asks for those of the new one."""
+    machine, task = state.machines[index], state.tasks[index]
+    kind = crew_rules.task_of(machine.phase, task.attended, machine.up, machine.pauses and not machine.on_shift)
+    old, task.kind = task.kind, kind
+    if kind == old:
+        return
+    number, people = task.crews[kind], task.work_people if kind == crew_rules.WORK else 1
+    if crew_rules.keeps_person(old, kind, number == task.crew, people):
+        return
+    if crew_rules.waits_anew(old, kind, number == task.crew):
+        task.since = queue_rules.joining_time(now, state.config[0].instant)
+    if task.crew != NONE:
+        crew = state.crews[task.crew]
+        if machine.lacks_people:
+            _leave_queue(state, crew, index)
+        else:
+            add_time(crew, now)
+            crew.busy -= task.people
+        _request_assignment(state, crew)
+    task.crew, task.people = number, people
+    if number != NONE:
+        task.rank = crew_rules.REPAIR_PRIORITY if kind == crew_rules.REPAIR else task.priority
+        _join_queue(state, state.crews[number], index)
+        _request_assignment(state, state.crews[number])
+
+
+@outlined
+def give_back(state: SimState, index: Index, now: float) -> None:
+    """Returns the jobs that a machine has chosen, but not begun, to their places in the queue."""
+    machine = state.machines[index]
+    station = state.stations[machine.station]
+    while machine.jobs != NONE:
+        job = machine.jobs
+        machine.jobs = state.jobs[job].next
+        queues.put_back(state, station, job)
+    station.waiting += machine.load
+    station.choosing -= 1
+    machine.load, machine.phase, state.tasks[index].begun = 0, rules.EMPTY, True
+    update_task(state, index, now)
+
+
+@inlined
+def give_people(state: SimState, crew: Record, now: float) -> Index:
+    """Gives people to the first waiting machine and returns it, or NONE if it must wait for more of them.
+
+    A task that needs more people than are on shift is passed over.
+    """
+    index = np.uint32(crew.head) if crew.busy < crew.on_shift else NONE
+    while index != NONE and state.tasks[index].people > crew.on_shift:
+        index = np.uint32(state.tasks[index].next)
+    if index == NONE or crew.busy + state.tasks[index].people > crew.on_shift:
+        return NONE
+    _leave_queue(state, crew, index)
+    add_time(crew, now)
+    crew.busy += state.tasks[index].people
+    return index
+
+
+@outlined
+def take_people(state: SimState, number: int, now: float) -> Index:
+    """If more people work than are on shift, stops the last task that can pause. Returns its machine, or NONE."""
+    crew, last = state.crews[number], NONE
+    for index in range(len(state.tasks) * (crew.busy > crew.on_shift)):
+        task = state.tasks[index]
+        can_pause = task.crew == number and task.pauses[task.kind] and not state.machines[index].lacks_people
+        if can_pause and (last == NONE or _goes_before(state, last, np.uint32(index))):
+            last = np.uint32(index)
+    if last != NONE:
+        add_time(crew, now)
+        crew.busy -= state.tasks[last].people
+        _join_queue(state, crew, last)
+    return last
