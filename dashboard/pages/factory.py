@@ -43,9 +43,12 @@ def factory_page() -> None:
     _flow_and_load(capacity)
     with st.container():
         factory_lists.stations(work, capacity)
-    for show in (factory_lists.crews, factory_lists.products, factory_lists.parts):
-        with st.container():
-            show(work)
+    with st.container():
+        factory_lists.crews(work, capacity)
+    with st.container():
+        factory_lists.products(work)
+    with st.container():
+        factory_lists.parts(work)
     factory_details.follow_clicks(work)
 
 
@@ -85,12 +88,12 @@ def _mistakes_summary(state: Revision) -> str:
 
 
 def _flow_and_load(capacity: Capacity) -> None:
-    stations, drawn = len(capacity.scenario.stations), flow_diagram.flow_diagram(capacity)
+    bars, drawn = len(capacity.resources.labels), flow_diagram.flow_diagram(capacity)
     flow, load = st.columns((2, 1), gap="medium")
     with flow, st.container(key="flow"):
         markup.heading(drawn.title)
         st.graphviz_chart(drawn.source, alt="The flow of jobs between stations")
         markup.aside(f"Click a station to open it. {drawn.note}")
     with load:
-        markup.heading("Load" + (f": the busiest {MAX_LOAD_BARS}" if stations > MAX_LOAD_BARS else ""))
+        markup.heading("Load" + (f": the busiest {MAX_LOAD_BARS}" if bars > MAX_LOAD_BARS else ""))
         chart("load", load_figure(capacity), "The mean and peak load of each station")

@@ -47,11 +47,7 @@ def stations(work: Workspace, capacity: Capacity) -> None:
     with st.container():
         if for_all:
             forms.shift_form(work, _ALL_SHIFTS)
-    labels = {_HOURS: (hours := _hours(work, STATION))}
-    if len(hours) > MAX_LOAD_BARS:  # the chart has only the busiest
-        loads = (percent(load) if math.isfinite(load) else "no machine" for load in capacity.peak_load.tolist())
-        labels[_LOAD] = dict(zip(hours, loads, strict=True))
-    if (row := show_list(work, STATIONS, labels)) is None:
+    if (row := show_list(work, STATIONS, _labels(work, STATION, capacity))) is None:
         return
     with details(STATIONS, row):
         _shifts_section(work, STATION, row["id"])
@@ -59,9 +55,14 @@ def stations(work: Workspace, capacity: Capacity) -> None:
         show_sections(work, STATIONS, row, every, "More for this station:", contents=own)
 
 
-def _hours(work: Workspace, of: Resource) -> dict[str, str]:
-    parts = zip(work.state.valid.ids(of.listing), of.listed_in(work.scenario), strict=True)
-    return {key: hours_of(work.scenario, each) for key, each in parts}
+def _labels(work: Workspace, of: Resource, capacity: Capacity) -> dict[Column, dict[str, str]]:
+    """Returns the working hours, and the peak loads too if the chart has only the busiest."""
+    scenario, keys = work.scenario, work.state.valid.ids(of.listing)
+    labels = {_HOURS: {key: hours_of(scenario, each) for key, each in zip(keys, of.listed_in(scenario), strict=True)}}
+    if len(loads := capacity.resources.peak_load.tolist()) > MAX_LOAD_BARS:
+        own, lacking = (loads, "no machine") if of is STATION else (loads[len(scenario.stations) :], "nobody")
+        labels[_LOAD] = {key: percent(x) if math.isfinite(x) else lacking for key, x in zip(keys, own, strict=False)}
+    return labels
 
 
 def _shifts_section(work: Workspace, of: Resource, row: str) -> None:
@@ -97,13 +98,12 @@ def _add_crew(work: Workspace, *at: str) -> None:
     open_row(CREWS, work.state.draft.ids(CREWS)[-1])
 
 
-def crews(work: Workspace) -> None:
+def crews(work: Workspace, capacity: Capacity) -> None:
     if not work.state.draft.rows(CREWS):
         return
     markup.heading("Crews")
-    if (
-        row := show_list(work, CREWS, {_HOURS: _hours(work, CREW), _DUTIES: sections.duties(work.state.draft)})
-    ) is None:
+    labels = _labels(work, CREW, capacity) | {_DUTIES: sections.duties(work.state.draft)}
+    if (row := show_list(work, CREWS, labels)) is None:
         return
     with details(CREWS, row):
         with section("duties", "Stations")[0]:

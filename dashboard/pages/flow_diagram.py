@@ -37,9 +37,10 @@ _MAX_ACROSS, _MAX_LETTERS = 7, 100  # more stations, or longer labels, would be 
 _NAME_LETTERS = 20  # in each of a name's two lines
 _COLOURS = 'fillcolor="#dcecf9", color="#1f86d4"'
 _OVERLOADED_COLOURS = 'fillcolor="#fadfe2", color="#d53e4f", penwidth=3'
-_SUPPLY = 'color="#2a9461"'
-_PARTS_BOX = f'shape=note, style=filled, fillcolor="#dff2e8", {_SUPPLY}'
-_MAX_LABELLED, _MAX_PARTS_BOXES, _MAX_ITEMS = 8, 6, 3  # arrows of components; boxes of bought parts; lines in each
+_GREEN = 'color="#2a9461"'
+_PARTS_BOX = f'shape=note, style=filled, fillcolor="#dff2e8", {_GREEN}'
+_MAX_LABELLED = 8  # with more arrows of components, none has a label
+_MAX_ITEMS = 4  # named in one label
 _SCRAP = 'scrap [label="Scrap", shape=oval, fillcolor="#e6e8eb", color="#d53e4f", margin=0.02]'
 
 
@@ -75,39 +76,26 @@ def flow_diagram(capacity: Capacity) -> Diagram:
     stations = {f"s{index}": (scenario.stations[index], capacity.peak_load[index]) for index in shown}
     some_hidden = len(shown) < len(ranked)
     nodes = {station.name: box for box, (station, _) in stations.items()}
-    flows: dict[Arrow, float] = defaultdict(float)
     network = network_of(scenario)
-    on_floor = np.bincount(network.orders.product, network.orders.lots * network.orders.on_floor, len(network.routes))
-    released = np.maximum(capacity.mean_rates * scenario.horizon - on_floor, 0)  # the mean rates count those lots too
-    released += capacity.pulled
-    supplies = _supplies(network, nodes)
-    components: dict[Arrow, list[DrawnNeed]] = defaultdict(list)
-    for product, (route, count) in enumerate(zip(network.routes, released.tolist(), strict=True)):
-        taken = supplies.get(product, [])
-        onward = [*taken, *[None] * (not taken or _is_sold(capacity, product))]
-        for (source, target, indirect), jobs in _arrows(network, route, nodes, count):
-            for supply in (ways := onward if target == "done" else [None]):
-                passes = some_hidden and (indirect or bool(supply and supply.indirect))
-                flows[arrow := Arrow(source, supply.box if supply else target, passes)] += jobs / len(ways)
-                if supply:
-                    components[arrow].append(supply)
+    needs = _drawn_needs(network, nodes)
+    flows, components = _flows(capacity, nodes, needs, some_hidden)
     arrows = _main_arrows(flows)
+    bought = {box: own for box in stations if (own := [x for x in needs[BOUGHT] if x.box == box and not x.indirect])}
     names = wrap_names(nodes, _NAME_LETTERS)
-    labels = {box: [*names[x.name], *_crew_lines(x), *_label_lines(x, load)] for box, (x, load) in stations.items()}
+    labels = {box: [*names[each.name], *_label_lines(each, load)] for box, (each, load) in stations.items()}
     across = len(shown) <= _MAX_ACROSS and sum(max(map(len, each)) for each in labels.values()) <= _MAX_LETTERS
-    if len(shown) > _MAX_ACROSS:
-        labels = {
-            box: _short_label(names[x.name], labels[box][-1]) + _crew_lines(x)[:1] for box, (x, _) in stations.items()
-        }
+    if len(shown) > _MAX_ACROSS:  # further boxes for the parts would crowd the diagram
+        for box, (each, _) in stations.items():
+            taken = [f"takes {line}" for line in _item_lines(network, bought.pop(box, []), 1, "bought parts")]
+            labels[box] = [*_short_label(names[each.name], labels[box][-1]), *_crew_lines(each)[:1], *taken]
     if across:
         layout, starts = ["rankdir=LR; ranksep=0.3"], {each: f"{each.source} -> {each.target} [" for each in arrows}
     else:
         layout, starts = _vertical_layout(list(stations), arrows)
     drawn = [arrow for arrow in arrows if arrow in components]
     for arrow in drawn:
-        label = f'label="{_escaped(_item_lines(network, components[arrow]))}", ' * (len(drawn) <= _MAX_LABELLED)
-        starts[arrow] += f"{_SUPPLY}, {label}"
-    parts, parts_note = _bought_parts(network, [each for each in supplies.get(BOUGHT, ()) if not each.indirect])
+        label = _escaped(_item_lines(network, components[arrow], _MAX_ITEMS, "components"))
+        starts[arrow] += f"{_GREEN}, " + f'label="{label}", ' * (len(drawn) <= _MAX_LABELLED)
     widest = max(flows.values()) or 1
     lines = [
         f'bgcolor="transparent"; nodesep=0.3; node [height={0.5 if across else 0.25}, margin=0.05]',
@@ -125,10 +113,10 @@ def flow_diagram(capacity: Capacity) -> Diagram:
             f"{start}penwidth={1 + 2 * flows[arrow] / widest:.2f}, style={'dashed' if arrow.indirect else 'solid'}]"
             for arrow, start in starts.items()
         ),
-        *parts,
+        *(_parts_box(network, box, own) for box, own in bought.items()),
     ]
     notes = ["A dashed arrow passes through stations that are not drawn."] * some_hidden
-    notes += ["A green arrow brings parts to the step that needs them."] * bool(drawn or parts) + parts_note
+    notes += ["A green arrow brings parts to the step that needs them."] * bool(drawn or bought)
     if len(arrows) < len(flows):
         kept, moves = sum(flows[each] for each in arrows), sum(flows.values())
         carried = f", which carry {percent(kept / moves)} of the moves" if moves else ""
@@ -139,7 +127,28 @@ def flow_diagram(capacity: Capacity) -> Diagram:
     return Diagram("digraph {\n" + "\n".join(lines) + "\n}", title, " ".join(notes))
 
 
-def _supplies(network: Network, boxes: Mapping[str, str]) -> dict[int, list[DrawnNeed]]:
+def _flows(
+    capacity: Capacity, boxes: Mapping[str, str], needs: Mapping[int, list[DrawnNeed]], some_hidden: bool
+) -> tuple[dict[Arrow, float], dict[Arrow, list[DrawnNeed]]]:
+    """Returns the jobs that take each arrow, and the needs that the arrows of finished components meet."""
+    network, horizon = network_of(capacity.scenario), capacity.scenario.horizon
+    on_floor = np.bincount(network.orders.product, network.orders.lots * network.orders.on_floor, len(network.routes))
+    planned = np.maximum(capacity.mean_rates * horizon - on_floor, 0)  # the mean rates count those lots too
+    flows: dict[Arrow, float] = defaultdict(float)
+    components: dict[Arrow, list[DrawnNeed]] = defaultdict(list)
+    for product, (route, count) in enumerate(zip(network.routes, (planned + capacity.pulled).tolist(), strict=True)):
+        taken = needs.get(product, [])
+        onward = [*taken, *[None] * (not taken or _is_sold(capacity, product))]
+        for (source, target, indirect), jobs in _arrows(network, route, boxes, count):
+            for need in (ways := onward if target == "done" else [None]):
+                passes = some_hidden and (indirect or bool(need and need.indirect))
+                flows[arrow := Arrow(source, need.box if need else target, passes)] += jobs / len(ways)
+                if need:
+                    components[arrow].append(need)
+    return flows, components
+
+
+def _drawn_needs(network: Network, boxes: Mapping[str, str]) -> dict[int, list[DrawnNeed]]:
     """Returns the needs by the product that they are of, or by `BOUGHT`."""
     found, bill = defaultdict(list), network.bill
     for route in network.routes if bill.needs else ():
@@ -157,29 +166,24 @@ def _is_sold(capacity: Capacity, position: int) -> bool:
     return bool(product.demand or (product.releases.pulled and capacity.mean_rates[position]))
 
 
-def _item_lines(network: Network, supplies: Iterable[DrawnNeed]) -> list[str]:
-    """Returns a few lines such as "2 x Wheel". The pieces are left out where they differ between the steps."""
+def _item_lines(network: Network, needs: Iterable[DrawnNeed], most: int, kind: str) -> list[str]:
+    """Returns lines such as "2 x Wheel", or a count if there are too many. Pieces that vary by step are left out."""
     pieces: dict[str, set[float]] = defaultdict(set)
-    for each in supplies:
+    for each in needs:
         pieces[network.bill.items[each.item].name].add(each.pieces)
-    shown = list(pieces)[: _MAX_ITEMS - (len(pieces) > _MAX_ITEMS)]
-    counts = {
-        name: f"{number(min(pieces[name]))} \N{MULTIPLICATION SIGN} " * (len(pieces[name]) == 1) for name in shown
-    }
-    lines = [counts[name] + shorten(name, _NAME_LETTERS, shown) for name in shown]
-    return lines + [f"and {len(pieces) - len(shown)} more"] * (len(shown) < len(pieces))
+    if len(pieces) > most:
+        return [f"{len(pieces):,} {kind}"]
+    return [
+        f"{number(min(counts))} \N{MULTIPLICATION SIGN} " * (len(counts) == 1) + shorten(name, _NAME_LETTERS, pieces)
+        for name, counts in pieces.items()
+    ]
 
 
-def _bought_parts(network: Network, supplies: list[DrawnNeed]) -> tuple[list[str], list[str]]:
-    """Returns the Graphviz lines for one box of bought parts at each station that takes any, and any note."""
-    boxes = Counter(each.box for each in supplies)
-    lines, first_part = [], sum(item.product != BOUGHT for item in network.bill.items)
-    for box, _ in boxes.most_common(_MAX_PARTS_BOXES):
-        own = [each for each in supplies if each.box == box]
-        label, opens = _escaped(_item_lines(network, own)), f"open-parts-{own[0].item - first_part}-{box}"
-        lines += [f'p{box} [label="{label}", {_PARTS_BOX}, id="{opens}"]', f"p{box} -> {box} [{_SUPPLY}]"]
-    note = f"Bought parts are drawn at {_MAX_PARTS_BOXES} of the {len(boxes)} stations that take them."
-    return lines, [note] * (len(boxes) > _MAX_PARTS_BOXES)
+def _parts_box(network: Network, box: str, needs: list[DrawnNeed]) -> str:
+    """Returns the bought parts that a station takes, as a box with an arrow. A click opens the first of them."""
+    position = needs[0].item - len(network.bill.item_of)
+    label = _escaped(_item_lines(network, needs, _MAX_ITEMS, "bought parts"))
+    return f'p{box} [label="{label}", {_PARTS_BOX}, id="open-parts-{position}-{box}"]\np{box} -> {box} [{_GREEN}]'
 
 
 def _delays_left_out(scenario: Scenario) -> list[str]:
@@ -309,6 +313,7 @@ def _label_lines(station: Station, load: float) -> list[str]:
     lines += [f"buffer of {station.buffer}"] if station.buffer is not None else []
     lines += [f"batch of {station.largest_batch}"] if station.largest_batch > 1 else []
     lines += [f"{100 * station.availability:.3g}% uptime"] if station.breakdowns else []
+    lines += _crew_lines(station)
     if load == math.inf:
         lines += ["no machine"]
     elif station.machines == UNLIMITED:

@@ -275,7 +275,7 @@ def test_the_diagram_leads_components_and_parts_into_their_steps(work):
     plain = [("released", "s0"), ("released", "s1"), ("s1", "s2"), ("s2", "done"), ("ps0", "s0"), ("ps1", "s1")]
     assert found == dict.fromkeys(plain, "") | {("s0", "s1"): "1 x Frame"}
     assert 'ps1 [label="2 x Wheel"' in source
-    assert r"Weld\ncrew: Weld\nrepairs: Fitters" in source
+    assert r"Weld\n3 machines\ncrew: Weld\nrepairs: Fitters" in source
 
 
 def test_hundreds_of_parts_make_a_small_diagram():
@@ -287,4 +287,4 @@ def test_hundreds_of_parts_make_a_small_diagram():
         "parts": [{"name": f"P{at}"} for at in range(300)],
     }
     source, found = arrows(transient.load(BIKES | changes))
-    assert (source.count("and 28 more"), len(found)) == (6, 11 + 6)
+    assert (source.count("takes 30 bought parts"), len(found)) == (10, 11)
