@@ -153,6 +153,8 @@ def import_shop(
 ) -> ShopImport:
     """Build a scenario from an ERP's work centres, routings and open orders.
 
+    Bills of materials, stock, receipts and crews may come with them.
+
     What was assumed gives a `ForecastWarning`. The result's `tables` and `notes` say how the tables were read.
 
     Parameters
@@ -208,7 +210,7 @@ def import_orders(
     Parameters
     ----------
     tables : path, DataFrame, or a list of them
-        The orders. A list of their operations may come with them, and so may the routings of new products.
+        The orders. A list of their operations may come with them, and so may stock, receipts and new routings.
     into : Scenario
         The shop.
 

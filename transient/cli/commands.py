@@ -25,7 +25,8 @@ _COMMANDS = {
     "import-shop": _Entry(
         "imports",
         "Build a scenario from an ERP's work centres, routings and open orders.",
-        "The tables are known by their headings. It says how it read them, and what it assumed.",
+        "Bills of materials, stock, receipts and crews may come with them. The tables are known by their headings. It"
+        " says how it read them, and what it assumed.",
     ),
     "import-orders": _Entry(
         "imports",

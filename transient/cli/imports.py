@@ -105,7 +105,8 @@ def import_shop(
 @with_flags(*OrdersImportOptions.declarations("now", "lot_size"), *_SHOP_FLAGS, SEED, WORKERS, SCHEDULER)
 def import_orders(
     tables: Annotated[
-        list[Path], typer.Argument(metavar="TABLE...", help="The orders, and any operations or new routings.")
+        list[Path],
+        typer.Argument(metavar="TABLE...", help="The orders, and any operations, stock, receipts or new routings."),
     ],
     into: Annotated[str, typer.Option(metavar="SCENARIO", help="File or example of the shop that the orders are for.")],
     out: _Out = None,

@@ -107,9 +107,11 @@ class ShopImport:
         orders = counted(len(scenario.work_orders), "open order")
         if begun := sum(each.at_step is not None for each in scenario.work_orders):
             orders += f" ({begun:,} on the floor)"
-        parts = [counted(len(scenario.stations), "station"), counted(len(scenario.products), "product"), orders]
+        parts = [counted(len(scenario.stations), "station"), counted(len(scenario.products), "product")]
+        optional = {"crew": scenario.crews, "bought part": scenario.parts}
+        parts += [*(counted(len(each), noun) for noun, each in optional.items() if each), orders]
         days = counted(scenario.horizon * wording.SECONDS[scenario.time_unit] / DAY, "day")
-        text = f"{wording.listed(parts)}. The plan starts on {format_date(scenario.start)}, and runs for {days}."
+        text = f"{wording.listed(parts, 5)}. The plan starts on {format_date(scenario.start)}, and runs for {days}."
         return f"{text} {self._comparison()}" if self.finished else text
 
     def _comparison(self) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
-from itertools import compress
+from itertools import chain, compress
 from typing import Any
 
 import streamlit as st
@@ -15,7 +15,7 @@ from dashboard.tasks.background import requested_tasks
 from dashboard.widgets import markup
 from dashboard.widgets.components import progress, save_button
 from transient import InputError, Scenario, ShopImport
-from transient._util import SECONDS, number, time_label
+from transient._util import SECONDS, listed, number, time_label
 from transient.io import NO_COLUMN
 from transient.io.shop import (
     DEFAULT_CV,
@@ -29,7 +29,7 @@ from transient.io.shop import (
     ShopSheet,
     ShopTableOptions,
     build_shop,
-    detect_table,
+    detect_tables,
     read_sheets,
     roll_forward,
     shop_template,
@@ -37,17 +37,19 @@ from transient.io.shop import (
 from transient.methods import RunOptions
 from transient.report.text import due_text, hours_of
 from transient.results import FINISHED_HEADINGS
-from transient.scenario import CV_HELP, WorkOrder, as_count
+from transient.scenario import CV_HELP, BoughtPart, Product, Station, Step, WorkOrder, as_count
 
 ABOUT_SHOP = (
-    "Upload the work centres, the routings and the open orders, as one workbook or as separate files. The headings of "
+    "Upload the work centres, the routings and the open orders, as one workbook or as separate files. Bills of "
+    "materials, stock, receipts and crews may come with them. The headings of "
     "SAP, Business Central, Odoo, ERPNext and Epicor are known, and so are plain ones such as Job, Part and Qty. You "
     "will see how they were read before anything changes. With no export at hand, fill in the template."
 )
 ABOUT_ORDERS = (
     "Upload today's orders. They replace the scenario's own, and the start moves to today, while shifts keep their "
     "weekdays and downtime its dates. If the export has actual finish dates, you will see how those compare with the "
-    "forecast. A list of operations may come with it, and so may the routings of new products."
+    "forecast. A list of operations may come with it, and so may today's stock and receipts, and the routings of new "
+    "products."
 )
 TASK, SHEETS, MAX_ROWS = "shop-import", "shop-sheets", 100
 _CHOICES = {
@@ -58,7 +60,10 @@ _CHOICES = {
     ),
     "priority": ("Priority", {"low-first": "1 goes first", "high-first": "The highest goes first"}),
 }
-_COMMONEST = ("order", "product", "quantity", "due", "work_centre", "operation", "setup", "run", "machines", "hours")
+_COMMONEST = (
+    *("order", "product", "quantity", "due", "work_centre", "operation", "setup", "run", "machines", "hours"),
+    *("parent", "component", "quantity_per", "part", "on_hand", "date", "crew", "headcount"),
+)
 _Import = Callable[[Sequence[ShopSheet], Any, RunOptions], ShopImport]
 
 
@@ -76,7 +81,9 @@ def shop_panel(work: Workspace) -> None:
             "shifts": right.text_input("Shifts, if none are given", key="shop-shifts", placeholder=DEFAULT_SHIFT)
             or None,
         }
-        outcome = _outcome(uploads, partial(ShopImportOptions, **given), lambda *read: build_shop(*read[:2]), None)
+        outcome = _outcome(
+            uploads, partial(ShopImportOptions, **given), lambda *read: build_shop(*read[:2]), None, None
+        )
     with preview:
         _show(outcome, ABOUT_SHOP, "Use this shop", partial(_adopt, work))
 
@@ -97,7 +104,7 @@ def orders_panel(work: Workspace) -> None:
             "now": left.text_input("Date of the export", str(date.today()), key="orders-now", help=tip).strip() or None,
             "lot_size": right.number_input("Lot size", value=None, key="orders-lot", placeholder="the product's"),
         }
-        outcome = _outcome(uploads, partial(OrdersImportOptions, **given), roll, (work.revision, seed))
+        outcome = _outcome(uploads, partial(OrdersImportOptions, **given), roll, (work.revision, seed), scenario)
     with preview:
         _show(outcome, ABOUT_ORDERS, "Use these orders", partial(_apply, work))
 
@@ -114,7 +121,11 @@ def _uploads(key: str) -> list[Any]:
 
 
 def _outcome(
-    uploads: list[Any], make_options: Callable[..., ShopTableOptions], run: _Import, question: object
+    uploads: list[Any],
+    make_options: Callable[..., ShopTableOptions],
+    run: _Import,
+    question: object,
+    into: Scenario | None,
 ) -> ShopImport | InputError | float | None:
     """Shows the corrections, and returns the import, its refusal, the share that is done, or None with no files."""
     if not uploads:
@@ -132,34 +143,33 @@ def _outcome(
             st.session_state[SHEETS] = files, sheets
         sheets = st.session_state[SHEETS][1]
         with table_box:
-            options = make_options(**given, **_corrections(sheets))
+            options = make_options(**given, **_corrections(sheets, into))
     except InputError as error:
         return error
     task = requested_tasks().run(TASK, (files, options, question), partial(run, sheets, options), None)
     return task.result or task.error or task.progress.share
 
 
-def _corrections(sheets: Sequence[ShopSheet]) -> dict[str, dict[str, str]]:
+def _corrections(sheets: Sequence[ShopSheet], into: Scenario | None) -> dict[str, dict[str, str]]:
     """Shows what each table and column is taken for. A choice that is left empty shows what was detected."""
     filled = list({sheet.label: sheet for sheet in sheets if sheet.rows}.values())
     labels = {kind: name.capitalize() for kind, name in KINDS.items()} | {NO_COLUMN: "Leave it out"}
     kinds = {each.label: kind for each in filled if (kind := st.session_state.get(f"shop-kind-{each.label}"))}
-    read = [each for each in filled if kinds.get(each.label) != NO_COLUMN]
-    plain = {each.label: detect_table(each, ShopTableOptions(kinds=kinds)) for each in read}
+    plain = detect_tables(filled, ShopTableOptions(kinds=kinds), into)
     headings: dict[str, list[str]] = {}
-    for table in filter(None, plain.values()):
+    for table in (each for found in plain for each in found if each.rows):
         headings[table.kind] = list(dict.fromkeys([*headings.get(table.kind, []), *table.headings]))
     for index, sheet in enumerate(filled):
         if not index % 3:
             places = st.columns(3, gap="xsmall")
-        shown = labels[detected.kind] if (detected := plain.get(sheet.label)) else "Choose"
+        shown = labels[plain[index][0].kind] if plain[index] else "Choose"
         name, key = markup.escape_markdown(sheet.name), f"shop-kind-{sheet.label}"
         places[index % 3].selectbox(name, list(labels), None, labels.__getitem__, key, placeholder=shown)
     chosen = ((kind, role, st.session_state.get(f"shop-{kind}.{role}")) for kind in headings for role in ROLES[kind])
     columns = {f"{kind}.{role}": name for kind, role, name in chosen if name in (NO_COLUMN, *headings[kind])}
-    tables = [detect_table(each, ShopTableOptions(kinds=kinds, columns=columns)) for each in read]
+    tables = list(chain(*detect_tables(filled, ShopTableOptions(kinds=kinds, columns=columns), into)))
     for kind in (each for each in KINDS if each in headings):
-        found = {role: each.heading(role) for each in tables if each and each.kind == kind for role in each.roles}
+        found = {role: each.heading(role) for each in tables if each.kind == kind for role in each.roles}
         with st.expander(f"Columns of the {KINDS[kind]}"):
             for index, role in enumerate(sorted(ROLES[kind], key=lambda role: role not in _COMMONEST)):
                 if not index % 2:
@@ -207,21 +217,59 @@ def _show_contents(imported: ShopImport) -> None:
         _table("Open orders", headings, scenario.work_orders, partial(_order_cells, scenario))
     _table(
         "Stations",
-        ["Station", "Machines", "Shifts"],
+        ["Station", "Machines", "Shifts", "Crew"],
         scenario.stations,
-        lambda each: [each.name, str(as_count(each.most_machines)), hours_of(scenario, each)],
+        lambda each: [each.name, str(as_count(each.most_machines)), hours_of(scenario, each), _crews_at(each)],
     )
-    if any(each.kind != KINDS["orders"] for each in imported.tables):
+    if scenario.crews:
+        _table(
+            "Crews",
+            ["Crew", "People", "Shifts"],
+            scenario.crews,
+            lambda each: [each.name, str(each.most_people), hours_of(scenario, each)],
+        )
+    needed = {name for each in scenario.products for step in each.route for name in step.needs}
+    if items := [*(each for each in scenario.products if each.name in needed), *scenario.parts]:
+        ordered = {each.product for each in scenario.work_orders}
+        _table(
+            "Components",
+            ["Component", "Comes from", "In stock", "Receipts"],
+            items,
+            partial(_item_cells, scenario, ordered),
+        )
+    if any(each.kind not in (KINDS["orders"], KINDS["stock"], KINDS["receipts"]) for each in imported.tables):
         minutes = SECONDS[scenario.time_unit] / 60
         _table(
             "Routes",
-            ["Product", "Step", "Station", "Setup (min)", "Each piece (min)", "Each job (min)"],
+            ["Product", "Step", "Station", "Setup (min)", "Each piece (min)", "Each job (min)", "People", "Needs"],
             [(each.name, step) for each in scenario.products for step in each.route],
             lambda row: [
                 *(row[0], row[1].name or "", row[1].station),
                 *(number(t.mean * minutes) if t else "" for t in (row[1].setup, row[1].time_per_piece, row[1].time)),
+                _people(row[1]),
+                ", ".join(f"{number(pieces)} \N{MULTIPLICATION SIGN} {name}" for name, pieces in row[1].needs.items()),
             ],
         )
+
+
+def _crews_at(station: Station) -> str:
+    return ", ".join(dict.fromkeys(name for _, name in station.crew or () if name))
+
+
+def _people(step: Step) -> str:
+    if step.attended < 1:
+        return f"{step.people} for {step.attended:.0%}" if step.attended else "nobody"
+    return str(step.people) * (step.people > 1)
+
+
+def _item_cells(scenario: Scenario, ordered: set[str], item: Product | BoughtPart) -> list[str]:
+    if isinstance(item, Product):
+        source = (
+            "Pulled by its parents" if item.releases.pulled else "Its own orders" if item.name in ordered else "Stock"
+        )
+        return [item.name, source, number(item.initial_stock, 7), ""]
+    receipts = [f"{number(pieces, 7)} on {time_label(time, scenario)}" for time, pieces in item.receipts]
+    return [item.name, "Bought", number(item.initial_stock, 7), listed(receipts, 2)]
 
 
 def _order_cells(scenario: Scenario, order: WorkOrder) -> list[str]:

@@ -1,43 +1,37 @@
 """Builds a scenario from a shop's tables. The steps that rolling forward shares with it are here too."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
 from transient._util.errors import InputError
 from transient._util.wording import DAY, SECONDS, listed
 from transient.io.shop.cells import Reading
+from transient.io.shop.crews import read_crews
 from transient.io.shop.headings import may_matter
-from transient.io.shop.horizon import horizon_for
+from transient.io.shop.horizon import LATEST_DAYS, ImportClock, horizon_for
+from transient.io.shop.kinds import find_tables
+from transient.io.shop.needs import add_needs
 from transient.io.shop.options import DEFAULT_CV, KINDS, ShopImportOptions, read_date
 from transient.io.shop.orders import OrderRow, read_orders, some_orders
 from transient.io.shop.products import Catalogue, Placed
 from transient.io.shop.routings import WAITING
 from transient.io.shop.sheets import ShopSheet
-from transient.io.shop.tables import find_tables
+from transient.io.shop.stock import Stock, read_stock
+from transient.io.shop.supply import plan_supply
 from transient.io.shop.work_centres import WorkCentres
 from transient.io.tables.sheet import Notes, list_quoted, quoted
 from transient.results.shop_import import ShopImport
+from transient.scenario.crews import Crew
 from transient.scenario.definition import FORMAT_VERSION
 from transient.scenario.limits import LONGEST_DATED
+from transient.scenario.parts import BoughtPart
 from transient.scenario.repeating import UNLIMITED
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.scenario.storage import validate_document
 from transient.scenario.times import format_date
 from transient.scenario.work_orders import WorkOrder
-
-_LATEST_RELEASE = 10 * 366  # days after the start; a later one is a mistake in the year
-
-
-class ImportClock(NamedTuple):
-    start: datetime
-    time_unit: str = "h"
-    horizon: float = 0
-
-    def time_of(self, moment: datetime) -> float:
-        return (moment - self.start).total_seconds() / SECONDS[self.time_unit]
 
 
 def build_shop(sheets: Sequence[ShopSheet], options: ShopImportOptions) -> ShopImport:
@@ -51,9 +45,11 @@ def build_shop(sheets: Sequence[ShopSheet], options: ShopImportOptions) -> ShopI
     start = read_date(options.start or "today", "The start")
     assert start is not None
     clock, cv = ImportClock(start), DEFAULT_CV if options.cv is None else options.cv
-    catalogue = Catalogue(reading, WorkCentres(reading, options.shifts), cv)
+    centres = WorkCentres(reading, options.shifts)
+    crews = read_crews(reading, centres)
+    catalogue = Catalogue(reading, centres, cv)
     rows = read_orders(reading)
-    placed = place_orders(rows, catalogue, clock, {})
+    placed, stock = place_orders(rows, catalogue, clock, {}, ())
     catalogue.add_other_routings()
     if not catalogue.products:
         raise InputError("The tables have no routing and no open order, so there is nothing to import.")
@@ -65,7 +61,7 @@ def build_shop(sheets: Sequence[ShopSheet], options: ShopImportOptions) -> ShopI
     sheet = reading.tables[0].sheet
     name = PurePath(sheet.label.rpartition(", sheet ")[0]).stem.strip()[:100] if sheet.in_workbook else ""
     document = {"version": FORMAT_VERSION, "name": name or "Imported shop", "time_unit": "h", "start": start}
-    return finish_import(document, rows, orders, catalogue, clock, ())
+    return finish_import(document | {"crews": crews}, rows, orders, catalogue, clock, stock)
 
 
 def _explain_variability(cv: float, assumed: bool, notes: Notes) -> None:
@@ -78,27 +74,37 @@ def _explain_variability(cv: float, assumed: bool, notes: Notes) -> None:
 
 
 def place_orders(
-    rows: Sequence[OrderRow], catalogue: Catalogue, clock: ImportClock, earlier_products: Mapping[str, str]
-) -> dict[OrderRow, Placed]:
-    """Returns the open orders. This is the last check of the rows, so it raises if any of them is bad."""
+    rows: Sequence[OrderRow],
+    catalogue: Catalogue,
+    clock: ImportClock,
+    earlier_products: Mapping[str, str],
+    parts: Sequence[BoughtPart],
+) -> tuple[dict[OrderRow, Placed], Stock]:
+    """Returns the open orders and the stock. This is the last check of the rows, so it raises if any of them is bad."""
     placed = {}
     # The largest order gives the most exact time per piece, where only rounded totals are known.
-    for row in sorted(
+    largest = sorted(
         (each for each in rows if not each.closed), key=lambda each: -each.quantity * bool(each.operations)
-    ):
-        if row.release and (row.release - clock.start).days > _LATEST_RELEASE:
+    )
+    if catalogue.reading.has("materials"):
+        for row in largest:  # an order may bring its product's route, or its name
+            catalogue.product_of(row, earlier_products.get(row.id, ""))
+        add_needs(catalogue, rows, clock.start, parts)
+    stock = read_stock(catalogue, clock, parts)
+    for row in largest:
+        if row.release and (row.release - clock.start).days > LATEST_DAYS:
             row.first("release").refuse_cell("release", ", over ten years after the start. Correct it, or the start.")
         if found := catalogue.place(row, earlier_products.get(row.id, "")):
             placed[row], row.closed = found, not found.quantity
     catalogue.reading.require_good_rows()
-    return {row: placed[row] for row in rows if not row.closed}
+    return {row: placed[row] for row in rows if not row.closed}, stock
 
 
 def work_orders(placed: Mapping[OrderRow, Placed], catalogue: Catalogue, clock: ImportClock) -> list[WorkOrder]:
     notes, open_ids, orders = catalogue.reading.notes, {row.id for row in placed}, []
     merged = catalogue.finish(each.product for each in placed.values())
-    said: dict[str, list[str]] = {"early": [], "unplaced": [], "late": []}
-    for row, (name, quantity, position) in placed.items():
+    said: dict[str, list[str]] = {"early": [], "unplaced": [], "late": [], "split": []}
+    for row, (name, quantity, position, ahead) in placed.items():
         product = catalogue.products[merged.get(name, name)]
         release = max(clock.time_of(row.release), 0) if row.release else 0
         after = tuple(each for each in row.after if each in open_ids)
@@ -122,10 +128,16 @@ def work_orders(placed: Mapping[OrderRow, Placed], catalogue: Catalogue, clock: 
             after=after,
         )
         orders.append(order)
+        said["split"] += [row.id] * bool(ahead)
+        for at, pieces in ahead:
+            step = product.route[at].name or at + 1
+            changes = {"id": f"{row.id} ({at - (position or 0)} ahead)", "quantity": pieces, "at_step": step}
+            orders.append(order.model_copy(update=changes))
     texts = {
         "early": "Already on the floor, so that a later start date or a predecessor does not hold it: {}.",
         "unplaced": "Released at the start, from the first step, because the start date has passed: {}.",
         "late": "Already past the due date at the start: {}.",
+        "split": "For components, the pieces that are ahead of the rest of their order are an order of their own: {}.",
     }
     for kind, ids in said.items():
         if ids:
@@ -139,24 +151,28 @@ def finish_import(
     orders: Sequence[WorkOrder],
     catalogue: Catalogue,
     clock: ImportClock,
-    stations: Sequence[Station],
+    stock: Stock,
 ) -> ShopImport:
-    """Adds the stations that the products need and the horizon, and says what was left out."""
+    """Adds the stations that the products need, the parts and the horizon, and says what was left out."""
+    stations: Sequence[Station] = document.get("stations", ())
+    crews: Sequence[Crew] = document["crews"]
+    lots = [name for name, each in catalogue.products.items() if each.lot_size and name not in catalogue.existing_names]
+    supply = plan_supply(catalogue, orders, stock, document.get("parts", ()))
     notes, products = catalogue.reading.notes, list(catalogue.products.values())
     new = [each for each in products if each.name not in catalogue.existing_names]
     visited, known = {step.station for each in new for step in each.route}, {each.name for each in stations}
     added = [each.station for name, each in catalogue.centres.by_name.items() if name in visited or not known]
     added = [each for each in added if each.name not in known]
-    catalogue.centres.explain({each.name for each in added}, notes)
+    catalogue.centres.explain({each.name for each in added} | {each.name for each in crews}, notes)
     if WAITING in visited:
         added += [Station(name=WAITING, machines=UNLIMITED)] * (WAITING not in catalogue.centres.by_name)
         notes.note("waiting", f"Wait and move times are steps at '{WAITING}'. They also pass outside working hours.")
-    if lots := [each.name for each in new if each.lot_size]:
+    if lots:
         text = (
             f"The smallest send-ahead quantity is the lot size of {listed(lots)}, so lots move on alone at every step."
         )
         notes.note("send-ahead", text)
-    catalogue.reading.explain_empty_cells()
+    catalogue.reading.explain_rows()
     if undated := [each.id for each in orders if each.due is None]:
         notes.warn("no-due-date", f"With no due date, and so never late: {some_orders(undated)}.")
     if closed := [each.id for each in rows if each.closed]:
@@ -171,14 +187,20 @@ def finish_import(
     if not orders:
         notes.warn("no-orders", "There is no open order in the tables.")
     stations = [*stations, *added]
-    horizon = max(horizon_for(orders, products, stations, clock), clock.horizon)
+    horizon = max(horizon_for(supply.schedule, products, stations, crews, clock), clock.horizon)
     if horizon * SECONDS[clock.time_unit] > LONGEST_DATED:
         years = horizon * SECONDS[clock.time_unit] / (365 * DAY)
         raise InputError(
             f"These orders would take about {years:,.0f} years. Check the quantities and the units of time."
         )
-    parts = {"horizon": horizon, "stations": stations, "products": products, "work_orders": orders}
-    scenario = validate_document(Scenario, {**document, **parts}, "The imported shop")
+    fields = {
+        "horizon": horizon,
+        "stations": stations,
+        "products": products,
+        "parts": supply.parts,
+        "work_orders": supply.orders,
+    }
+    scenario = validate_document(Scenario, {**document, **fields}, "The imported shop")
     tables = tuple(each.as_read() for each in catalogue.reading.tables)
     for each in (table for table in tables if table.unused):
         notes.note("unused-columns", f"{each.name}: not used: {list_quoted(each.unused, len(each.unused))}.")

@@ -12,8 +12,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 from transient._util.errors import InputError, suggest
 from transient._util.wording import SECONDS, UNIT_NAMES, counted, listed
-from transient.io.shop.headings import ROLES, TIME_ROLES, TimeUnit, is_time_unit, time_unit
+from transient.io.shop.headings import TimeUnit, is_time_unit, time_unit
 from transient.io.shop.options import ShopTableOptions
+from transient.io.shop.roles import ROLES, TIME_ROLES
 from transient.io.shop.tables import ShopTable
 from transient.io.tables import timestamps
 from transient.io.tables.durations import parse_duration
@@ -35,12 +36,13 @@ _Found = TypeVar("_Found")
 _MAX_LINES, _MAX_SUGGESTIONS = 200, 50
 _LARGEST, _MAX_HOURS = 1e9, 1e5
 _LONGEST_NAME = LONGEST_NAME // 2 - 10  # so that a product's name has room for an order's number
-_DATE_ROLES = ("release", "due", "finished")
-_PERCENT_ROLES = ("efficiency", "scrap")
+_DATE_ROLES = ("release", "due", "finished", "date", "valid_from", "valid_to")
+_PERCENT_ROLES = ("efficiency", "scrap", "attended")
 _NUMBER_ROLES = (
     *TIME_ROLES,
     *("machines", "pieces_at_once", "efficiency", "hours", "shift_hours", "week_hours", "base_quantity", "send_ahead"),
     *("scrap", "quantity", "operation_quantity", "done", "confirmed", "remaining", "lot_size"),
+    *("people", "attended", "headcount", "quantity_per", "total_quantity", "on_hand"),
 )
 _WITH_UNIT = re.compile(
     r"(.*[0-9.,])\s*([^\W\d_][^\W_]{0,7}\.?(?:\s*/\s*\w+)?|%)"
@@ -65,6 +67,7 @@ class Reading:
         self.tables, self.options, self.notes = tables, options, notes
         self._bad: dict[tuple[int, int, str], None] = {}  # the table's position, the row and the message
         self.empty: dict[tuple[ShopTable, str, str], list[str]] = {}  # rows, by their table, role and meaning
+        self.remarks: dict[tuple[ShopTable, str, str, bool], dict[int, str]] = {}  # rows, each with a name or none
         self._remedies: dict[str, str] = {}
         self.marks = {table: self._decimal_mark(table) for table in tables}
         self.dates = self._read_dates()
@@ -90,9 +93,14 @@ class Reading:
             self._remedies[name] = suggest(name, choices) + " "
         return self._remedies.get(name, "")
 
-    def explain_empty_cells(self) -> None:
+    def explain_rows(self) -> None:
+        """Says what was assumed for some rows, and which were left out."""
+        for (table, code, text, is_usual), named in self.remarks.items():
+            numbers = [f"{row} ({quoted(name)})" if name else str(row) for row, name in sorted(named.items())]
+            where = f"{table.sheet.label}, row{'s' * bool(numbers[1:])} {listed(numbers, 20)}"
+            (self.notes.note if is_usual else self.notes.warn)(code, f"{where}: {text}")
         for (table, role, meaning), rows in self.empty.items():
-            where = f"{table.sheet.label}, row{'s' * bool(rows[1:])} {listed(sorted(rows, key=int), 10)}"
+            where = f"{table.sheet.label}, row{'s' * (len(set(rows)) > 1)} {listed(sorted(set(rows), key=int), 10)}"
             self.notes.warn("empty-cells", f"{where}: {quoted(table.heading(role))} is empty, so {meaning}.")
 
     def require_good_rows(self) -> None:
@@ -184,6 +192,13 @@ class Line(NamedTuple):
         if role in self.table.roles and not self.text(role):
             self.reading.empty.setdefault((self.table, role, meaning), []).append(str(self.row))
 
+    def remark(self, code: str, text: str, name: str = "", is_usual: bool = False) -> None:
+        """Gives one warning for all the rows that have this text, or a note if such rows are usual."""
+        self.reading.remarks.setdefault((self.table, code, text, is_usual), {})[self.row] = name
+
+    def leave_out(self, reason: str, name: str = "", is_usual: bool = False) -> None:
+        self.remark("lines-left-out", f"Such rows are left out, because {reason}.", name, is_usual)
+
     def text(self, role: str) -> str:
         column = self.table.roles.get(role, len(self.cells))
         return self.cells[column] if column < len(self.cells) else ""
@@ -200,20 +215,24 @@ class Line(NamedTuple):
             self.refuse_cell(role, f". Give the {ROLES[self.table.kind][role].label.lower()}, or remove the row.")
         return text[:_LONGEST_NAME]
 
-    def number(self, role: str, positive: bool = False) -> float | None:
-        """Reads a number that is not negative, with 80 for 80%. An empty cell is bad only if it must be positive."""
+    def number(self, role: str, positive: bool = False, signed: bool = False) -> float | None:
+        """Reads a number, with 80 for 80%. It may be below 0 only if `signed`, and empty unless `positive`."""
         if role not in self.table.roles or not ((text := self.text(role)) or positive):
             return None
         mark = self.reading.marks[self.table]
         if is_percentage(text) and role not in _PERCENT_ROLES:
             self.refuse_cell(role, ", as a percentage. Write a plain number there.")
             return None
+        if signed and (found := re.fullmatch(r"(.*[0-9])-|\((.*)\)", text)):  # as SAP and accountants write it
+            text = f"-{found[1] or found[2]}"
         value = 100 * float(text) if isinstance(text, StoredPercentage) else parse_number(text, mark)
         if value is None and (found := _WITH_UNIT.fullmatch(text[:60])) and _PIECES.fullmatch(found[2]):
             value = parse_number(found[1], mark)
+        if signed and value is not None and abs(value) <= _LARGEST:
+            return value
         if value is not None and (1 / _LARGEST if positive or value else 0) <= value <= _LARGEST:
             return value
-        wanted = "a positive number" if positive else "a number of 0 or more"
+        wanted = "a number" if signed else "a positive number" if positive else "a number of 0 or more"
         wanted += f" up to {_LARGEST:,.0f}" * bool(value and value > _LARGEST)
         self.refuse_cell(role, f". Write {wanted} there, or remove the row.")
         return None

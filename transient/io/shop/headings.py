@@ -1,220 +1,23 @@
-"""The headings by which the columns of a shop's tables are recognised, and the units of time that they name.
-
-A heading is compared as a key, in lower case and with only its letters and digits, so 'Prod. Order No.' is
-'prodorderno'. Each role lists its patterns from the surest to the least sure. Roles choose in the order given here.
-"""
+"""Compares the headings of a shop's tables with the roles' patterns, and reads the units of time that they name."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
+from transient.io.shop.roles import DONE, OPERATION, PIECE, RATE, ROLES, TIME_ROLES, VERSION, Role
 from transient.io.tables.sheet import fold
 from transient.io.tables.vocabulary import LENGTH_UNITS, split_words, strip_accents
-
-
-class Role(NamedTuple):
-    label: str
-    patterns: tuple[str, ...]
-
-
-def _role(label: str, *patterns: str) -> Role:
-    return Role(label, patterns)
-
 
 _SPELLINGS = {"centre": "center", "quantity": "qty", "number": "no", "labour": "labor", "#": "no", "/": "per"}
 _PREFIX = re.compile(r"^(job ?(head|oper|asmbl|op ?dtl)[_. ]*|operations/|(afko|afpo|afvc|aufk|plpo|mapl|crhd)[-_.])")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
-_ID = "(no|id|code)?"
-_PIECE = "(pcs?|pce|pieces?|parts?|units?|ea|each|items?|stk|stuck)"
-_UNIT = "(hours?|hrs?|h|minutes?|mins?|seconds?|secs?|s|days?)"
-_PER = f"(per(\\d+|hundred|thousand){_PIECE}?|per({_PIECE}|lot|batch|order|job)|each)"
-_TIME = f"(times?|duration)?((in|per)?{_UNIT})?{_PER}?(in)?{_UNIT}?"  # what may follow the name of a time
-_PLANNED = "(est|estimated|std|standard|planned|plan|total)?"
-_RATE = f"(?P<count>\\d{{1,6}})?({_PIECE}|qty)per(?P<unit>{_UNIT})"
-_OF_UNIT = "(time)?(unit|uom)(ofmeas(ure)?)?(code)?"
-_CENTRE = f"(workcenter|workctr|wkctr|wc|wperc|work?station|resourcegr(ou)?p|machinegroup|arbeitsplatz|arbpl){_ID}"
-_OPERATION = "(op|oper|opr|operation)"
 _STANDARD_VALUE = re.compile(r"(standard|std)val(ue)?0?\d(vg[ew]0\d)?|vgw0\d|vorgabewert\d")
-
-_ORDER = f"((prod|production|work|shop|manufacturing|mfg)?order|job|wo|mo|aufnr|(fertigungs)?auftrag(snummer)?){_ID}"
-_PRODUCT = _role(
-    "Product",
-    f"(material|part|item|product|article|artikel|sku|matnr|plnbez|productionitem|itemtomanufacture){_ID}",
-    "(material|artikel)nummer|(part|item|product|material)name|finishedproduct|productvariant",
-)
-_ALTERNATIVE = "groupcounter|plnal|alternative"
-_VERSION = _role("Version", f"{_ALTERNATIVE}|((routing)?version|routingrev(ision)?){_ID}")
-_ROUTING = _role("Routing", f"(routing|route|bom|billofmaterials?|arbeitsplan){_ID}", _ALTERNATIVE)
-_CLEANUP = _role("Cleanup time", f"(cleanup|teardown){_TIME}")
-_EFFICIENCY = _role(
-    "Efficiency",
-    "(time)?(efficiency|eff)(factor|rate)?(in)?(pct|percent)?",
-    "(capacity)?utili[sz]ation(rate)?(in)?(pct|percent)?|ngrad|nutzungsgrad",
-)
-_SETUP = _role("Setup time", f"{_PLANNED}(setup|set|changeover|rustzeit|rusten){_TIME}")
-_UNIT_ROLE = _role("Unit of all times", _OF_UNIT)
-_TIME_WORDS = {
-    "setup": "setup",
-    "run": "run|machine|processing",
-    "labor": "labor",
-    "wait": "wait",
-    "move": "move",
-    "cleanup": "cleanup|teardown",
-}
-_STEP_ROLES = {
-    "work_centre": _role(
-        "Work centre",
-        _CENTRE,
-        f"{_CENTRE}name|(station|resource|machinecenter){_ID}|workstationtype",
-        f"(machine|department|dept|cell){_ID}|no",
-    ),
-    "operation": _role(
-        "Operation",
-        f"{_OPERATION}(no|seq)|op|vornr|vorgang|operationperactivity|opact",
-        f"activity|step{_ID}",
-        f"operation{_ID}|operations|operationname",
-    ),
-    "sequence": _role("Sequence", f"(seq|sequence){_ID}", "operation"),
-    **{
-        f"{name}_unit": _role(f"Unit of the {name} time", f"({words}){_OF_UNIT}", f"unit(of|for)?({words})(time)?")
-        for name, words in _TIME_WORDS.items()
-    },
-    "setup": _SETUP,
-    "run": _role(
-        "Run time",
-        f"{_PLANNED}(run|machine|machining|prod|production|process|processing|cycle|piece|unit(?=time)){_TIME}",
-        f"(manual|default)duration{_TIME}|(operation|op)time{_TIME}|(stuck|bearbeitungs|maschinen)zeit{_TIME}",
-        f"{_PLANNED}(expected)?(?=time|duration|{_UNIT}(per|each)|hours$|minutes$){_TIME}|(run|rate|runrate|output)?{_RATE}",
-    ),
-    "labor": _role("Labor time", f"{_PLANNED}(labor|personalzeit){_TIME}"),
-    "wait": _role("Wait time", f"(wait|waiting|liegezeit){_TIME}"),
-    "move": _role("Move time", f"(move|transport|transfer|transit|transportzeit){_TIME}"),
-    "cleanup": _CLEANUP,
-    "efficiency": _EFFICIENCY,
-    "unit": _UNIT_ROLE,
-    "base_quantity": _role("Base quantity", "base(qty)?|bmsch|basismenge|per|perqty|timeper", "(lot|batch)size"),
-    "send_ahead": _role("Send-ahead quantity", "(min)?(sendahead|transfer|transferbatch|transferlot)(qty|size)?"),
-    "scrap": _role("Scrap", "scrap(factor|rate)?(in)?(pct|percent)?|aufak"),
-}
-_ORDER_ROLES = {
-    "product": _PRODUCT,
-    "routing": _ROUTING,
-    "quantity": _role(
-        "Quantity",
-        "(order|ordered|total|totalorder|prod|production|produce|job|planned|target)qty|gamng|psmng|auftragsmenge",
-        "qty(to(produce|manufacture|make)|ordered|required)?|menge",
-        "pieces|pcs|units|requiredqty|amount",
-    ),
-    "release": _role(
-        "Release date",
-        "jobheadstartdate|(basic|bas)start(date)?|gstrp|eckstart(termin)?|starting(date)?time",
-        "(planned|plan|scheduled|sched|order|earliest)?start(ing)?(date)?|starttermin|gstrs",
-        "releas(e|ed)(date|on)?|scheduleddate|dateplanned|planneddate",
-    ),
-    "due": _role(
-        "Due date",
-        "jobhead(req)?duedate",
-        "(req)?due(date|on|by)?|datedue|deadline|(expected)?delivery(date)?|liefertermin|falligkeit(sdatum)?",
-        "(promised?|required|requested|need|needed|ship)(date|by|bydate)?|daterequired",
-        "(basic|bas)(finish|fin|end)(date)?|gltrp|eckend(e|termin)",
-        "(planned|plan|scheduled|sched|order)?(finish|end|ending)(date)?|endtermin|gltrs",
-    ),
-    "finished": _role(
-        "Actual finish date",
-        "(actual|act)(finish|end|completion)(date)?|(finished|completed|(job)?completion|closed)(date|on|at)",
-        "date(finished|completed|closed)|gltri|getri|istende",
-        "finished|completed|closed",
-    ),
-    "priority": _role("Priority", "(order|job)?(priority|prio)|prioritat|aprio", "rush|urgent"),
-    "after": _role("Predecessors", "after(orders?)?|(predecessor|preceding|previous)s?(orders?|jobs?)?|dependson"),
-}
-_DONE = "(done|completed?|finished|produced|made|good|manufactured)"
-_CONFIRMED = "(confirmed|conf)(qty|yield)|yield(qty)?|confirmed|qtyconfirmed|igmng|lmnga|gmnga|gutmenge"
-_STATUS = _role("Status", "(system|order|job|wo)?status|state|sttxt|systemstat", "userstatus")
-_CLOSED = "(job|order)(closed|completed?)"
-SHIFT_COLUMNS = (("shift_start", "shift_end"), ("shift_start_2", "shift_end_2"), ("shift_start_3", "shift_end_3"))
-_EDGES = ("start|begin|from", "end|finish|to|until")
-
-ROLES: dict[str, dict[str, Role]] = {
-    "work_centres": {
-        "work_centre": _role(
-            "Work centre", _CENTRE, f"{_CENTRE}name|(station|resource|machine){_ID}", "no|code|id", "name|department"
-        ),
-        "name": _role("Other name", f"code|no|id|name|{_CENTRE}(name)?", "description"),
-        "machines": _role(
-            "Machines",
-            "(no(of)?)?(machines|individualcapacities|indivcapacities|indcapacities|resources|stations|people|workers)",
-            "machine(count|qty)|parallelmachines|jobcapacity|productioncapacity|aznor|anzahl|maschinen",
-            "capacity|capacities|kapazitat|count|qty|units|operators",
-        ),
-        "pieces_at_once": _role("Pieces at once", f"{_PIECE}(atonce|perload|percycle)"),
-        "efficiency": _EFFICIENCY,
-        **{
-            role: _role(
-                f"Shift {number} {edge.partition('|')[0]}",
-                f"shift{number}({edge})(time)?|shift({edge})(time)?{number}|({edge})(of)?shift{number}",
-                *[f"(shift|work|day)?({edge})(s|ing)?(time)?|{other}"] * (number == 1),
-            )
-            for number, roles in enumerate(SHIFT_COLUMNS, 1)
-            for role, edge, other in zip(roles, _EDGES, ("begzt|(schicht)?beginn", "endzt|(schicht)?ende"), strict=True)
-        },
-        "shifts": _role("Shifts", "(no(of)?)?shifts((per|a)day)?|shift(times|pattern)?|workinghours|schichten"),
-        "hours": _role(
-            "Hours a day",
-            "(working|work|available|capacity)?(hours|hrs|h)(per|a)?(day|d)|dailyhours|stunden(pro|per)tag",
-            "hours|operatingtime",
-        ),
-        "shift_hours": _role("Hours a shift", "(hours|hrs|h)(per|a)?shift|shift(length|hours)(h|hours)?"),
-        "week_hours": _role("Hours a week", "(working|work|available)?(hours|hrs|h)(per|a)?(week|wk)|weeklyhours"),
-        "days": _role("Days a week", "(working|work|week)?days((per|a)?(week|wk))?|tage(pro|per)woche|arbeitstage"),
-        "setup": _SETUP,
-        "cleanup": _CLEANUP,
-        "unit": _UNIT_ROLE,
-    },
-    "routings": {
-        "product": _PRODUCT,
-        "routing": _role("Routing", _ROUTING.patterns[0], *_VERSION.patterns),
-        **_STEP_ROLES,
-    },
-    "orders": {
-        "order": _role("Order", _ORDER, "reference|ref|id|no", "name"),
-        **_ORDER_ROLES,
-        "product": _role("Product", *_PRODUCT.patterns, "sourceno"),
-        "done": _role(
-            "Quantity done",
-            f"({_DONE}|delivered|received)qty|qty({_DONE}|delivered|received)|wemng|gwemg|geliefertemenge",
-            "done|produced|made|delivered|completed",
-        ),
-        "confirmed": _role("Quantity confirmed", _CONFIRMED),
-        "remaining": _role("Quantity left", "(qty)?(remaining|open|outstanding|balance|left)(qty)?|restmenge"),
-        "status": _STATUS,
-        "closed": _role("Closed", f"{_CLOSED}|closed|completed?|done|finished"),
-        "next_operation": _role(
-            "Next operation",
-            f"(next|current|at)({_OPERATION}|step|activity)(no|seq)?",
-            f"{_OPERATION}(no|seq)?|step|activity|(next|current){_CENTRE}",
-        ),
-        "lot_size": _role("Lot size", "(lot|batch)size|transfer(qty|batch)"),
-    },
-    "operations": {
-        "order": _role("Order", _ORDER, "reference"),
-        **_ORDER_ROLES,
-        **{name: role for name, role in _STEP_ROLES.items() if name != "scrap"},  # here it would be pieces
-        "operation_quantity": _role("Quantity of the operation", f"(run|input|{_OPERATION})qty|mgvrg"),
-        "done": _role("Quantity done", _CONFIRMED, f"{_DONE}qty|qty{_DONE}|done|completed"),
-        "status": _role("Status", f"({_OPERATION}|routing)(completed?|status|done)|completed?|done", *_STATUS.patterns),
-        "closed": _role("Order closed", _CLOSED),
-    },
-}
-ODOO_WORK_CENTRES = ROLES["work_centres"] | {
-    "machines": _role("Machines", *ROLES["work_centres"]["machines"].patterns[:2]),
-    "pieces_at_once": _role("Pieces at once", f"(default)?capacity|{_PIECE}atonce"),
-}
-TIME_ROLES = tuple(_TIME_WORDS)
 _MAY_MATTER = re.compile(
     f"break(?!down)|lunch|cavit|queue|overlap|crew|calendar|oee|efficiency|utili[sz]ation|capacity|hours|yield"
-    f"|^last({_OPERATION}|step|confirmed|completed)|^(pct|percent)?{_DONE}(pct|percent)?$|^progress"
+    f"|^last({OPERATION}|step|confirmed|completed)|^(pct|percent)?{DONE}(pct|percent)?$|^progress"
+    "|fixedqty|onorder|incoming|operator|labor(?!cost|rate)"
 )
 
 
@@ -245,6 +48,11 @@ def matching_columns(name: str, role: Role, headings: Sequence[str]) -> Iterator
         yield [at for at, spellings in enumerate(keys) if any(re.fullmatch(pattern, each) for each in spellings)]
 
 
+def fits(heading: str, role: Role, patterns: int | None = None) -> bool:
+    """Whether the heading fits the role, or one of its surest few patterns."""
+    return any(islice(matching_columns("", role, [heading]), patterns))
+
+
 def is_known(heading: str) -> bool:
     roles = (each for of_kind in ROLES.values() for each in of_kind.items())
     return any(any(matching_columns(name, role, [heading])) for name, role in roles)
@@ -252,7 +60,7 @@ def is_known(heading: str) -> bool:
 
 def is_version(heading: str) -> bool:
     """Whether a routing's number under this heading means something only together with its product."""
-    return any(matching_columns("version", _VERSION, [heading]))
+    return fits(heading, VERSION)
 
 
 def may_matter(heading: str) -> bool:
@@ -287,13 +95,13 @@ _OTHER_UNITS = {"hur": "h", "hs": "h"}
 
 def _pieces(key: str, words: list[str]) -> tuple[float | None, str]:
     """Returns the pieces that a time is for, and any word after 'per' that is not known."""
-    if found := re.search(rf"(?:per|for|je|pro)(\d{{1,6}})|(\d{{1,6}}){_PIECE}", key):
+    if found := re.search(rf"(?:per|for|je|pro)(\d{{1,6}})|(\d{{1,6}}){PIECE}", key):
         return float(found[1] or found[2]) or None, ""
     if found := re.search(f"per({'|'.join(_PER_WORDS)})", key):
         return _PER_WORDS[found[1]], ""
     before, _, after = " ".join(words).partition(" per ")
     word = after.partition(" ")[0]
-    if word in _PER_LETTERS or re.search(f"per{_PIECE}|each$", key):
+    if word in _PER_LETTERS or re.search(f"per{PIECE}|each$", key):
         return _PER_LETTERS.get(word, 1), ""
     is_own_unit = word in LENGTH_UNITS and before.endswith(("time", "zeit", "duration"))  # as in 'Run time / min'
     is_clear = is_own_unit or word in ("lot", "batch", "load", "cycle")
@@ -303,7 +111,7 @@ def _pieces(key: str, words: list[str]) -> tuple[float | None, str]:
 @lru_cache(maxsize=4096)
 def time_unit(text: str) -> TimeUnit:
     key, words = _key(text), split_words(re.sub("(?i)^operations/", "", text).replace("/", " per "))
-    if rate := re.search(f"{_RATE}$", key):
+    if rate := re.search(f"{RATE}$", key):
         return TimeUnit(LENGTH_UNITS[rate["unit"]], float(rate["count"] or 1) or 1, True)
     per, unknown = _pieces(key, words)
     if words[:1] == ["std"] and words[1:] and not key.startswith("stdper"):  # 'standard', and not German hours

@@ -3,23 +3,47 @@
 import heapq
 import math
 from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
 
 from transient._util.wording import SECONDS, WEEK, Clock
+from transient.scenario.crews import Crew
 from transient.scenario.products import Product
-from transient.scenario.profiles import integral
+from transient.scenario.profiles import value_at
 from transient.scenario.repeating import Repeating, largest_shift, unroll
 from transient.scenario.stations import Station
 from transient.scenario.work_orders import WorkOrder
 
+LATEST_DAYS = 10 * 366  # after the start; a later date is a mistake in the year
 _MARGIN = 0.5  # of the longest time that an order takes, for chance and for the order of the queues
 
 
+class ImportClock(NamedTuple):
+    start: datetime
+    time_unit: str = "h"
+    horizon: float = 0
+
+    def time_of(self, moment: datetime) -> float:
+        return (moment - self.start).total_seconds() / SECONDS[self.time_unit]
+
+
 def horizon_for(
-    orders: Sequence[WorkOrder], products: Sequence[Product], stations: Sequence[Station], clock: Clock
+    orders: Sequence[WorkOrder],
+    products: Sequence[Product],
+    stations: Sequence[Station],
+    crews: Sequence[Crew],
+    clock: Clock,
 ) -> float:
     """Returns whole weeks. It schedules the orders once, with mean times and with each shift spread over its week."""
     week, by_name = WEEK / SECONDS[clock.time_unit], {each.name: each for each in products}
-    speeds = {each.name: _speed(each, clock) for each in stations}
+    named = {each.name: each for each in crews}
+    tending = {
+        each.name: named[name] for each in stations if (name := each.crew and (each.crew.work or each.crew.setup))
+    }
+    speeds = {each.name: _speed(each, tending.get(each.name), clock) for each in stations}
+    people = {each.name: [0.0] * int(min(largest_shift(each.people) or 1, len(orders))) for each in crews}
     free = {each.name: [0.0] * int(min(largest_shift(each.machines) or 1, len(orders))) for each in stations}
     followers: dict[str, list[int]] = {}
     for at, order in enumerate(orders):
@@ -42,25 +66,42 @@ def horizon_for(
             for other in followers.get(order.id, ()):
                 waits_for[other] -= 1
                 if not waits_for[other]:
-                    heapq.heappush(events, (max(now, orders[other].release), other, 0))
+                    first = orders[other].first_position(by_name[orders[other].product]) or 0
+                    heapq.heappush(events, (max(now, orders[other].release), other, first))
             continue
         step, jobs = product.route[position], order.lots(product)[0]
         machines = free[step.station]
         times = ((step.time, jobs), (step.time_per_piece, order.quantity), (step.setup, min(jobs, len(machines))))
-        end = max(now, machines[0]) + sum(time.mean * count for time, count in times if time) / speeds[step.station]
+        *work, setup = (time.mean * count / speeds[step.station] if time else 0 for time, count in times)
+        begin = max(now, machines[0])
+        if crew := tending.get(step.station):
+            team = people[crew.name]
+            taken = [heapq.heappop(team) for _ in team[: step.people]]
+            begin = max(begin, *taken)
+            for _ in taken:
+                heapq.heappush(team, begin + setup + step.attended * sum(work))
+        end = begin + setup + sum(work)
         heapq.heapreplace(machines, end)
         heapq.heappush(events, (end, at, position + 1))
     # An order can miss a shift at each step, which costs up to a day.
     days = max((len(by_name[each.product].route) for each in orders), default=0)
-    downtime = max((sum(end - start for start, end, _ in s.downtime if start < last) for s in stations), default=0)
+    resources: list[Station | Crew] = [*stations, *crews]
+    downtime = max((sum(end - start for start, end, _ in s.downtime if start < last) for s in resources), default=0)
     return week * math.ceil((last + _MARGIN * longest + downtime) / week + max(days / 7, 1))
 
 
-def _speed(station: Station, clock: Clock) -> float:
-    """Returns the share of the time in which one of its machines works."""
-    profile, machines = station.profile(clock), largest_shift(station.machines)
-    if not isinstance(profile, Repeating) or not machines:
+def _speed(station: Station, crew: Crew | None, clock: Clock) -> float:
+    """Returns the share of the time in which one of its machines works. People who never come do not count."""
+    profiles = (each.profile(clock) for each in (station, crew) if each)
+    patterns = [each.model_copy(update={"exceptions": ()}) for each in profiles if isinstance(each, Repeating)]
+    if not (patterns := [each for each in patterns if largest_shift(each)]):
         return station.availability
-    pattern = unroll(profile.model_copy(update={"exceptions": ()}), profile.repeat_every)
-    shares = tuple((time, 1.0 if count == machines else count / machines) for time, count in pattern)
-    return station.availability * float(integral(shares, profile.repeat_every)) / profile.repeat_every
+    length = max(each.repeat_every for each in patterns)
+    edges = np.array(
+        sorted({length, *(time for each in patterns for time, _ in unroll(each, length) if time < length)})
+    )
+    shares = np.ones(len(edges) - 1)
+    for each in patterns:
+        counts, most = value_at(unroll(each, length), edges[:-1]), largest_shift(each)
+        shares *= np.isinf(counts) if math.isinf(most) else counts / most
+    return station.availability * (float(shares @ np.diff(edges)) / length or 1)

@@ -5,16 +5,22 @@ from typing import Any
 
 from transient._util.wording import SECONDS, counted, listed
 from transient.io.tables.sheet import Notes
+from transient.scenario.crews import Crew
+from transient.scenario.parts import BoughtPart
 from transient.scenario.products import Schedule
 from transient.scenario.profiles import rotate
 from transient.scenario.repeating import Repeating, RepeatingMachines, Shifts, as_count, as_number
 from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 from transient.scenario.storage import validate_document
 from transient.scenario.weekdays import on_same_weekdays, with_first_start
 
 
-def with_start_moved(scenario: Scenario, start: datetime, notes: Notes) -> Scenario:
-    """Returns the scenario from another date on, with no work orders. The notes name what is now in the past."""
+def with_start_moved(scenario: Scenario, start: datetime, notes: Notes, has_stock: bool) -> Scenario:
+    """Returns the scenario from another date on, with no work orders. The notes name what is now in the past.
+
+    `has_stock` says that a new count of the stock follows.
+    """
     scenario = scenario.model_copy(update={"work_orders": ()})
     if scenario.start is None:
         notes.note(
@@ -24,14 +30,9 @@ def with_start_moved(scenario: Scenario, start: datetime, notes: Notes) -> Scena
     if start == scenario.start:
         return scenario
     mover = _Mover(scenario, start)
-    stations = [
-        dict(each)
-        | {
-            "machines": mover.profile(each.machines, each.name),
-            "downtime": mover.spans(each.downtime, f"the downtime of {each.name}"),
-        }
-        for each in scenario.stations
-    ]
+    stations = [mover.resource(each, "machines") for each in scenario.stations]
+    crews = [mover.resource(each, "people") for each in scenario.crews]
+    parts = [mover.part(each) for each in scenario.parts]
     products = [
         dict(each)
         | {
@@ -44,7 +45,12 @@ def with_start_moved(scenario: Scenario, start: datetime, notes: Notes) -> Scena
         notes.warn("now-past", f"Left out, as they are before the new start: {listed(mover.past, 12)}.")
     if waiting := [each.name for each in scenario.products if each.initial_wip]:
         notes.warn("initial-wip-kept", f"The initial WIP of {listed(waiting)} is as it was at the old start. Check it.")
-    document = {**dict(mover.new), "stations": stations, "products": products}
+    if not has_stock and (parts or any(each.is_assembly for each in scenario.products)):
+        text = (
+            "The stock is that of the old start, with the receipts that were due since. It lacks what was used or made"
+        )
+        notes.warn("stock-kept", f"{text} since then. Import today's stock and receipts together with the orders.")
+    document = {**dict(mover.new), "crews": crews, "stations": stations, "products": products, "parts": parts}
     return validate_document(Scenario, document, "The scenario with its new start")
 
 
@@ -67,6 +73,20 @@ class _Mover:
         )
         self._record(len(spans) - len(kept), "period", owner)
         return kept
+
+    def resource(self, resource: Station | Crew, count: str) -> dict[str, Any]:
+        profile = self.profile(getattr(resource, count), resource.name)
+        return {
+            **dict(resource),
+            count: profile,
+            "downtime": self.spans(resource.downtime, f"the downtime of {resource.name}"),
+        }
+
+    def part(self, part: BoughtPart) -> dict[str, Any]:
+        """A receipt that is past goes into the stock."""
+        moved = [(self.time(time), pieces) for time, pieces in part.receipts]
+        stock = part.initial_stock + sum(pieces for time, pieces in moved if time < 0)
+        return {**dict(part), "initial_stock": stock, "receipts": [each for each in moved if each[0] >= 0]}
 
     def schedule(self, schedule: Schedule, owner: str) -> dict[str, Any]:
         orders = [(self.time(time), count) for time, count in schedule.orders if self.time(time) >= 0]

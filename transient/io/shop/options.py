@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import Annotated
 
 from transient._util.options import POSITIVE, Option, OptionError, Range, require_choice
-from transient.io.shop.headings import ROLES
+from transient.io.shop.roles import ROLES
 from transient.io.tables.options import FormatOptions
 from transient.io.tables.sheet import NO_COLUMN
 from transient.scenario.distributions import MIN_CV
@@ -18,6 +18,10 @@ KINDS = {
     "routings": "routings",
     "orders": "orders",
     "operations": "operations of orders",
+    "materials": "bills of materials",
+    "stock": "stock",
+    "receipts": "receipts",
+    "crews": "crews",
 }
 DEFAULT_CV = 0.25
 DEFAULT_SHIFT = "Mon-Fri 06:00-14:00"

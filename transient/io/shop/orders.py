@@ -9,10 +9,10 @@ from functools import lru_cache
 from transient._util.wording import counted, listed
 from transient.io.shop.cells import Line, NameIndex, Reading, fill_down
 from transient.io.shop.routings import in_sequence
+from transient.io.shop.tables import NO, YES
 from transient.io.tables.sheet import fold, is_number, list_quoted, parse_number, quoted
 from transient.scenario.work_orders import rings
 
-_YES, _NO = {"true", "yes", "y", "x", "1", "ja", "wahr"}, {"false", "no", "n", "0", "nein", "falsch"}
 _SAP_CLOSED, _SAP_DROPPED = {"teco", "clsd", "dlv", "cnf", "tabg", "abgs", "glft", "rück"}, {"dlfl", "dlt", "lövm"}
 _SAP_OPEN = {"crtd", "rel", "prel", "pcnf", "pdlv", "frei", "erof", "eröf", "trüc", "tgli"}
 _CLOSED = re.compile(
@@ -28,8 +28,8 @@ _OPEN = re.compile(
 _URGENCY = {
     **dict.fromkeys(("very urgent", "critical", "highest", "very high"), 3),
     **dict.fromkeys(("urgent", "rush", "hot", "expedite", "dringend"), 2),
-    **dict.fromkeys(("high", "hoch", *(_YES - {"1"})), 1),
-    **dict.fromkeys(("normal", "medium", "standard", "mittel", *(_NO - {"0"})), 0),
+    **dict.fromkeys(("high", "hoch", *(YES - {"1"})), 1),
+    **dict.fromkeys(("normal", "medium", "standard", "mittel", *(NO - {"0"})), 0),
     **dict.fromkeys(("low", "not urgent", "lowest", "niedrig"), -1),
 }
 _LETTERS = tuple("abcde")
@@ -104,7 +104,7 @@ def _group_rows(reading: Reading) -> list[OrderRow]:
     return list(orders.values())
 
 
-def _state(line: Line, role: str) -> str:
+def state_of(line: Line, role: str) -> str:
     """Returns closed, cancelled, held, open, unknown, or nothing for an empty cell."""
     return _meaning(line.text(role), role == "closed", line.table.heading(role)) if line.text(role) else ""
 
@@ -116,17 +116,17 @@ def _meaning(status: str, is_flag: bool, heading: str) -> str:
     if codes & _SAP_DROPPED or _DROPPED.fullmatch(text):
         return "cancelled"
     is_flag |= not re.search("stat|sttxt", fold(heading))
-    if codes & _SAP_CLOSED or _CLOSED.fullmatch(text) or (is_flag and text in _YES):
+    if codes & _SAP_CLOSED or _CLOSED.fullmatch(text) or (is_flag and text in YES):
         return "closed"
     if _HELD.fullmatch(text):
         return "held"
-    return "open" if codes & _SAP_OPEN or _OPEN.fullmatch(text) or (is_flag and text in _NO) else "unknown"
+    return "open" if codes & _SAP_OPEN or _OPEN.fullmatch(text) or (is_flag and text in NO) else "unknown"
 
 
 def _read_state(order: OrderRow) -> None:
     line, listed_apart = order.line, order.line.table.kind == "orders"
-    states = {_state(order.first("closed"), "closed"), _state(line, "status") if listed_apart else ""}
-    if not listed_apart and {_state(each, "status") for each in order.operations} == {"cancelled"}:
+    states = {state_of(order.first("closed"), "closed"), state_of(line, "status") if listed_apart else ""}
+    if not listed_apart and {state_of(each, "status") for each in order.operations} == {"cancelled"}:
         states.add("cancelled")
     order.cancelled = "cancelled" in states
     has_ended = listed_apart and not states & {"open", "held"} and line.date("finished")
@@ -153,7 +153,7 @@ def _read_state(order: OrderRow) -> None:
             other.refuse(f"{cause} Give each product or subassembly an order of its own, and link them with 'After'.")
     for name, each in in_sequence(order.operations):
         share = (each.number("done") or 0) / (each.number("operation_quantity") or order.quantity)
-        is_done = _state(each, "status") in ("closed", "cancelled")
+        is_done = state_of(each, "status") in ("closed", "cancelled")
         order.progress.append((name, each, order.quantity * (1 if is_done else min(share, 1))))
     order.closed = order.left <= 0
 
@@ -249,11 +249,11 @@ def some_orders(ids: Sequence[str]) -> str:
 
 def _explain(orders: Sequence[OrderRow], reading: Reading) -> None:
     rows = [each for each in orders if not each.closed and each.line.table.kind == "orders"]
-    if held := [each.id for each in rows if _state(each.line, "status") == "held"]:
+    if held := [each.id for each in rows if state_of(each.line, "status") == "held"]:
         reading.notes.warn("orders-on-hold", f"On hold, but planned as if work went on: {some_orders(held)}.")
     lines = [line for each in orders if not each.closed for line in (each.line, *each.operations)]
     if unknown := dict.fromkeys(
-        line.text(r) for line in lines for r in ("status", "closed") if _state(line, r) == "unknown"
+        line.text(r) for line in lines for r in ("status", "closed") if state_of(line, r) == "unknown"
     ):
         text = f"A status of {list_quoted(unknown, 10)} is not known, and counts as open."
         reading.notes.warn("unknown-status", f"{text} Write 'closed' for an order that is done.")

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from transient._util.errors import InputError
@@ -28,6 +30,7 @@ class Placed(NamedTuple):
     product: str
     quantity: float  # it is 0 if every operation is done
     position: int | None  # of the step that it waits for, if it is on the floor
+    ahead: tuple[tuple[int, float], ...] = ()  # further pieces of a component, with the steps that they have reached
 
 
 class Catalogue:
@@ -43,6 +46,8 @@ class Catalogue:
         self.existing = NameIndex((name, name) for name in self.products if not _VARIANT.fullmatch(name))
         self.existing_names = set(self.products)
         self._spelling_noted = False
+        self._made = NameIndex[str]()
+        self._users: dict[str, list[str]] = defaultdict(list)  # the products of each routing's number
         self._of_routing: dict[tuple[str, int], str] = {}
         self._routes: dict[str, list[tuple[tuple[Operation, ...], str]]] = {}  # by the folded name in the tables
         self._variants: dict[tuple[str, tuple[Step, ...]], str] = {}
@@ -52,10 +57,43 @@ class Catalogue:
         """The names of the products that the tables have added."""
         return [name for routes in self._routes.values() for _, name in routes]
 
+    @cached_property
+    def components(self) -> set[str]:
+        """The names that a step needs. Ask only once the products have their needs."""
+        return {name for each in self.products.values() for step in each.route for name in step.needs}
+
+    def made(self, name: str, routing: str = "") -> str:
+        """Returns the product that makes an item of a bill of materials, or nothing if it has no routing."""
+        if found := [name] if name in self.products else self.existing.find(name) or self._made.find(name):
+            self._note_other_spelling(name, found)
+            return found[0]
+        routings = self.routings.find(name, routing)
+        return self._from_routing(name, routing, routings[0]) if routings else ""
+
+    def users_of(self, number: str) -> list[str]:
+        """Returns the products that follow the routing with this number, unless it is a product's name too."""
+        return [] if self._made.find(number) else list(dict.fromkeys(self._users.get(fold(number), [])))
+
+    def routes_of(self, product: str) -> list[str]:
+        """Returns the product and its copies with other routings, as far as the tables have added them."""
+        return [name for _, name in self._routes.get(fold(product), [])]
+
+    def linked(self, link: str, product: str) -> int | None:
+        """Returns the position of the step that has this routing link."""
+        routes = (
+            self._routes[fold(_base_name(product))]
+            if fold(product) not in self._routes
+            else self._routes[fold(product)]
+        )
+        operations = next(each for each, name in routes if name == product)
+        name = next((each.name for each in operations if link and each.link == fold(link)), None)
+        return next((at for at, step in enumerate(self.products[product].route) if step.name == name), None)
+
     def place(self, order: OrderRow, earlier_product: str = "") -> Placed | None:
         """Returns None if the order's rows are bad."""
-        if not (name := self._product_of(order, earlier_product)):
+        if not (name := self.product_of(order, earlier_product)):
             return None
+        name = self._for_assembly(name, order)
         route = self.products[name].route
         done = self._pieces_done(order, name)
         if done is None:
@@ -71,6 +109,14 @@ class Catalogue:
             self.reading.notes.note("rest-from-start", text)
         steps = tuple(self._for_pieces(step, pieces, left[-1]) for step, pieces in zip(route, left, strict=True))
         label = f"{number(left[-1], 6)} pieces"
+        if name in self.components:  # the output of a copy would not reach the assemblies
+            if any(each.pieces_at_once != 1 for step in route if (each := self.centres.by_name.get(step.station))):
+                text = "For a component, a load that is not full takes only its share of a full load's time."
+                self.reading.notes.warn("component-load", text)
+            ahead = [(at, left[at] - max(left[at - 1], 0)) for at in range(position + 1, len(route))]
+            return Placed(
+                name, left[position], position if is_known else None, tuple(each for each in ahead if each[1] > 0)
+            )
         if steps != route:
             partly = any(0 < pieces < left[-1] for pieces in left)
             name = self._variant(name, steps, f"rest of {order.id}" if partly else label, partly)
@@ -78,7 +124,21 @@ class Catalogue:
             name = f"{name} ({label})"
         return Placed(name, left[-1], position if is_known else None)
 
-    def _product_of(self, order: OrderRow, earlier_product: str) -> str:
+    def _for_assembly(self, name: str, order: OrderRow) -> str:
+        """A component has one route, so an order with another follows that one, if it has the order's operations."""
+        if name in self.components or (base := _base_name(name)) not in self.components or base not in self.products:
+            return name
+        own, usual = ({step.name for step in self.products[each].route} for each in (name, base))
+        if own <= usual:
+            order.line.remark(
+                "component-route", "A component has one routing, so such an order takes the times of the first."
+            )
+            return base
+        text = "A component has one routing. Such an order has other operations, so no assembly takes its pieces."
+        order.line.remark("component-route", text)
+        return name
+
+    def product_of(self, order: OrderRow, earlier_product: str) -> str:
         product, routing = order.name("product"), order.name("routing")
         timed = [each for each in order.operations if each.table.roles.keys() & {"run", "labor", "setup"}]
         timed = [each for each in timed if "work_centre" in each.table.roles]
@@ -96,12 +156,7 @@ class Catalogue:
         if not (product or routing):
             order.line.refuse(f"The order {quoted(order.id)} has no product. Give it one, or remove the row.")
         elif len(found := self.routings.find(product, routing)) == 1:
-            if (key := (fold(product), found[0])) not in self._of_routing:
-                chosen = self.routings.all[found[0]]
-                self._note_other_spelling(product, [chosen.name] * (chosen.product != "" or not routing))
-                same = chosen.product and found[0] in self.routings.by_product.find(product)
-                self._of_routing[key] = self._add(chosen if same or not product else chosen._replace(product=product))
-            return self._of_routing[key]
+            return self._from_routing(product, routing, found[0])
         elif found:
             names = listed([quoted(self.routings.all[at].number or self.routings.all[at].name) for at in found])
             remedy = "Keep one of them, or give the order a column 'Routing' that says which."
@@ -109,6 +164,14 @@ class Catalogue:
         else:
             self._refuse_product(order.line, product, routing)
         return ""
+
+    def _from_routing(self, product: str, routing: str, at: int) -> str:
+        if (key := (fold(product), at)) not in self._of_routing:
+            chosen = self.routings.all[at]
+            self._note_other_spelling(product, [chosen.name] * (chosen.product != "" or not routing))
+            same = chosen.product and at in self.routings.by_product.find(product)
+            self._of_routing[key] = self._add(chosen if same or not product else chosen._replace(product=product))
+        return self._of_routing[key]
 
     def _note_other_spelling(self, name: str, found: list[str]) -> None:
         if name and found and fold(found[0]) != fold(name) and not self._spelling_noted:
@@ -157,6 +220,8 @@ class Catalogue:
         steps = tuple(_in_unit(step, self.hour) for step in steps_of(routing.operations, self.centres, self.cv))
         self.products[name] = Product(name=name, route=steps, lot_size=routing.lot_size)
         routes.append((routing.operations, name))
+        self._made.add(routing.name, routes[0][1])
+        self._users[fold(routing.number)].append(routes[0][1])
         return name
 
     def add_other_routings(self) -> None:
@@ -191,6 +256,11 @@ class Catalogue:
         return done
 
     def _position(self, line: Line, name: str, product: str) -> int | None:
+        if (position := self.step_of(line, name, product)) is None:
+            self.refuse_operation(line, name, product)
+        return position
+
+    def step_of(self, line: Line, name: str, product: str) -> int | None:
         """Finds an operation by its number or name, or else by its work centre, or else by its position."""
         route, wanted = self.products[product].route, bare_number(name)
         names = [bare_number(step.name or "") for step in route]
@@ -202,13 +272,18 @@ class Catalogue:
                 return stations.index(station)
         if not any(names) and wanted in (positions := [str(at + 1) for at in range(len(route))]):
             return positions.index(wanted)
-        choices = [step.name or step.station for step in route if step.station != WAITING]
-        remedy = f"Choose from: {', '.join(choices[:15])}{', ...' * bool(choices[15:])}."
-        line.refuse(f"{quoted(name)} is not an operation of {quoted(product)}. {remedy}")
         return None
 
+    def refuse_operation(self, line: Line, name: str, product: str) -> None:
+        choices = [step.name or step.station for step in self.products[product].route if step.station != WAITING]
+        remedy = f"Choose from: {', '.join(choices[:15])}{', ...' * bool(choices[15:])}."
+        line.refuse(f"{quoted(name)} is not an operation of {quoted(product)}. {remedy}")
+
     def _for_pieces(self, step: Step, pieces: float, quantity: float) -> Step:
-        """Returns the step with the time per piece that gives its true work, for an order of this quantity."""
+        """Returns the step with the time and the needs per piece that are true for an order of this quantity."""
+        if step.needs and 0 < pieces < quantity:
+            needs = {name: each * pieces / quantity for name, each in step.needs.items()}
+            step = Step.model_validate({**dict(step), "needs": needs})
         centre = self.centres.by_name.get(step.station)
         if centre and centre.pieces_at_once != 1:  # a load that is not full takes as long as a full one
             pieces = math.ceil(pieces / centre.pieces_at_once - 1e-9) * centre.pieces_at_once
@@ -222,7 +297,7 @@ class Catalogue:
             own = f"{name[:100]} ({label})"
             if own in self._variants.values():
                 own = make_unique([*self.products, own])[-1]
-            fresh = {field: Product.model_fields[field].default for field in ("releases", "demand")}
+            fresh = {field: Product.model_fields[field].default for field in ("releases", "demand", "initial_stock")}
             route = tuple(step.model_copy(update={"initial_wip": 0}) if step.initial_wip else step for step in steps)
             self.products[own] = base.model_copy(update={"name": own, "route": route, **fresh})
             self._variants[name, steps] = own
@@ -242,6 +317,11 @@ class Catalogue:
             if (variant := _VARIANT.fullmatch(name)) and variant["temporary"]:
                 del self.products[name]
         kept, notes, merged = used | self.existing_names, self.reading.notes, {}
+        waiting = list(kept & self.products.keys())
+        while waiting:
+            needed = {name for step in self.products[waiting.pop()].route for name in step.needs} - kept
+            waiting += needed & self.products.keys()
+            kept |= needed
         if self._is_too_large() and (unused := [name for name in self.products if name not in kept]):
             self.products = {name: each for name, each in self.products.items() if name in kept}
             text = f"No open order needs {counted(len(unused), 'routing')} ({listed(unused)})."
@@ -264,7 +344,9 @@ class Catalogue:
     def _share_routes(self) -> dict[str, str]:
         groups: dict[tuple[object, ...], list[str]] = {}
         for name, each in self.products.items():
-            groups.setdefault((each.route, each.lot_size, each.priority), []).append(name)
+            groups.setdefault((each.route, each.lot_size, each.priority, name * (name in self.components)), []).append(
+                name
+            )
         merged: dict[str, str] = {}
         for first, *others in groups.values():
             if new := [name for name in others if name not in self.existing_names]:
@@ -275,6 +357,10 @@ class Catalogue:
                 merged |= dict.fromkeys(new, shared)
         self.products = {name: each for name, each in self.products.items() if name not in merged}
         return merged
+
+
+def _base_name(name: str) -> str:
+    return found[1] if (found := _VARIANT.fullmatch(name)) else name
 
 
 def _same(first: Sequence[Operation], second: Sequence[Operation], quantity: float) -> bool:

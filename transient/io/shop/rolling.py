@@ -9,14 +9,17 @@ from typing import Any
 from transient._util.errors import InputError
 from transient._util.wording import SECONDS, listed
 from transient.decisions.promise import forecast_orders
-from transient.io.shop.build import ImportClock, finish_import, place_orders, work_orders
+from transient.io.shop.build import finish_import, place_orders, work_orders
 from transient.io.shop.cells import NameIndex, Reading
+from transient.io.shop.crews import read_crews
+from transient.io.shop.horizon import ImportClock
+from transient.io.shop.kinds import find_tables
 from transient.io.shop.moving import with_start_moved
 from transient.io.shop.options import KINDS, OrdersImportOptions, read_date
 from transient.io.shop.orders import OrderRow, read_orders, some_orders
 from transient.io.shop.products import Catalogue
 from transient.io.shop.sheets import ShopSheet
-from transient.io.shop.tables import find_tables
+from transient.io.shop.supply import is_added
 from transient.io.shop.work_centres import WorkCentres
 from transient.io.tables.sheet import Notes
 from transient.methods.options import RunOptions
@@ -31,25 +34,30 @@ def roll_forward(
     sheets: Sequence[ShopSheet], scenario: Scenario, options: OrdersImportOptions, run: RunOptions
 ) -> ShopImport:
     notes = Notes()
-    reading = Reading(find_tables(sheets, options, notes), options, notes)
+    reading = Reading(find_tables(sheets, options, notes, scenario), options, notes)
     if not (reading.has("orders") or reading.has("operations", "product")):
         found = listed([f"{each.sheet.label} has {KINDS[each.kind]}" for each in reading.tables], 6)
         raise InputError(f"No table has orders: {found}. Add one with an order, a product and a quantity in each row.")
     start = read_date(options.now or scenario.start or "today", "The date of the export")
     assert start is not None
     _explain_start(scenario, ImportClock(start), options.now is not None, notes)
-    moved, clock = with_start_moved(scenario, start, notes), ImportClock(start, scenario.time_unit, scenario.horizon)
+    moved = with_start_moved(scenario, start, notes, reading.has("stock"))
+    clock = ImportClock(start, scenario.time_unit, scenario.horizon)
     centres, hour = WorkCentres(reading, None, moved.stations), SECONDS["h"] / SECONDS[scenario.time_unit]
+    crews = read_crews(reading, centres, moved.crews)
     catalogue = Catalogue(reading, centres, _usual_cv(scenario), moved.products, hour)
     rows = read_orders(reading, [each.id for each in scenario.work_orders])
     earlier = _earlier_orders(rows, scenario.work_orders)
     _keep_dates(rows, earlier, scenario, clock, notes)
-    placed = place_orders(rows, catalogue, clock, {name: each.product for name, each in earlier.items()})
+    products = {name: each.product for name, each in earlier.items()}
+    placed, stock = place_orders(rows, catalogue, clock, products, moved.parts)
     orders = work_orders(placed, catalogue, clock)
     orders = _with_earlier_settings(orders, list(placed), earlier, catalogue)
     orders = _with_lot_sizes(orders, scenario, catalogue, options.lot_size)
     _explain_changes(rows, earlier, scenario, catalogue)
-    imported = finish_import(dict(moved), rows, orders, catalogue, clock, moved.stations)
+    tending = {name for station in centres.lines for _, name in centres.by_name[station].station.crew or ()}
+    document = dict(moved) | {"crews": [*moved.crews, *(each for each in crews if each.name in tending)]}
+    imported = finish_import(document, rows, orders, catalogue, clock, stock)
     finished = _compare_with_forecast(rows, earlier, scenario, run, notes)
     return replace(imported, finished=finished, diagnostics=notes.once_each())
 
@@ -107,9 +115,10 @@ def _with_earlier_settings(
     """An order keeps what the tables have no column for, because a planner may have set it by hand."""
     open_ids = {earlier[each.id].id: each.id for each in orders if each.id in earlier}
     result, kept = [], dict[str, list[str]]()
-    for order, row in zip(orders, rows, strict=True):
+    by_id = {row.id: row for row in rows}
+    for order in orders:
         changes: dict[str, object] = {}
-        if old := earlier.get(order.id):
+        if (old := earlier.get(order.id)) and (row := by_id.get(order.id)):
             changes = {name: getattr(old, name) for name in ("priority", "lot_size") if not row.has_column(name)}
             fits = old.first_position(catalogue.products[order.product]) is not None
             if (
@@ -160,7 +169,7 @@ def _explain_changes(
     rows: Sequence[OrderRow], earlier: Mapping[str, WorkOrder], scenario: Scenario, catalogue: Catalogue
 ) -> None:
     notes, listed_again = catalogue.reading.notes, {each.id for each in earlier.values()}
-    if gone := [each.id for each in scenario.work_orders if each.id not in listed_again]:
+    if gone := [each.id for each in scenario.work_orders if each.id not in listed_again and not is_added(each)]:
         notes.warn("orders-gone", f"No longer in the tables, and so removed: {some_orders(gone)}.")
     if scenario.work_orders and (new := [each.id for each in rows if not each.closed and each.id not in earlier]):
         notes.note("orders-new", f"New since the last import: {some_orders(new)}.")
@@ -172,12 +181,13 @@ def _explain_changes(
             "products-added",
             text + " Their times allow for no efficiency." * (not catalogue.reading.has("work_centres")),
         )
-    if (
-        catalogue.reading.has("routings")
-        or catalogue.reading.has("work_centres")
-        or catalogue.reading.has("operations", "run")
-    ):
+    if any(map(catalogue.reading.has, ("routings", "work_centres"))) or catalogue.reading.has("operations", "run"):
         notes.note("factory-kept", "The scenario's own stations and routes stay as they are, whatever the tables say.")
+    if any(map(catalogue.reading.has, ("materials", "crews"))):
+        text = (
+            "The scenario's own crews and bills of materials stay as they are. To change them, import the shop again."
+        )
+        notes.note("factory-kept", text)
     if any(each.name.endswith(" pieces)") for each in scenario.products) and not catalogue.reading.has("work_centres"):
         text = "With a new quantity, a load that is not full takes only its share of a full load's time."
         notes.warn("part-load", f"{text} Import the work centres together with the orders to avoid that.")

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from transient.io.shop.cells import Line, NameIndex, Reading, bare_number, fill_down
 from transient.io.shop.headings import is_version
 from transient.io.shop.options import RUN_PER
-from transient.io.shop.work_centres import WorkCentres, read_efficiency
+from transient.io.shop.tables import NO, YES
+from transient.io.shop.work_centres import MOST_PEOPLE, WorkCentre, WorkCentres, read_efficiency
 from transient.io.tables.sheet import fold, is_number, is_percentage, make_unique, parse_number, quoted
 from transient.scenario.distributions import Distribution
 from transient.scenario.products import Step
@@ -30,6 +31,9 @@ class Operation(NamedTuple):
     per_order: float  # run time that does not depend on the quantity
     waiting: float
     send_ahead: float
+    people: int = 1
+    attended: float = 1
+    link: str = ""  # by which a bill of materials may name it
 
 
 class Routing(NamedTuple):
@@ -53,6 +57,8 @@ class Routings:
         groups: dict[tuple[str, ...], list[Line]] = {}
         above: tuple[str, ...] = ()
         for line in fill_down(reading.lines("routings"), ("product", "routing")):
+            if line.table.twin and not any(map(line.text, ("work_centre", "run", "labor", "setup"))):
+                continue  # it has only a component
             names = fold(line.name("product")), fold(line.name("routing"))
             if not any(names):
                 line.name("product" if "product" in line.table.roles else "routing", needed=True)
@@ -118,7 +124,7 @@ def read_operations(lines: Sequence[Line], centres: WorkCentres, quantity: float
     for name, line in reversed(in_sequence(lines)):
         centre, notes = centres.find(line), line.reading.notes
         unit = centre.unit if centre else "h"
-        if scrap := _scrap(line):
+        if scrap := read_scrap(line):
             started *= 1 + scrap  # earlier operations also work on the pieces that are lost here
             notes.note("scrap", "Scrap adds its share to the run time of its operation and of those before it.")
         run, pieces = _run_time(line, unit, bool(quantity))
@@ -133,17 +139,19 @@ def read_operations(lines: Sequence[Line], centres: WorkCentres, quantity: float
             notes.note("efficiency", f"Setup and run times are divided by the efficiency of their {whose}.")
         if centre.setup:
             notes.note("centre-setup", "A work centre's own setup and cleanup times are added to each setup there.")
-        setup, run = (setup + centre.setup) / efficiency, run * started / efficiency
+        people, attended, longer = _labour(line, centre, centres, run / (pieces or quantity or 1), quantity)
+        setup, run = (setup + centre.setup) / efficiency, run * longer * started / efficiency
         pieces = pieces * centre.pieces_at_once or quantity
         times = (run / pieces, 0.0) if pieces else (0.0, run)
-        operations.append(Operation(name, centre.station.name, setup, *times, waiting, line.number("send_ahead") or 0))
+        operation = Operation(name, centre.station.name, setup, *times, waiting, line.number("send_ahead") or 0)
+        operations.append(operation._replace(people=people, attended=attended, link=fold(line.text("link"))))
         if not (setup or run):
             text = "An operation that has no time is kept, and takes one second once its work centre is free."
             notes.warn("no-time", text)
     return tuple(reversed(operations))
 
 
-def _scrap(line: Line) -> float:
+def read_scrap(line: Line) -> float:
     value = line.number("scrap") or 0
     if 0 < value < 1 and not is_percentage(line.text("scrap")):
         line.reading.notes.warn("small-scrap", "A scrap below 1 is read as under 1%. For 5%, write 5 and not 0.05.")
@@ -162,7 +170,7 @@ def _run_time(line: Line, unit: str | None, of_order: bool) -> tuple[float, floa
         line.note_empty("run", "the operation has no run time")
         return 0, 1
     if "labor" in table.roles and "run" in table.roles:
-        text = f"{quoted(table.heading('labor'))} is used only where {quoted(table.heading('run'))} has no time."
+        text = f"{quoted(table.heading('labor'))} is the run time only where {quoted(table.heading('run'))} has none."
         notes.note("labor-time", text)
     if given := line.reading.options.run_per:
         return hours, RUN_PER[given]
@@ -183,6 +191,54 @@ def _run_time(line: Line, unit: str | None, of_order: bool) -> tuple[float, floa
     return hours, 1 if pieces is None else pieces
 
 
+def _labour(
+    line: Line, centre: WorkCentre, centres: WorkCentres, run: float, quantity: float
+) -> tuple[int, float, float]:
+    """Returns the people that an operation needs, their share of its run, and a factor for the run of one piece."""
+    if not (crew := centre.station.crew and centre.station.crew.work):
+        return 1, 1, 1
+    own = centres.lines.get(centre.station.name, line)
+    sized, shared = (line if line.text(role) else own for role in ("people", "attended"))
+    size, share = sized.number("people"), _attended(shared)
+    if size and size > MOST_PEOPLE:
+        sized.refuse_cell("people", f". Write a number of people up to {MOST_PEOPLE:,}.")
+        return 1, 1, 1
+    people, most, longer = math.ceil(size or 1), centres.most_people.get(crew, math.inf), 1.0
+    if not line.text("attended") and line.text("labor") and line.hours("run", centre.unit)[0]:
+        hours, pieces = line.hours("labor", centre.unit)
+        if pieces is None or line.reading.options.run_per:  # it is then for as many pieces as the run time is
+            ratio = hours / line.hours("run", centre.unit)[0]
+        else:
+            ratio = hours / (pieces or quantity or 1) / run
+        people = people if size else int(max(min(math.ceil(round(ratio, 2)), most, MOST_PEOPLE), 1))
+        share, heading = min(ratio / people, 1), quoted(line.table.heading("labor"))
+        text = (
+            f"At a work centre with a crew, {heading} is the time of all its people together, at the start of the run."
+        )
+        line.reading.notes.note("labor-share", text)
+        if round(ratio, 2) > people:
+            longer = ratio / people
+            line.remark(
+                "labor-over-run", "The people need longer than the machine, so the run takes as long as they do."
+            )
+    elif share is None:
+        share = 1 if size is None else size / people  # half a person tends two machines
+    if share and people > most > 0:
+        cause = f"It needs {people} people at once, but the crew {quoted(crew)} has at most {most:g}."
+        sized.refuse(f"{cause} Lower the number, or give the crew more people.")
+    return people, float(f"{share:.12g}"), longer
+
+
+def _attended(line: Line) -> float | None:
+    if not (text := fold(line.text("attended"))) or text in YES | NO:
+        return float(text in YES) if text else None
+    value = line.number("attended") or 0
+    is_percent = is_percentage(line.text("attended")) or value >= 2
+    if value > (100 if is_percent else 1):
+        line.refuse_cell("attended", ". Write a share from 0 to 1, a percentage up to 100%, or yes or no.")
+    return min(value / 100 if is_percent else value, 1)
+
+
 def steps_of(operations: Sequence[Operation], centres: WorkCentres, cv: float) -> tuple[Step, ...]:
     """Returns a step for each operation, and another for the waiting and moving after it."""
     steps = []
@@ -199,7 +255,15 @@ def _step(operation: Operation, unlimited: bool, cv: float) -> Step:
     if unlimited or not (fixed or operation.per_piece):  # a setup needs a machine, and work that follows it
         setup, fixed = 0, fixed + setup or (0 if operation.per_piece else _NO_TIME)
     time, per_piece, setup_time = (_time(each, cv) for each in (fixed, operation.per_piece, setup))
-    return Step(station=operation.station, name=operation.name, time=time, time_per_piece=per_piece, setup=setup_time)
+    return Step(
+        station=operation.station,
+        name=operation.name,
+        time=time,
+        time_per_piece=per_piece,
+        setup=setup_time,
+        people=operation.people,
+        attended=operation.attended,
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -1,15 +1,15 @@
-"""Finds the tables in a shop's files: what each holds, where its headings are, and the role of each column."""
+"""One table of a shop: the role of each column, and the rows that count."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product, zip_longest
+from itertools import filterfalse
 
 from transient._util.errors import InputError, suggest
 from transient._util.wording import listed
 from transient.io.shop import headings as vocabulary
-from transient.io.shop.headings import ROLES, TIME_ROLES
 from transient.io.shop.options import KINDS, ShopTableOptions
+from transient.io.shop.roles import LINE_FIELD, ODOO_WORK_CENTRES, ROLES, TIME_ROLES, Role
 from transient.io.shop.sheets import ShopSheet
 from transient.io.tables.sheet import (
     NO_COLUMN,
@@ -28,15 +28,21 @@ from transient.io.tables.timestamps import is_timestamp
 from transient.io.tables.vocabulary import is_total
 from transient.results.shop_import import TableRead
 
-_HEADING_ROWS, _SAMPLE_ROWS, _MAX_COLUMNS = 30, 200, 500
+_SAMPLE_ROWS = 200
 # Of each group, a table needs one role.
-_NEEDED = {
+NEEDED = {
     "work_centres": (("work_centre",),),
     "routings": (("product", "routing"), ("work_centre",), ("run", "labor", "setup")),
     "orders": (("order",), ("product", "routing"), ("quantity", "remaining")),
     "operations": (("order",), ("operation", "work_centre", "sequence"), ("run", "labor", "setup", "done", "status")),
+    "materials": (("component",), ("parent", "level", "order"), ("quantity_per", "total_quantity")),
+    "stock": (("part",), ("on_hand",)),
+    "receipts": (("part",), ("quantity", "remaining"), ("date",)),
+    "crews": (("crew", "work_centre"),),
 }
-_LEAST_SCORE = 1.5  # so that a table needs two known headings
+YES, NO = {"true", "yes", "y", "x", "1", "ja", "wahr"}, {"false", "no", "n", "0", "nein", "falsch"}
+_NAME_ROLES = ("order", "product", "routing", "work_centre", "parent", "component", "part")
+_PLACES = re.compile(r"((no|number|#)\W*(of\W*)?)?(people|workers)\W*(\(.*\))?|operators\W*(\(.*\))?")
 _OTHER_UNITS = {"%", "pc", "pcs", "pieces", "ea", "hh:mm"}
 
 
@@ -48,10 +54,26 @@ class ShopTable:
     roles: dict[str, int]  # the column of each role; a reader removes a role that it has no use for
     rows: list[Row]
     ties: dict[str, list[int]]  # for a role, the other columns that fit it as well
+    twin: "ShopTable | None" = None  # the same sheet as another kind, if it has both routings and their components
 
     @property
     def is_odoo(self) -> bool:
         return vocabulary.is_odoo(self.headings)
+
+    @property
+    def is_complete(self) -> bool:
+        return all(self.roles.keys() & group for group in NEEDED[self.kind])
+
+    def is_sure(self, role: str, patterns: int = 1) -> bool:
+        """Whether it has the role, under one of the surest headings."""
+        return role in self.roles and vocabulary.fits(self.heading(role), ROLES[self.kind][role], patterns)
+
+    def has_heading(self, role: Role) -> bool:
+        return any(vocabulary.fits(each, role) for each in self.headings)
+
+    def names(self, role: str) -> list[str]:
+        """Returns the different cells of a role's column."""
+        return list(dict.fromkeys(self.cells(self.roles[role]))) if role in self.roles else []
 
     def heading(self, role: str) -> str:
         return self.headings[self.roles[role]]
@@ -64,114 +86,13 @@ class ShopTable:
         return f"{self.sheet.label}, row {row}"
 
     def as_read(self) -> TableRead:
-        unused = [each for at, each in enumerate(self.headings) if at not in self.roles.values() and self.cells(at)]
+        used = {*self.roles.values(), *(self.twin.roles.values() if self.twin else ())}
+        unused = [each for at, each in enumerate(self.headings) if at not in used and self.cells(at)]
         columns = {role: self.heading(role) for role in sorted(self.roles, key=self.roles.__getitem__)}
         return TableRead(self.sheet.label, KINDS[self.kind], len(self.rows), columns, tuple(unused))
 
 
-def find_tables(sheets: Sequence[ShopSheet], options: ShopTableOptions, notes: Notes) -> list[ShopTable]:
-    """Returns the tables, each with the columns that it needs. The order of the files makes no difference."""
-    names = {fold(name) for sheet in sheets for name in (sheet.name, sheet.label)}
-    if unknown := next((name for name in options.kinds if fold(name) not in names), None):
-        raise InputError(f"No file or sheet is named {quoted(unknown)}. {suggest(unknown, (s.name for s in sheets))}")
-    tables = []
-    for sheet in sheets:
-        if _given_kind(sheet, options) == NO_COLUMN:
-            continue
-        notes += [each._replace(message=f"{sheet.label}: {each.message}") for each in sheet.notes]
-        table = detect_table(sheet, options)
-        if table is not None:
-            tables.append(table)
-        elif not sheet.in_workbook:
-            raise _unknown_table(sheet)
-        elif sheet.rows:
-            text = f"{sheet.label} is left out, because it has no headings of work centres, routings or orders."
-            notes.warn("sheet-left-out", text, "--kind says what it holds.")
-    if not tables:
-        raise _unknown_table(next((each for each in sheets if each.rows), sheets[0]))
-    _require_given_columns(tables, options)
-    for table in tables:
-        _require_roles(table, options, notes)
-        _drop_other_rows(table, notes)
-        _take_row_of_units(table)
-    return sorted(tables, key=lambda table: list(KINDS).index(table.kind))
-
-
-def _unknown_table(sheet: ShopSheet) -> InputError:
-    if not sheet.rows:
-        return InputError(f"{sheet.label}: there is nothing in it.")
-    widest = max((cells for _, cells in sheet.rows[:_HEADING_ROWS]), key=lambda cells: sum(map(bool, cells)))
-    cause = f"{list_quoted(filter(None, widest), 5)} are not known as headings of work centres, routings or orders."
-    advice = "Use the headings of the template, or name the columns, as in --column 'order=Job ref'."
-    return NeedsOptionError(f"{sheet.label}: {cause}", "shop table", advice)
-
-
-def _given_kind(sheet: ShopSheet, options: ShopTableOptions) -> str | None:
-    names = fold(sheet.name), fold(sheet.label)
-    return next((kind for name, kind in options.kinds.items() if fold(name) in names), None)
-
-
-def detect_table(sheet: ShopSheet, options: ShopTableOptions) -> ShopTable | None:
-    """Returns the sheet as the kind of table, and with the row of headings, that explain most of its columns."""
-    given = _given_kind(sheet, options)
-    best, highest = None, 0.0 if given else _LEAST_SCORE
-    for at, (_, cells) in enumerate(sheet.rows[:_HEADING_ROWS]):
-        if sum(map(is_number, cells)) > len(cells) / 2:
-            continue
-        joined = _joined_headings(sheet.rows[at - 1][1], cells) if at else None
-        for kind, written in product([given] if given else KINDS, [joined, cells] if joined else [cells]):
-            table = _as_table(sheet, at, written[:_MAX_COLUMNS], kind, options)
-            if (score := _score(table) + 0.01 * bool(given) * sum(map(bool, cells))) > highest:
-                best, highest = table, score
-    return best
-
-
-def _joined_headings(upper: list[str], lower: list[str]) -> list[str] | None:
-    """Joins two rows of headings, such as 'Time (min)' over 'Setup' and 'Run', where other headings span both rows."""
-    pairs = list(zip_longest(upper[:_MAX_COLUMNS], lower[:_MAX_COLUMNS], fillvalue=""))
-    spanning = [above for above, below in pairs if above and below in ("", above)]
-    if any(map(is_number, lower)) or not any(map(vocabulary.is_known, spanning[:3])):
-        return None
-    joined, group, is_new = [], "", False
-    for above, below in pairs:
-        if below in ("", above):
-            joined.append(above)
-            group = ""
-            continue
-        group = above or group
-        spellings = [f"{group} {below}".strip(), f"{below} ({re.sub(r'[][()]', '', group)})"]
-        known = next(filter(vocabulary.is_known, spellings), None)
-        is_new |= bool(known) and not vocabulary.is_time_unit(below.strip("()[]"))
-        joined.append(known or below)
-        if not (known or any(map(str.isalpha, below))):  # the lower row has a date or a time, so it is no heading
-            return None
-    return joined if is_new else None
-
-
-def _score(table: ShopTable) -> float:
-    roles = set(table.roles)
-    if values := vocabulary.standard_values(table.headings):
-        roles |= {"run"} if "run" in ROLES[table.kind] else set()
-    if not roles:
-        return 0
-    met = [not roles.isdisjoint(group) for group in _NEEDED[table.kind]]
-    if table.kind == "operations" and not (met[0] and met[1]):
-        return 0
-    if table.kind == "operations" and {"product", "quantity"} <= roles and roles.isdisjoint(TIME_ROLES):
-        ids = table.cells(table.roles["order"])
-        if len(set(ids)) == len(ids) == len(table.rows):  # these are orders, each with its current operation
-            return 0
-    if table.kind == "work_centres" and len(roles) == 1:  # a heading such as 'Name' alone proves nothing
-        surest = next(vocabulary.matching_columns("work_centre", ROLES[table.kind]["work_centre"], table.headings))
-        return 2 * bool(surest and table.rows and not values) or 0.5
-    if table.kind == "work_centres":  # it needs so little that being complete says less
-        return len(roles) + 0.5 * all(met)
-    return len(roles) + 2 * all(met) - 0.1 * met.count(False)
-
-
-def _as_table(
-    sheet: ShopSheet, heading_row: int, written: list[str], kind: str, options: ShopTableOptions
-) -> ShopTable:
+def as_table(sheet: ShopSheet, heading_row: int, written: list[str], kind: str, options: ShopTableOptions) -> ShopTable:
     headings = make_unique([each or f"Column {column_letters(at)}" for at, each in enumerate(written)])
     table = ShopTable(sheet, kind, headings, {}, sheet.rows[heading_row + 1 :], {})
     given = _given_columns(kind, options.columns)
@@ -179,7 +100,7 @@ def _as_table(
         if (column := _find_column(name, headings)) is not None:
             table.roles[role] = column
     settled = {role for role, name in given.items() if fold(name) == NO_COLUMN} | set(table.roles)
-    known = vocabulary.ODOO_WORK_CENTRES if kind == "work_centres" and table.is_odoo else ROLES[kind]
+    known = ODOO_WORK_CENTRES if kind == "work_centres" and table.is_odoo else ROLES[kind]
     for role in (each for each in known if each not in settled):
         for columns in vocabulary.matching_columns(role, known[role], written):
             if free := [at for at in columns if at not in table.roles.values() and _suits(table, role, at)]:
@@ -187,6 +108,10 @@ def _as_table(
                 table.roles[role], table.ties[role] = free[0], free[1:]
                 break
     _pair_units(table, written, settled)
+    # People with no machines and no crew are the places at which work is done.
+    if kind == "work_centres" and {"machines", "crew", "headcount"} & {*table.roles, *settled} == {"headcount"}:
+        is_places = "headcount" not in settled and _PLACES.fullmatch(fold(table.heading("headcount")))
+        table.roles["machines" if is_places else "headcount"] = table.roles.pop("headcount")
     return table
 
 
@@ -206,6 +131,10 @@ def _find_column(name: str, headings: Sequence[str]) -> int | None:
 def _suits(table: ShopTable, role: str, column: int) -> bool:
     """Looks at the cells where a heading has several meanings, as 'Machine' and 'Unit' have."""
     cells, heading = table.cells(column, _SAMPLE_ROWS), fold(table.headings[column])
+    if (suits := _suits_people(table, role, heading, cells)) is not None:
+        return suits
+    if table.kind in ("materials", "stock", "receipts"):
+        return _suits_materials(table, role, column, cells)
     if role in ("done", "confirmed", "remaining", "closed", "finished", "status") and (
         "%" in heading or any(map(is_percentage, cells))
     ):
@@ -223,6 +152,38 @@ def _suits(table: ShopTable, role: str, column: int) -> bool:
     if role == "finished" and heading in ("finished", "completed", "closed"):
         return any(map(is_timestamp, cells))
     return True
+
+
+def _suits_people(table: ShopTable, role: str, heading: str, cells: Sequence[str]) -> bool | None:
+    """'Crew' and 'Labour' may stand over names, counts or times. Returns None for the roles of other things."""
+    has_numbers = any(cell[0].isdigit() or is_number(cell) for cell in cells)
+    if role in ("people", "headcount"):
+        is_plain = heading in ("crew", "labor", "labour", "operator")
+        return has_numbers if is_plain or table.kind == "work_centres" else True
+    if role == "crew" and table.kind == "operations" and heading.startswith(("operator", "worker", "personnel")):
+        return False  # it says who did the work
+    if role == "crew" and table.kind != "crews":
+        return bool(cells) and (not has_numbers or not heading.startswith(("labo", "operator")))
+    if role == "work_centre" and table.kind == "crews" and heading.startswith("machine"):
+        return not all(map(is_number, cells))
+    return None
+
+
+def _suits_materials(table: ShopTable, role: str, column: int, cells: Sequence[str]) -> bool:
+    heading = table.headings[column]
+    is_flag = bool(cells) and all(fold(each) in (YES | NO) - {"0", "1"} for each in cells)
+    is_sure = vocabulary.fits(heading, ROLES[table.kind][role], 1)
+    if role == "parent":  # beside a level, 'Item' is the number of the line
+        return not is_flag and (is_sure or "level" not in table.roles or not fold(heading).startswith("item"))
+    if role == "operation" and re.search(r"^operations/|\(operations\)$", fold(heading)):  # it only shares the row
+        return False
+    if role == "version" and 1 < len(set(cells)) == len(table.rows[:_SAMPLE_ROWS]):  # it numbers the lines
+        return False
+    if role in ("base_quantity", "version") and not is_sure:
+        return table.has_heading(LINE_FIELD)
+    if role in ("quantity", "remaining", "done"):
+        return not (is_flag or "%" in heading or any(map(is_timestamp, filterfalse(is_number, cells[:5]))))
+    return role not in ("closed", "open") or all(fold(each) in YES | NO | {"l"} for each in cells)
 
 
 def _pair_units(table: ShopTable, written: Sequence[str], settled: set[str]) -> None:
@@ -245,13 +206,20 @@ def _pair_units(table: ShopTable, written: Sequence[str], settled: set[str]) -> 
                 del table.roles["unit"]
 
 
-def _require_given_columns(tables: Sequence[ShopTable], options: ShopTableOptions) -> None:
+def require_given_columns(tables: Sequence[ShopTable], options: ShopTableOptions) -> None:
     for name, heading in options.columns.items():
         kind, _, role = name.rpartition(".")
         headings = [h for each in tables if role in ROLES[each.kind] and kind in ("", each.kind) for h in each.headings]
         if fold(str(heading)) != NO_COLUMN and _find_column(str(heading), headings) is None:
             remedy = suggest(str(heading), headings) if headings else "No table has that role."
             raise InputError(f"There is no column {quoted(str(heading))} for {name}. {remedy}")
+
+
+def prepare(table: ShopTable, options: ShopTableOptions, notes: Notes) -> None:
+    """Checks that the table has the columns that it needs, and leaves it with only the rows that count."""
+    _require_roles(table, options, notes)
+    _drop_other_rows(table, notes)
+    _take_row_of_units(table)
 
 
 def _require_roles(table: ShopTable, options: ShopTableOptions, notes: Notes) -> None:
@@ -264,15 +232,16 @@ def _require_roles(table: ShopTable, options: ShopTableOptions, notes: Notes) ->
         raise NeedsOptionError(f"{cause} {question}", "shop columns", f"For example: {example}.")
     # A setup alone more likely means that the heading of the run time is not known.
     runs = [("run", "labor")] * ("setup" in table.roles and table.kind != "work_centres")
-    for group in (*_NEEDED[table.kind], *runs):
-        may_lack = group[0] == "quantity" or group in runs
+    for group in (*NEEDED[table.kind], *runs):
+        may_lack = (table.kind, group[0]) == ("orders", "quantity") or group in runs
         if table.roles.keys().isdisjoint(group) and not (may_lack and group[0] in given):
             what = ROLES[table.kind][group[0]].label.lower()
             cause = f"{label} seems to hold {KINDS[table.kind]}, but no column is known as the {what}."
             cause += f" It has {list_quoted(table.headings, 12)}."
             advice = f"Name it with --column {group[0]}=HEADING" + " (or none)" * may_lack
             raise NeedsOptionError(cause, "shop columns", f"{advice}, or say what the table holds with --kind.")
-    for role, columns in table.ties.items():
+    for role in (each for each in table.ties if each in table.roles):
+        columns = table.ties[role]
         if others := [table.headings[at] for at in columns if at not in table.roles.values() and table.cells(at)]:
             what = ROLES[table.kind][role].label.lower()
             text = f"{label}: the {what} is taken from {quoted(table.heading(role))}, and not {list_quoted(others)}."
@@ -282,8 +251,8 @@ def _require_roles(table: ShopTable, options: ShopTableOptions, notes: Notes) ->
 def _drop_other_rows(table: ShopTable, notes: Notes) -> None:
     """Leaves out totals, headings that are repeated for each page, and remarks under the table."""
     written = table.sheet.rows[-len(table.rows) - 1][1]
-    key = min(table.roles[role] for role in _NEEDED[table.kind][0] if role in table.roles)
-    names = [table.roles[role] for role in ("order", "product", "routing", "work_centre") if role in table.roles]
+    key = min(table.roles[role] for role in NEEDED[table.kind][0] if role in table.roles)
+    names = [table.roles[role] for role in _NAME_ROLES if role in table.roles]
 
     def is_other(cells: list[str]) -> bool:
         first = next(filter(None, cells))
@@ -298,7 +267,8 @@ def _drop_other_rows(table: ShopTable, notes: Notes) -> None:
             len(filled) > 1 or not (" " in min(filled) or key >= len(cells) or not cells[key])
         ):
             break
-        if table.kind != "work_centres" or re.search(r"[:.]|\w+ \w+ \w+", min(filled)):  # a name alone is a work centre
+        may_be_name = table.kind not in ("routings", "orders", "operations")
+        if not may_be_name or re.search(r"[:.]|\w+ \w+ \w+", min(filled)):
             dropped.add(number)
     if dropped:
         rows = listed(

@@ -2,22 +2,25 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from transient._util.wording import DAY, WEEK, WEEKDAYS, listed
 from transient.io.shop.cells import Line, NameIndex, Reading
-from transient.io.shop.headings import SHIFT_COLUMNS, is_time_unit, time_unit
+from transient.io.shop.headings import is_time_unit, time_unit
 from transient.io.shop.options import DEFAULT_SHIFT
+from transient.io.shop.roles import SHIFT_COLUMNS
 from transient.io.tables.durations import parse_duration
 from transient.io.tables.sheet import Notes, fold, is_number, is_percentage, parse_number, quoted
-from transient.scenario.repeating import MAX_MACHINES, UNLIMITED, Shifts, as_count
+from transient.scenario.repeating import MAX_MACHINES, UNLIMITED, Machines, Shifts, as_count
 from transient.scenario.shifts import Shift, from_week, parse_shift
 from transient.scenario.stations import Station
 
+MOST_PEOPLE = 1000  # in one cell
 _HOURS_A_SHIFT = 8
 _LARGEST_SHARE = 2  # a bare efficiency up to this is a share
 _LIKE_HOURS = 7  # a capacity of this or more may be hours a day
-_HOUR_ROLES = ("shifts", "hours", "shift_hours", "week_hours", *(role for pair in SHIFT_COLUMNS for role in pair))
+HOUR_ROLES = ("shifts", "hours", "shift_hours", "week_hours", *(role for pair in SHIFT_COLUMNS for role in pair))
 _SHORT_DAYS = {  # in English and German
     short: day
     for day, shorts in zip(WEEKDAYS, ("mo", "tu di", "we mi", "th do", "fr", "sa", "su so"), strict=True)
@@ -41,6 +44,8 @@ class WorkCentres:
         self.reading, self.is_listed = reading, reading.has("work_centres") or bool(existing)
         self.shift, self.shift_given = parse_shift(shift or DEFAULT_SHIFT), shift is not None
         self.by_name: dict[str, WorkCentre] = {}
+        self.lines: dict[str, Line] = {}  # the rows of those that are new, by name
+        self.most_people: dict[str, float] = {}  # by crew
         self._index, self._other_names = NameIndex[str](), NameIndex[str]()
         self._assumed: dict[str, list[str]] = {}  # the work centres that each assumption is made for
         known, rows = NameIndex((each.name, each) for each in existing), dict[str, Line]()
@@ -51,6 +56,7 @@ class WorkCentres:
                 line.refuse(f"The work centre {quoted(name)} is also in row {first.row}. {remedy}")
             elif name:
                 centre = self._read(line, name)
+                self.lines |= {} if known.find(name) else {name: line}
                 self._add(
                     centre._replace(station=next(iter(known.find(name)), centre.station)), name, line.text("name")
                 )
@@ -63,11 +69,14 @@ class WorkCentres:
         self._index.add(name, centre.station.name)
         self._other_names.add(other_name, centre.station.name)
 
+    def named(self, name: str) -> list[str]:
+        return self._index.find(name) or self._other_names.find(name)
+
     def find(self, line: Line) -> WorkCentre | None:
         """Returns the work centre of an operation."""
         if not (name := line.name("work_centre", needed=True)):
             return None
-        if len(found := self._index.find(name) or self._other_names.find(name)) == 1:
+        if len(found := self.named(name)) == 1:
             return self.by_name[found[0]]
         if self.is_listed:
             remedy = f"{self.reading.nearest(name, self.by_name)}Correct it, or add it to the work centres."
@@ -108,7 +117,7 @@ class WorkCentres:
         efficiency = read_efficiency(line) or 1
         unit = time_unit(line.text("unit")).unit if is_time_unit(line.text("unit")) else None
         setup = line.hours("setup")[0] + line.hours("cleanup")[0]
-        station = _station(name, self._machines(line, name), self._shifts(line, name) or [self.shift])
+        station = _station(name, self._machines(line, name), self.shifts_of(line, name) or [self.shift])
         return WorkCentre(station, efficiency, setup, line.number("pieces_at_once") or 1, unit)
 
     def _machines(self, line: Line, name: str) -> float:
@@ -126,7 +135,7 @@ class WorkCentres:
             self._assume("capacity", name)
         return count
 
-    def _shifts(self, line: Line, name: str) -> list[Shift]:
+    def shifts_of(self, line: Line, name: str) -> list[Shift]:
         """Returns the working hours from whichever columns give them, or nothing if a cell is bad."""
         pattern = {"24/7": "Mon-Sun 00:00-24:00", "24/5": "Mon-Fri 00:00-24:00"}.get(text := line.text("shifts"), text)
         try:
@@ -135,7 +144,7 @@ class WorkCentres:
         except ValueError as error:
             line.refuse_cell("shifts", f", which {error}")
             return []
-        if not any(map(line.text, (*_HOUR_ROLES, "days"))):
+        if not any(map(line.text, (*HOUR_ROLES, "days"))):
             self._assume("calendar", name)
             return [self.shift]
         days = self._days(line, name)
@@ -148,7 +157,7 @@ class WorkCentres:
                 return [_shift(days, start or 0, end or 0) for start, end in edges]
             line.refuse_cell("shifts", ". Write a number of shifts, or hours such as 06:00-14:00.")
             return []
-        if not any(map(line.text, _HOUR_ROLES)):
+        if not any(map(line.text, HOUR_ROLES)):
             self._assume("hours", name)
             return [self.shift._replace(days=days)]
         spans = [[self._clock(line, role) for role in pair] for pair in SHIFT_COLUMNS]
@@ -236,11 +245,14 @@ def _shift(days: tuple[int, ...], start: int, end: int) -> Shift:
 
 
 def _station(name: str, machines: float, shifts: list[Shift]) -> Station:
-    """Shifts that touch or overlap are joined, since the same machines work in all of them."""
-    count = as_count(machines)
     spans = [span for shift in shifts for span in shift.spans]
-    edges = sorted({0, *(edge for span in spans for edge in span)} - {WEEK})
-    week = [(edge, float(any(start <= edge < end for start, end in spans))) for edge in edges]
-    if all(works for _, works in week):
-        return Station(name=name, machines=count, at_shift_end="pause")
-    return Station(name=name, machines=Shifts(shifts=dict.fromkeys(from_week(week), count)), at_shift_end="pause")
+    return Station(name=name, machines=as_profile([(spans, machines)]), at_shift_end="pause")
+
+
+def as_profile(groups: Sequence[tuple[Sequence[tuple[int, int]], float]]) -> Machines:
+    """Adds up groups of machines or people. Each has its spans of the week, which may overlap, and its count."""
+    edges = sorted({0, *(edge for spans, _ in groups for span in spans for edge in span)} - {WEEK})
+    week = [(at, sum(n for spans, n in groups if any(start <= at < end for start, end in spans))) for at in edges]
+    if len({count for _, count in week}) == 1:
+        return as_count(week[0][1])
+    return Shifts(shifts={text: as_count(count) for text, count in from_week(week).items()})
