@@ -187,7 +187,8 @@ def test_a_routing_that_is_named_by_its_bill_is_not_a_bill(tmp_path):
         "Component,Available\nWheel,7",
         "Code,Qty\nWheel,7",
         "Part number,Location,Quantity\nWheel,A1,9\nWheel,B1,-2\nNut,A1,oops",
-        "Material,Plant,Storage Location,Base Unit of Measure,Unrestricted,Blocked\nWheel,1,1,EA,8,5\nWheel,1,2,EA,1-,0",
+        "Material,Plant,Storage Location,Base Unit of Measure,Unrestricted,Blocked\n"
+        "Wheel,1,1,EA,8,5\nWheel,1,2,EA,1-,0",
         "Product,Location,Lot/Serial Number,Quantity,Reserved Quantity\n[W1] Wheel,WH/Stock,,7,2",
         "Internal Reference,Name,Quantity On Hand,Forecasted Quantity\nWheel,A wheel,7,9",
         "ID,Item Code,Warehouse,Actual Qty,Ordered Qty,Projected Qty\nx1,Wheel,Stores,7,5,12",

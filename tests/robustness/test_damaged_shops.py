@@ -18,6 +18,18 @@ EXPORTS = [
         "Job,Part,Qty,Op,Machine,Setup (h),EstProdHours,Qty done,Start\n"
         "1,P,5,10,Saw,1,2,5,2027-01-01\n1,P,5,20,Mill,1,2,1,2027-01-01\n2,P,7,10,Saw,0,3,0,2027-01-08"
     ],
+    [
+        "Work centre,Machines,Crew,Operators,Pieces at once\nSaw,2,T,2,4\nMill,unlimited,,1,",
+        "Part,Op,Work centre,Run (min),Labour (min),People,Attended\n"
+        "P,10,Saw,5,2,2,\nP,20,Mill,5,,,0.5\nQ,10,Saw,1,1,,",
+        "Job,Part,Qty,Next op\n1,P,9,\n2,Q,3,10\n3,P,2,20",
+        "Job,Op,Qty done\n2,10,1\n3,20,1",
+        "Level,Part,Qty,Op,Scrap %,Base qty\n0,P,1,,,\n1,Q,2,20,5,1\n2,Set,1,,,2\n3,Bar,0.5,,,\n1,Nut,4,10,,",
+        "Parent,Component,Qty per,Phantom\nQ,Set,1,yes\nSet,Bar,2,",
+        "Part,On hand\nQ,1\nBar,5\nNut,-1",
+        "PO,Part,Qty,Received,Due,Status\n1,Nut,90,1,2027-01-20,open\n2,Bar,9,0,2027-01-05,open",
+        "Crew,People,Shifts,Work centres\nT,2,06:00-14:00,Saw\nT,1,Sat 06:00-14:00,",
+    ],
 ]
 CELLS = st.sampled_from(
     [

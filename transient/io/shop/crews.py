@@ -36,11 +36,13 @@ def read_crews(reading: Reading, centres: WorkCentres, existing: Sequence[Crew] 
     for name, line in centres.lines.items():
         reader.read_centre(name, line)
     for line in (each for kind in ("routings", "operations") for each in reading.lines(kind) if each.text("crew")):
-        if (centre := centres.find(line)) and (crew := reader.find(line, "crew")):
-            if reader.tasks.setdefault(centre.station.name, {}).setdefault("work", crew.name) != crew.name:
-                line.remark(
-                    "second-crew", "A work centre has one crew, so the one that it was given first does this work."
-                )
+        centre, crew = centres.find(line), reader.find(line, "crew")
+        if (
+            centre
+            and crew
+            and reader.tasks.setdefault(centre.station.name, {}).setdefault("work", crew.name) != crew.name
+        ):
+            line.remark("second-crew", "A work centre has one crew, so the one that it was given first does this work.")
     crews = reader.finish()
     if not any(
         each.station.crew for each in centres.by_name.values()

@@ -103,7 +103,7 @@ class WorkCentres:
             texts["machines"] = "There is no table of work centres, so each has one machine: {}."
         for kind, text in texts.items():
             about_time = kind in ("calendar", "hours", "days", "start")
-            if (which := [each for each in self._assumed.get(kind, ()) if each in names]) and not (
+            if (which := [each for each in dict.fromkeys(self._assumed.get(kind, ())) if each in names]) and not (
                 about_time and self.shift_given
             ):
                 say = notes.warn if kind in ("machines", "capacity", "calendar", "hours") else notes.note
