@@ -276,6 +276,19 @@ def test_a_bill_without_quantities_or_without_its_top_is_refused(tmp_path):
     assert "Put a row of level 0" in refusal(tmp_path, "Level,Component,Qty\n1,Frame,1\n2,Tube,3\n1,Wheel,2")
 
 
+def test_columns_with_unknown_headings_can_be_named(tmp_path):
+    columns = {"parent": "Top", "component": "Below", "quantity_per": "Takes", "part": "Thing", "on_hand": "Have"}
+    imported = bikes(tmp_path, "Top,Below,Takes\nBike,Wheel,2", "Thing,Have\nWheel,8", columns=columns)
+    assert parts(imported) == {"Wheel": (8,)}
+
+
+def test_stock_that_is_just_enough_for_a_rounded_quantity(tmp_path):
+    bill = "Parent,Component,Qty,Base qty\nBike,Wheel,2,3"
+    imported = bikes(tmp_path, bill, "Part,On hand\nWheel,2", orders=HEAD + "A,Bike,3,2027-01-08,")
+    assert not said(imported, "supply-short")
+    assert finishes(imported.scenario) == {"A": 4.5}
+
+
 def test_a_deep_bill_of_phantoms(tmp_path):
     rows = "".join(f"\nP{at},P{at + 1},1" for at in range(2000))
     assert needs(bikes(tmp_path, f"Parent,Component,Qty\nBike,P0,2{rows}"))["Bike"][0] == {"P2000": 2}

@@ -53,6 +53,7 @@ def fits(heading: str, role: Role, patterns: int | None = None) -> bool:
     return any(islice(matching_columns("", role, [heading]), patterns))
 
 
+@lru_cache(maxsize=4096)
 def is_known(heading: str) -> bool:
     roles = (each for of_kind in ROLES.values() for each in of_kind.items())
     return any(any(matching_columns(name, role, [heading])) for name, role in roles)

@@ -123,6 +123,8 @@ def _best(sheet: ShopSheet, kinds: Sequence[str], options: ShopTableOptions, giv
         if sum(map(is_number, cells)) > len(cells) / 2:
             continue
         joined = _joined_headings(sheet.rows[at - 1][1], cells) if at else None
+        if not (given or options.columns or joined or any(map(vocabulary.is_known, cells[:_MAX_COLUMNS]))):
+            continue
         for kind, written in product(kinds, [joined, cells] if joined else [cells]):
             table = as_table(sheet, at, written[:_MAX_COLUMNS], kind, options)
             if (score := _score(table) + 0.01 * given * sum(map(bool, cells))) > highest:
@@ -166,13 +168,13 @@ def _holds_materials(table: ShopTable, main: ShopTable | None) -> bool:
 
 
 def _holds_stock(table: ShopTable, main: ShopTable | None) -> bool:
-    if _is_firm(main) and not (main and main.kind == "orders" and not main.is_sure("order")):
+    if _is_firm(main):
         return False
     if table.is_sure("on_hand", 2):
         return "part" in table.roles and (table.is_sure("part", 4) or not (main and "machines" in main.roles))
     is_due = "date" in table.roles and (table.is_sure("date", 3) or _is_named(table, "receipts"))
     is_stored = _is_named(table) or table.has_heading(LOCATION)
-    return table.is_complete and is_stored and not (is_due or _is_firm(main))
+    return table.is_complete and is_stored and not is_due
 
 
 def _holds_receipts(table: ShopTable, main: ShopTable | None) -> bool:

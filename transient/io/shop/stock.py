@@ -41,6 +41,8 @@ def read_stock(catalogue: Catalogue, clock: ImportClock, parts: Sequence[BoughtP
     for name, line in rows:
         if line.table.kind == "stock":
             pieces = line.number("on_hand", signed=True) or 0
+            if "date" not in line.table.roles:
+                line.note_empty("on_hand", "it is 0")
             if "date" not in line.table.roles or (name, pieces) not in counted:  # it is repeated beside each receipt
                 on_hand[name] += pieces
             counted.add((name, pieces))

@@ -54,6 +54,7 @@ class ShopTable:
     roles: dict[str, int]  # the column of each role; a reader removes a role that it has no use for
     rows: list[Row]
     ties: dict[str, list[int]]  # for a role, the other columns that fit it as well
+    given: frozenset[str] = frozenset()  # the roles whose columns the user has named
     twin: "ShopTable | None" = None  # the same sheet as another kind, if it has both routings and their components
 
     @property
@@ -65,7 +66,9 @@ class ShopTable:
         return all(self.roles.keys() & group for group in NEEDED[self.kind])
 
     def is_sure(self, role: str, patterns: int = 1) -> bool:
-        """Whether it has the role, under one of the surest headings."""
+        """Whether it has the role, under one of the surest headings or because the user says so."""
+        if role in self.given:
+            return True
         return role in self.roles and vocabulary.fits(self.heading(role), ROLES[self.kind][role], patterns)
 
     def has_heading(self, role: Role) -> bool:
@@ -99,6 +102,7 @@ def as_table(sheet: ShopSheet, heading_row: int, written: list[str], kind: str, 
     for role, name in given.items():
         if (column := _find_column(name, headings)) is not None:
             table.roles[role] = column
+    table.given = frozenset(table.roles)
     settled = {role for role, name in given.items() if fold(name) == NO_COLUMN} | set(table.roles)
     known = ODOO_WORK_CENTRES if kind == "work_centres" and table.is_odoo else ROLES[kind]
     for role in (each for each in known if each not in settled):
