@@ -6,6 +6,7 @@ from collections.abc import Container, Iterable, Iterator, Mapping
 from graphlib import TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
+from zlib import crc32
 
 import numpy as np
 
@@ -124,7 +125,9 @@ def flow_diagram(capacity: Capacity) -> Diagram:
     if delays:
         notes.append(f"Pure delays are not drawn: {listed(delays)}.")
     title = "Flow" + f": the busiest {len(shown)} of {len(scenario.stations)} stations" * some_hidden
-    return Diagram("digraph {\n" + "\n".join(lines) + "\n}", title, " ".join(notes))
+    # Under the same name, the browser would spend up to a second in matching the old arrows' shapes to the new ones.
+    body = "\n".join(lines)
+    return Diagram(f"digraph flow{crc32(body.encode())} {{\n{body}\n}}", title, " ".join(notes))
 
 
 def _flows(
