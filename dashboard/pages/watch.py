@@ -19,10 +19,12 @@ from transient.io import to_csv
 from transient.methods.simulation import Animation, animation_engine, event_log, record_animation
 from transient.report.charts import json_numbers, wrap_names
 from transient.report.text import forecast_accuracy
+from transient.results import parts_of
 
 ABOUT = "A forecast is the mean of many replications, and your factory will go through only one. This is one of them."
 FIRST_WAIT = 0.5  # seconds
 MAX_STATIONS = 16  # no more are drawn
+MAX_CREWS, MAX_PARTS = 6, 6  # nor of these
 MAX_LOGGED = 300_000  # rows, which the browser gets in one message
 
 
@@ -95,7 +97,28 @@ def _frame_data(scenario: Scenario, recording: Animation) -> dict[str, Any]:
         "orderIds": {int(position): scenario.work_orders[position].id for position in seen if position >= 0},
         "allStations": count,
         "stations": [each | {"lines": names[each["name"]]} for each in stations],
+        "crews": _crew_data(scenario, recording),
+        "parts": _part_data(scenario, recording),
     }
+
+
+def _crew_data(scenario: Scenario, recording: Animation) -> dict[str, Any]:
+    busy, on_shift = recording.people_busy, recording.people_on_shift
+    busiest = np.argsort(-busy.sum(axis=1) / np.maximum(on_shift.sum(axis=1), 1), kind="stable")
+    rows = [
+        {"name": scenario.crews[at].name, "values": busy[at].tolist(), "onShift": on_shift[at].tolist()}
+        for at in sorted(busiest[:MAX_CREWS])
+    ]
+    return {"rows": rows, "all": len(scenario.crews)}
+
+
+def _part_data(scenario: Scenario, recording: Animation) -> dict[str, Any]:
+    """The parts for which jobs wait most come first. `names` has every part for which any job waits."""
+    names, (lacking, short) = parts_of(scenario), (recording.stations[each].ravel() for each in ("lacking", "short"))
+    waits = np.bincount(lacking[short > 0], short[short > 0], len(names))
+    shortest = np.argsort(-waits, kind="stable")[:MAX_PARTS]
+    rows = [{"name": names[at], "values": json_numbers(recording.stock[at])} for at in shortest]
+    return {"rows": rows, "all": len(names), "names": {int(at): names[at] for at in np.flatnonzero(waits)}}
 
 
 def _station_data(scenario: Scenario, index: int, recording: Animation) -> dict[str, Any]:
@@ -105,6 +128,7 @@ def _station_data(scenario: Scenario, index: int, recording: Animation) -> dict[
     """
     station, frames = scenario.stations[index], recording.stations[index]
     shown = {"name": station.name, "waiting": frames["waiting"].tolist(), "pauses": station.pauses}
+    shown |= {part: frames[part].tolist() for part in ("short", "lacking") if frames["short"].any()}
     if (count := station.most_machines) > frames["jobs"].shape[1]:
         counts = [each.tolist() if each.any() else None for each in frames["machines"].T]
         if station.pauses and station.largest_batch == 1:  # the jobs that no machine on shift holds are paused

@@ -23,7 +23,7 @@ MEANINGS = {
     "bottleneck": "The station with the highest load, which limits what the factory can make.",
     "overloaded": "Given work faster than it can do it, so that its queue grows.",
     "load": "The work that the plan gives a station, as a share of what it can do. Above 100% its queue grows.",
-    "utilization": "The share of their time on shift that the machines spend working.",
+    "utilization": "The share of their time on shift that the machines, or the people of a crew, spend working.",
     "expected cost": "The cost of WIP, stock and lateness over the whole plan, on average over many replications.",
     "time to recover": "From the end of an overload until nine tenths of the extra WIP are gone.",
     "demand met": "The fill rate: the share of the jobs that fall due which are done by their due date.",

@@ -35,14 +35,22 @@ _BOXES = {
 }
 _DRAWN, _REPLICATION = "drawn", "replication"
 REPLICATION_KEY = "watched-run"
+_MAIN = "offered-main-product"
 _LONGEST_QR_LINK = 1500  # characters; a denser code cannot be read off a projector
 _LINKED_PAGES = ("methods", "watch", "factory", "orders")  # from any other page, a link opens the Plan page
 _OWN_CHARTS = ("forecast", "methods-chart")  # the charts that show the current scenario's results
 
 
-def choose_product(names: Iterable[str]) -> str:
-    """Shows the choice of product that the Plan and Compare pages share. An empty name means all products."""
-    return fields.choose("Results for", _BOXES["product"][0], ["", *names], lambda name: name or "All products")
+def choose_product(names: Sequence[str], main: str = "") -> str:
+    """Shows the choice of product that the Plan and Compare pages share. An empty name means all products.
+
+    A `main` product is chosen when it is first offered, unless a link or the visitor has chosen another.
+    """
+    box = _BOXES["product"][0]
+    if main and st.session_state.get(_MAIN) != main and fields.get_choice(box) not in names:
+        fields.set_choice(box, main)
+    st.session_state[_MAIN] = main or st.session_state.get(_MAIN)
+    return fields.choose("Results for", box, ["", *names], lambda name: name or "All products")
 
 
 def watched_replication() -> int:

@@ -12,7 +12,7 @@ from transient.cli.flags import SCHEDULER, SEED, WORKERS, with_flags
 from transient.cli.terminal import MAX_ROWS, print_lines, print_remainder, print_table
 from transient.decisions.promise import ENGINES, REPLICATIONS_HELP, PromiseOptions, forecast_orders
 from transient.methods.options import RunOptions, progress_bar
-from transient.report.text.orders import ORDER_LEGEND, orders_accuracy, orders_sentence, promise_rows
+from transient.report.text.orders import order_legend, orders_accuracy, orders_sentence, promise_rows
 from transient.results.orders import OrderForecast, Promise, require_work_orders
 
 _Replications = Annotated[int | None, typer.Option(help=REPLICATIONS_HELP)]
@@ -37,7 +37,7 @@ def orders(
     if out is None:
         printing.print_order_table(forecast)
         print_remainder(len(opened.work_orders), "order")
-        print_lines("", ORDER_LEGEND)
+        print_lines("", order_legend(opened))
     _write(forecast, out)
 
 

@@ -16,15 +16,17 @@ from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.report.text.model import model_facts
 from transient.report.text.orders import order_rows
+from transient.report.text.people_and_parts import components_note, crew_table, parts_table, split_table
 from transient.report.text.weekly import week_table
 from transient.results import measures
 from transient.results.best_plan import BestPlan
 from transient.results.best_policy import BestPolicy
 from transient.results.comparison import Comparison
-from transient.results.forecast import TIME_SPLIT, Forecast, Key
+from transient.results.forecast import Forecast, Key
 from transient.results.log_import import IN_SAMPLE, LogImport
 from transient.results.model import Model
 from transient.results.orders import OrderForecast
+from transient.results.people_and_parts import main_product
 from transient.results.steady_state import SteadyState
 from transient.scenario.schema import Scenario
 
@@ -36,9 +38,13 @@ _MAX_STATIONS = 8
 
 def print_forecast(forecast: Forecast) -> None:
     scenario, times = forecast.scenario, forecast.times
-    unit = UNIT_NAMES[scenario.time_unit]
-    print_lines(f"{scenario.name}, by {forecast.method}", forecast_accuracy(forecast), "", forecast.summary(), "")
-    print_lines(*(f"{each.label + ':':17}{each.value}, {each.detail}" for each in forecast_headlines(forecast)))
+    unit, product = UNIT_NAMES[scenario.time_unit], main_product(scenario)
+    sentence = "All products: " * bool(product) + forecast.summary()
+    print_lines(f"{scenario.name}, by {forecast.method}", forecast_accuracy(forecast), "", sentence, "")
+    if note := components_note(forecast, product):
+        print_lines(note, "")
+    headlines = forecast_headlines(forecast, product)
+    print_lines(*(f"{each.label + ':':17}{each.value}, {each.detail}" for each in headlines))
 
     columns = {
         "wip": "WIP",
@@ -54,7 +60,8 @@ def print_forecast(forecast: Forecast) -> None:
         "cycle_time": f"Cycle\ntime\n({unit}s)",
         "cycle_time_p95": "Cycle\ntime\np95",
     }
-    curves = {metric: forecast.curves[Key(metric)].value for metric in columns if Key(metric) in forecast.curves}
+    keys = (Key(metric, product) for metric in columns)
+    curves = {key.metric: forecast.curves[key].value for key in keys if key in forecast.curves}
     if "on_time" in curves:
         curves["on_time"] = 100 * curves["on_time"]
         met = measures.fill_rate(curves["missed"], curves["demand"])
@@ -65,7 +72,7 @@ def print_forecast(forecast: Forecast) -> None:
     rows = [[time_label(times[at], scenario, 6), *(_cell(values[at]) for values in shown.values())] for at in points]
     print_table([when, *shown], rows, text_columns=())
 
-    if weeks := week_table(forecast):
+    if weeks := week_table(forecast, product):
         print_table([each.replace(" ", "\n", 1).replace(" (", "\n(") for each in weeks.headings], weeks.rows)
         print_lines("", weeks.note)
 
@@ -78,9 +85,16 @@ def print_forecast(forecast: Forecast) -> None:
         rows = [[name, _peak(wip), time_label(times[wip.argmax()], scenario, 6)] for name, wip in fullest]
         print_table(["Fullest stations", "Peak WIP", when], rows)
 
-    if split := list(measures.time_split(forecast).items())[:_MAX_STATIONS]:
-        rows = [[name, *(percent(round(share, 4)) for share in shares.values())] for name, shares in split]
-        print_table(["Busiest stations", *TIME_SPLIT.values()], rows)
+    headings, rows = split_table(forecast)
+    if rows:
+        print_table(
+            ["Busiest stations", *(each.replace(" for", "\nfor") for each in headings[1:])], rows[:_MAX_STATIONS]
+        )
+
+    for noun, (headings, rows) in {"crew": crew_table(forecast), "part": parts_table(forecast)}.items():
+        if rows:
+            print_table(headings, rows[:MAX_ROWS])
+            print_remainder(len(rows), noun)
 
 
 def print_order_table(orders: OrderForecast, most: int = MAX_ROWS) -> None:

@@ -16,16 +16,16 @@ from transient.report.charts.forecast import forecast_figure
 from transient.report.charts.log_import import fits_figure, log_figure
 from transient.report.charts.orders import orders_figure
 from transient.report.charts.style import Spec, colour, scenario_look
-from transient.report.text import comparison as comparison_text, orders as order_text, provenance
+from transient.report.text import comparison as comparison_text, orders as order_text, people_and_parts, provenance
 from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.report.text.weekly import week_table
 from transient.results.comparison import Comparison
-from transient.results.forecast import TIME_SPLIT, Forecast
+from transient.results.forecast import Forecast
 from transient.results.log_import import IN_SAMPLE, LogImport
-from transient.results.measures import time_split
 from transient.results.orders import OrderForecast
+from transient.results.people_and_parts import main_product
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import to_yaml
@@ -41,26 +41,28 @@ def forecast_report(forecast: Forecast) -> str:
     scenario = forecast.scenario
     names = [each.name for each in scenario.products if ("cycle_time", each.name, "") in forecast.curves]
     products = names if 1 < len(names) <= _MAX_PRODUCTS and forecast.method != "tfm" else []
+    main = main_product(scenario)
     return _render(
         "forecast.html",
         scenario.name,
-        [(name or "All products", forecast_figure(forecast, name)) for name in ("", *products)],
+        [(name or "All products", forecast_figure(forecast, name)) for name in dict.fromkeys((main, "", *products))],
         description=scenario.description,
-        sentence=forecast.summary(),
-        headline=forecast_headlines(forecast),
+        sentence="All products: " * bool(main) + forecast.summary(),
+        headline=forecast_headlines(forecast, main),
+        components_note=people_and_parts.components_note(forecast, main),
         trust=forecast_accuracy(forecast),
         simulated=forecast.replications is not None,
         warnings=forecast.warnings,
         assumptions=[registry.METHODS[forecast.method].assumes, *provenance.assumptions(scenario)],
         stations=_station_rows(scenario),
         orders=forecast.order_forecast and _order_section(forecast.order_forecast),
-        weeks=week_table(forecast),
+        weeks=week_table(forecast, main),
+        main=main,
         plan=provenance.whole_plan(scenario),
-        split_headings=list(TIME_SPLIT.values()),
-        split=[
-            [name, *(wording.percent(round(share, 4)) for share in shares.values())]
-            for name, shares in time_split(forecast).items()
-        ],
+        split=people_and_parts.split_table(forecast),
+        crews=people_and_parts.crew_table(forecast),
+        parts=people_and_parts.parts_table(forecast),
+        parts_note=people_and_parts.PARTS_NOTE,
         made_with=provenance.run_details(forecast),
         files=[_scenario_file(scenario.name, scenario)],
     )
@@ -137,7 +139,7 @@ def _order_section(orders: OrderForecast) -> dict[str, Any]:
         "sentence": order_text.orders_sentence(orders),
         "figure": orders_figure(orders, orders.riskiest_first[:_MAX_BARS]),
         "drawn": f"The {_MAX_BARS} orders that are most at risk" if rows[_MAX_BARS:] else "The orders",
-        "note": f"{order_text.ORDER_LEGEND} {order_text.orders_accuracy(orders)}",
+        "note": f"{order_text.order_legend(orders.scenario)} {order_text.orders_accuracy(orders)}",
         "headings": headings,
         "rows": rows,
     }

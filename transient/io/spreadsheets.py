@@ -21,16 +21,21 @@ from transient.report.text import comparison as comparison_text, provenance
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.report.text.orders import orders_accuracy, orders_sentence
+from transient.report.text.people_and_parts import components_note
 from transient.report.text.weekly import week_headings, week_note
 from transient.results.comparison import Comparison
 from transient.results.forecast import METRICS, Forecast, Key
 from transient.results.measures import ALL_MEASURES
 from transient.results.orders import OrderForecast, Promise
+from transient.results.people_and_parts import crew_utilization, part_stocks
 from transient.results.weekly import by_week
 from transient.scenario import timetable
+from transient.scenario.crews import Crew
+from transient.scenario.network import network_of
 from transient.scenario.profiles import Points, period_edges, value_at
 from transient.scenario.repeating import as_count
 from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 from transient.scenario.storage import to_yaml
 from transient.scenario.times import dates_at
 from transient.scenario.weeks import has_weeks
@@ -60,14 +65,20 @@ _ORDER_COLUMNS = {
     "finish_p95": ("Late finish ({}s)", "The 95th percentile"),
     "on_time": ("On time (0 to 1)", "The chance that it is finished by its due date"),
     "tardiness": ("Tardiness ({}s)", "Its mean time past the due date, where on time counts as 0"),
-    "waits_at": ("Waits at", "The station at which it waits longest"),
-    "wait": ("Wait ({}s)", "The mean wait of one of its jobs there"),
+    "waits_at": ("Waits at", "The station at which it waits longest, or the part for which it does"),
+    "wait": ("Wait ({}s)", "The mean of that wait, for one of its jobs"),
     "finished": ("Finished (0 to 1)", "The share of the replications in which it finished"),
     "priority": ("Priority", "A higher one goes first"),
     "promise": ("Promise ({}s)", "The time to promise for the new order"),
     "on_time_before": ("On time before (0 to 1)", "Its chance of being on time without the new order"),
     "gain": ("On time, less the baseline's", "The gain in its chance of being on time"),
     "delay": ("Likely finish, less the baseline's ({}s)", "The delay of its median finish"),
+}
+_KEY_NOTES = {
+    "crew_utilization": ". The station column has the crew",
+    "parts": ". The product column has the part",
+    "share_waiting_for_crew": ". It is a part of idle and down",
+    "share_waiting_for_repair": ". It is the part of that which is down",
 }
 _ENDS = ("Low (95%)", "High (95%)")
 _Row = Sequence[Any]
@@ -90,6 +101,7 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
     first, scenario = forecasts[0], forecasts[0].scenario
     facts: list[_Row] = [("Scenario", scenario.name), ("What happens", first.summary())]
     facts += [(figure.label, f"{figure.value}, {figure.detail}") for figure in forecast_headlines(first)]
+    facts += [("Components", note)] if (note := components_note(first)) else []
     facts += [("How far to trust it", forecast_accuracy(first)), *provenance.run_details(first).items()]
     facts += [("Assumption", text) for text in provenance.assumptions(scenario, first.warm_up is not None)]
     facts += [(f"Warning ({each.method})", text) for each in forecasts for text in each.warnings]
@@ -106,6 +118,7 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
         _scenario_sheet([scenario]),
         _key_sheet(table["metric"].unique(), scenario),
         *_week_sheets({each.method: each for each in forecasts}, "Method"),
+        *_crew_and_part_sheets(first),
         *map(_orders_sheet, order_tables),
         *(_order_key_sheet(each, scenario) for each in order_tables),
     )
@@ -200,8 +213,9 @@ def _with_labels(table: "pd.DataFrame", scenario: Scenario) -> "pd.DataFrame":
 def _key_sheet(metrics: Iterable[str], scenario: Scenario) -> _Sheet:
     unit = wording.UNIT_NAMES[scenario.time_unit]
     meanings = {"time": ("Time from the start", "{}s"), **{each: METRICS[each] for each in metrics}}
-    rows = [(name, meaning, measured_in.format(unit)) for name, (meaning, measured_in) in meanings.items()]
-    return _Sheet("Key", [("In Results", "Meaning", "Unit"), *rows], (20, 36, 16))
+    rows = [(name, text + _KEY_NOTES.get(name, ""), of.format(unit)) for name, (text, of) in meanings.items()]
+    widths = (24, 76, 16) if _KEY_NOTES.keys() & meanings else (20, 36, 16)
+    return _Sheet("Key", [("In Results", "Meaning", "Unit"), *rows], widths)
 
 
 def _measure_rows(comparison: Comparison) -> Iterator[_Row]:
@@ -223,14 +237,28 @@ def _curves_sheet(forecasts: Mapping[str, Forecast], with_units: bool) -> _Sheet
     """Puts the total curves side by side, ready for a chart."""
     first = next(iter(forecasts.values()))
     unit = wording.UNIT_NAMES[first.scenario.time_unit]
-    columns: dict[str, Any] = {f"Time ({unit}s)": first.times}
-    columns |= {"Date": _dates(first.scenario, first.times)} if first.scenario.start else {}
+    columns = _time_columns(first)
     for metric in _CURVES:
         label = "{} ({})".format(*METRICS[metric]).format(unit) if with_units else METRICS[metric][0]
         for name, forecast in forecasts.items():
             if Key(metric) in forecast.curves and (metric not in _IF_ANY or forecast.curve(metric).value.any()):
                 columns[f"{label}: {name}" if len(forecasts) > 1 else label] = forecast.curve(metric).value
     return _Sheet("Curves", [list(columns), *zip(*columns.values(), strict=True)], (22,))
+
+
+def _time_columns(forecast: Forecast) -> dict[str, Any]:
+    scenario, times = forecast.scenario, forecast.times
+    columns = {f"Time ({wording.UNIT_NAMES[scenario.time_unit]}s)": times}
+    return columns | {"Date": _dates(scenario, times)} if scenario.start else columns
+
+
+def _crew_and_part_sheets(forecast: Forecast) -> Iterator[_Sheet]:
+    """Puts the crews' curves side by side with the busiest first, and the parts' with those that run short first."""
+    crews = {name: forecast.curve("crew_utilization", station=name).value for name in crew_utilization(forecast)}
+    for title, curves in {"Crew utilization": crews, "Parts in stock": part_stocks(forecast)}.items():
+        if curves:
+            headings, columns = zip(*_time_columns(forecast).items(), *curves.items(), strict=True)
+            yield _Sheet(title, [headings, *zip(*columns, strict=True)], (18,))
 
 
 def _week_facts(forecast: Forecast) -> list[_Row]:
@@ -252,27 +280,40 @@ def _week_sheets(forecasts: Mapping[str, Forecast], kind: str) -> list[_Sheet]:
 
 
 def _plan_sheets(scenarios: Mapping[str, Scenario], with_units: bool) -> list[_Sheet]:
-    """Lists the releases, and the machines if their number ever changes. An order has no length and no rate."""
+    """Lists the releases, any machines and people whose number changes, and any receipts.
+
+    An order has no length and no rate.
+    """
     dated = ("From date", "To date") if any(each.start for each in scenarios.values()) else ()
     unit = wording.UNIT_NAMES[next(iter(scenarios.values())).time_unit]
     ends = (f"From ({unit}s)", f"To ({unit}s)") if with_units else ("From", "To")
     per = f"Jobs per {unit if with_units else 'time unit'}"
     releases: list[_Row] = [("Scenario", "Product", *ends, per, "Jobs", *dated)]
     machines: list[_Row] = [("Scenario", "Station", *ends, "Machines", *dated)]
+    people: list[_Row] = [("Scenario", "Crew", *ends, "People", *dated)]
+    receipts: list[_Row] = [("Scenario", "Part", f"Time ({unit}s)", "Pieces", *["Date"] * bool(dated))]
     for name, scenario in scenarios.items():
         rates = timetable.release_rates(scenario)
         edges = period_edges(rates, scenario.horizon)
         for product, profile, ordered in zip(scenario.products, rates, timetable.dated_releases(scenario), strict=True):
             spans = [(*span, rate, rate * (span[1] - span[0])) for *span, rate in _spans(profile, edges)]
-            if scenario.work_orders and not any(rate for _, rate in profile):
-                spans = []  # the product is made to order
+            if (scenario.work_orders or product.releases.pulled) and not any(rate for _, rate in profile):
+                spans = []  # the product is made to order, or for an assembly
             spans += [(time, time, None, count) for time, count in ordered]
             releases += [(name, product.name, *each, *_dates(scenario, each[:2])) for each in spans]
-        for station, counts in zip(scenario.stations, timetable.machine_counts(scenario), strict=True):
-            for *span, count in _spans(counts, period_edges([counts], scenario.horizon)) if station.has_shifts else ():
-                machines.append((name, station.name, *span, as_count(count), *_dates(scenario, span)))
-    plan, shifts = _Sheet("Plan", releases, (24, 18)), _Sheet("Shifts", machines, (24, 18))
-    return [plan, shifts] if machines[1:] else [plan]
+        machines += _shift_rows(name, scenario, scenario.stations)
+        people += _shift_rows(name, scenario, scenario.crews)
+        for item in network_of(scenario).bill.items:
+            receipts += [(name, item.name, *each, *_dates(scenario, each[:1])) for each in item.receipts]
+    tables = {"Plan": releases, "Shifts": machines, "Crew shifts": people, "Receipts": receipts}
+    return [_Sheet(title, rows, (24, 18)) for title, rows in tables.items() if rows[1:] or rows is releases]
+
+
+def _shift_rows(name: str, scenario: Scenario, resources: Iterable[Station | Crew]) -> Iterator[_Row]:
+    for each in (each for each in resources if each.has_shifts):
+        counts = timetable.machines_of(each, scenario)
+        for *span, count in _spans(counts, period_edges([counts], scenario.horizon)):
+            yield (name, each.name, *span, as_count(count), *_dates(scenario, span))
 
 
 def _spans(profile: Points, edges: Floats) -> list[tuple[Any, ...]]:

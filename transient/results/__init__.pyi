@@ -14,8 +14,15 @@ from .measures import (
     mean_cycle_time as mean_cycle_time,
     orders_due as orders_due,
     time_split as time_split,
+    waiting_share as waiting_share,
 )
 from .model_records import ConservingStage as ConservingStage, Form as Form
 from .orders import OrderForecast as OrderForecast, Promise as Promise
+from .people_and_parts import (
+    crew_utilization as crew_utilization,
+    main_product as main_product,
+    part_stocks as part_stocks,
+    parts_of as parts_of,
+)
 from .shop_import import FINISHED_HEADINGS as FINISHED_HEADINGS
 from .steady_state import HIGHEST_SERVICE_LEVEL as HIGHEST_SERVICE_LEVEL, LOWEST_SERVICE_LEVEL as LOWEST_SERVICE_LEVEL

@@ -239,13 +239,15 @@ class Forecast:
 
         return sentence(self)
 
-    def plot(self, product: str = "") -> "go.Figure":
-        """Draw WIP, output, cycle time and the WIP at each station.
+    def plot(self, product: str = "", part: str = "") -> "go.Figure":
+        """Draw WIP, output, cycle time, the WIP at each station, and any crews' utilization and parts' stock.
 
         Parameters
         ----------
         product : str, optional
             Name of one product. By default the curves are totals.
+        part : str, optional
+            Name of the one part whose stock is drawn. By default it draws three, with those that run short first.
 
         Returns
         -------
@@ -253,12 +255,12 @@ class Forecast:
         """
         from transient.report import charts
 
-        return charts.to_plotly(charts.standalone_figure(self, product))
+        return charts.to_plotly(charts.standalone_figure(self, product, part))
 
     def plot_time_split(self, station: str = "") -> "go.Figure":
         """Draw the shares of machine time that are working, setup, blocked, down, idle and off shift.
 
-        Only a simulation has them.
+        Only a simulation has them. With crews, the waits for people are drawn apart from the rest of down and idle.
 
         Parameters
         ----------

@@ -1,6 +1,6 @@
 """Performance measures that are read off a forecast's curves, and the table of those by which plans are compared."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from transient.scenario.schema import Scenario
 DEMAND_MET, LATE_ORDERS = "Demand met", "Late orders"
 # The share of the jobs whose cycle time must be known: to compare the mean, and to give it without a warning.
 MIN_KNOWN_SHARE, NEARLY_ALL = 0.9, 0.999
+FOR_REPAIR, FOR_WORK = "waiting_for_repair", "waiting_for_work"  # the parts of a time split that wait for people
 
 
 def fill_rate(missed: Floats, demand: Floats) -> Floats:
@@ -71,19 +72,45 @@ def station_wip(forecast: Forecast) -> dict[str, Floats]:
     return dict(sorted(wip.items(), key=lambda item: -np.nan_to_num(item[1], nan=np.inf).max()))
 
 
+def split_titles(scenario: Scenario) -> dict[str, str]:
+    """Returns the parts of the time split, with their titles. Only a factory with crews has waits for people."""
+    crews = [station.crew for station in scenario.stations if station.crew]
+    titles = {}
+    for metric, title in TIME_SPLIT.items():
+        titles[metric] = title
+        if metric == "share_down" and any(each.repair for each in crews):
+            titles[FOR_REPAIR] = "Waiting for repair"
+        if metric == "share_down" and any(each.work or each.setup for each in crews):
+            titles[FOR_WORK] = "Waiting for people"
+    return titles
+
+
+def split_curves(forecast: Forecast, station: str) -> dict[str, Floats]:
+    """Returns the shares of a station's time. The waits for people are taken out of down and idle, so they add to 1."""
+    shares = {metric: forecast.curve(metric, station=station).value for metric in TIME_SPLIT}
+    waits = (forecast.curves.get(Key(f"share_waiting_for_{each}", "", station)) for each in ("crew", "repair"))
+    waiting, for_repair = (0 * shares["share_idle"] if each is None else each.value for each in waits)
+    for part, whole, wait in ((FOR_REPAIR, "share_down", for_repair), (FOR_WORK, "share_idle", waiting - for_repair)):
+        shares[part], shares[whole] = np.maximum(wait, 0), np.maximum(shares[whole] - wait, 0)
+    return shares
+
+
 def time_split(forecast: Forecast) -> dict[str, dict[str, float]]:
     """Returns how each station's time is split over the whole plan, the least idle first. It needs a simulation."""
     weights = np.diff(forecast.times) / forecast.times[-1]
     names = [each.name for each in forecast.scenario.stations if Key("share_idle", "", each.name) in forecast.curves]
-    split = {
-        name: {each: float(forecast.curve(each, station=name).value[1:] @ weights) for each in TIME_SPLIT}
-        for name in names
-    }
+    curves, parts = {name: split_curves(forecast, name) for name in names}, split_titles(forecast.scenario)
+    split = {name: {each: float(curves[name][each][1:] @ weights) for each in parts} for name in names}
 
     def idleness(shares: dict[str, float]) -> float:
         return (shares["share_idle"] + 1e-9) / (1 - shares["share_off_shift"] + 1e-9)
 
     return dict(sorted(split.items(), key=lambda item: idleness(item[1])))
+
+
+def waiting_share(shares: Mapping[str, float]) -> float:
+    """Returns the share of a station's time split in which its machines wait for people."""
+    return shares.get(FOR_REPAIR, 0.0) + shares.get(FOR_WORK, 0.0)
 
 
 class MeanCurves(NamedTuple):

@@ -17,7 +17,15 @@ from transient._util import Diagnostic, decode, file_stem, number, read_bytes, s
 from transient.examples import NAMES
 from transient.methods import APPROXIMATIONS
 from transient.methods.simulation import check_size_limits
-from transient.results import MEASURES, Outcome, mean_cycle_time, orders_due
+from transient.results import (
+    MEASURES,
+    Outcome,
+    crew_utilization,
+    mean_cycle_time,
+    orders_due,
+    time_split,
+    waiting_share,
+)
 from transient.scenario import (
     Name,
     Number,
@@ -33,8 +41,9 @@ from transient.scenario import (
 )
 
 _ORDER_FIGURES = ("late_orders", "tardiness", "worst_tardiness")
-FIGURE_NAMES = (*MEASURES, "final_wip", "peak_time", "peak_lag", *_ORDER_FIGURES)
-_SIMULATED = ("time_to_recover", *_ORDER_FIGURES)  # no other method gives these
+_CREW_FIGURES = ("crew_utilization", "waiting_for_people")
+FIGURE_NAMES = (*MEASURES, "final_wip", "peak_time", "peak_lag", *_ORDER_FIGURES, *_CREW_FIGURES)
+_SIMULATED = ("time_to_recover", *_ORDER_FIGURES, *_CREW_FIGURES)  # no other method gives these
 LIBRARY = Path(__file__).with_name("library")
 METHODS = ("simulation", *(name for name in APPROXIMATIONS if name != "tfm"))  # the methods that need no fit
 _LAYOUT = re.compile(r"\s*?---[ \t]*\n(?P<head>.*?)\n---[ \t]*\n(?P<body>.*)", re.DOTALL)
@@ -122,9 +131,16 @@ class Lesson:
 
     @property
     def is_about_orders(self) -> bool:
-        """Whether it asks for or quotes a figure of the work orders."""
+        return self._uses(_ORDER_FIGURES)
+
+    @property
+    def is_about_crews(self) -> bool:
+        return self._uses(_CREW_FIGURES)
+
+    def _uses(self, figures: Sequence[str]) -> bool:
+        """Whether it asks for or quotes one of these figures."""
         names = [self.heading.answer, *_PLACEHOLDER.findall(self.reveal)]
-        return any(name.rpartition(".")[2] in _ORDER_FIGURES for name in names if name not in self.heading.controls)
+        return any(name.rpartition(".")[2] in figures for name in names if name not in self.heading.controls)
 
     def settings(self, moved: _Settings) -> dict[str, str]:
         """Returns the option of every control. A control whose chosen option is gone returns to its start."""
@@ -224,6 +240,8 @@ def _require_runnable(lesson: Lesson) -> None:
                 check_size_limits(each, follow=True)
                 if lesson.is_about_orders and not orders_due(each):
                     raise InputError("late orders and tardiness need a work order with a due date. Add one.")
+                if lesson.is_about_crews and not any(station.crew for station in each.stations):
+                    raise InputError("the figures of crews need a station with a crew. Give one a crew.")
         except InputError as error:
             raise InputError(f"{lesson.source}, with {' and '.join(options)}: {error}") from None
 
@@ -305,7 +323,9 @@ def _case_figures(result: Outcome | Forecast) -> dict[str, float]:
     busiest = int(capacity.rates.sum(axis=0).argmax())
     peak_time = float(times[wip.argmax()])
     recovery = result.figures.get("time_to_recover") if isinstance(result, Outcome) else None
-    return _order_figures(forecast) | {
+    return {
+        **_order_figures(forecast),
+        **_crew_figures(forecast),
         "peak_wip": float(wip.max()),
         "mean_wip": float(np.trapezoid(wip, times) / times[-1]),
         "output": float(forecast.curve("output").value[-1]),
@@ -326,10 +346,19 @@ def _order_figures(forecast: Forecast) -> dict[str, float]:
     return dict(zip(_ORDER_FIGURES, map(float, found), strict=True))
 
 
+def _crew_figures(forecast: Forecast) -> dict[str, float]:
+    """They are in per cent, of the busiest crew and of the station that waits longest for people."""
+    if not forecast.scenario.crews:
+        return {}
+    shares = crew_utilization(forecast).values(), map(waiting_share, time_split(forecast).values())
+    highest = (round(100 * max(each, default=math.nan), 1) for each in shares)
+    return dict(zip(_CREW_FIGURES, highest, strict=True))
+
+
 def format_figure(name: str, value: float) -> str:
     if math.isinf(value):
         return "too many" if name.endswith("time_to_recover") else "endless"
-    return number(value, 3 if name in ("peak_time", "peak_lag", "ratio.output") else 2)
+    return number(value, 3 if name in ("peak_time", "peak_lag", "ratio.output", "crew_utilization") else 2)
 
 
 def fill_in(text: str, values: Mapping[str, str]) -> str:

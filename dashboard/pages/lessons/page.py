@@ -21,7 +21,7 @@ from dashboard.widgets.share import share_link
 from transient import Forecast, InputError, Scenario
 from transient._util import suggest
 from transient.methods import DEFAULT_SEED
-from transient.report.charts import lesson_figure, tardiness_figure
+from transient.report.charts import cases_split_figure, lesson_figure, tardiness_figure
 from transient.report.text import comparison_accuracy
 from transient.results import Outcome
 
@@ -127,6 +127,8 @@ def _show_answer(name: str, lesson: Lesson, settings: dict[str, str], answer: An
     status, results = _results(lesson, scenarios) if revealed else (ComparisonStatus(), {})
     forecasts = {case: each.forecast if isinstance(each, Outcome) else each for case, each in results.items()}
     draw, shown = (tardiness_figure, "Tardiness") if lesson.is_about_orders else (lesson_figure, "Releases and WIP")
+    if lesson.is_about_crews:
+        draw, shown = cases_split_figure, "Where the machines' time goes"
     figure = draw(scenarios, forecasts, "" if revealed else _WAITING)
     chart(f"lesson-chart-{name}", figure, f"{shown}. {lesson.title}")
     if revealed:

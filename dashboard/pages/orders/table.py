@@ -16,7 +16,7 @@ from dashboard.widgets.components import mount_editable
 from transient import InputError, Scenario
 from transient._util import DAY, SECONDS, UNIT_NAMES, counted, listed, time_label
 from transient.report.charts import MAX_ORDER_BARS
-from transient.report.text import AT_RISK, LIKELY_LATE, chance_text, due_text, finish_text
+from transient.report.text import AT_RISK, LIKELY_LATE, chance_text, due_text, finish_text, wait_places, waits_heading
 from transient.results import OrderForecast
 from transient.scenario import WorkOrder, network_of
 
@@ -40,7 +40,9 @@ _COLUMNS = {
     "finish": OrderColumn("Likely finish", 8.2, "result", "Half of the replications finish by then."),
     "range": OrderColumn("Range", 11.6, "result", "Nine replications in ten finish within it."),
     "on_time": OrderColumn("On time", 6.8, "result number", "The chance that it is finished by its due date."),
-    "waits_at": OrderColumn("Waits at", 9.2, "result", "Where it waits longest, and the mean wait of one job there."),
+    "waits_at": OrderColumn(
+        "Waits at", 9.2, "result", "Its longest wait, and how long that is for one job, on average."
+    ),
 }
 _MAX_LETTERS = 18  # of an id or a product; a longer one is whole in its tooltip
 _TIMES = ("release", "due", "finish", "range")
@@ -92,8 +94,8 @@ class _Orders:
         known = self.forecast.scenario.work_orders if self.forecast else ()
         places = {order.id: at for at, order in enumerate(known)}
         self.places = np.array([places.get(order.id, -1) for order in self.orders])
-        stations = [*(self.forecast.longest_waits[0] if self.forecast else ()), ""]
-        self.waits_at = [stations[at] for at in self.places.tolist()]
+        self.wait_places = [*(wait_places(self.forecast) if self.forecast else ()), ""]  # by place in the results
+        self.waits_at = [self.wait_places[at] for at in self.places.tolist()]
         self.score = self._lined_up(self.effect.score if self.effect else None)
 
     def _lined_up(self, values: Any) -> Any:
@@ -154,12 +156,12 @@ class _Orders:
     def _result_cells(self, at: int) -> tuple[dict[str, str], dict[str, str]]:
         if (forecast := self.forecast) is None or at < 0:
             return {}, {}
-        scenario, chance, (stations, waits) = self.scenario, forecast.on_time[at], forecast.longest_waits
+        scenario, chance, place = self.scenario, forecast.on_time[at], self.wait_places[at]
         cells = {
             "finish": finish_text(forecast.finish_p50[at], scenario),
             "range": _range_text(forecast.finish_p05[at], forecast.finish_p95[at], scenario),
             "on_time": chance_text(chance) or "unknown" * (forecast.scenario.work_orders[at].due is not None),
-            "waits_at": stations[at] and f"{stations[at]}, {length_text(waits[at], scenario)}",
+            "waits_at": place and f"{place}, {length_text(forecast.longest_waits[1][at], scenario)}",
         }
         marks = {"on_time": "late" if chance < LIKELY_LATE else "risk" if chance < AT_RISK else ""}
         if self.effect and (score := self.effect.score[at]):
@@ -187,7 +189,7 @@ def _columns(scenario: Scenario) -> list[dict[str, Any]]:
     for key, column in _COLUMNS.items():
         letters = max(len(getattr(each, key)) for each in scenario.work_orders) if key in ("id", "product") else 0
         width = max(column.width, 1.2 + 0.52 * min(letters, _MAX_LETTERS))
-        title = column.title + unit * (key in _TIMES)
+        title = waits_heading(scenario) if key == "waits_at" else column.title + unit * (key in _TIMES)
         columns.append(
             column._asdict() | {"key": key, "title": title, "width": width, "editable": key in edits.EDITABLE}
         )

@@ -30,16 +30,18 @@ from transient.methods import (
     sampling_error,
 )
 from transient.methods.tfm import FitOptions
-from transient.report.charts import MAX_SPLIT_BARS, forecast_figure, split_figure, split_over_time
+from transient.report.charts import MAX_PART_PANELS, MAX_SPLIT_BARS, forecast_figure, split_figure, split_over_time
 from transient.report.text import (
+    PARTS_NOTE,
     Headline,
+    components_note,
     forecast_accuracy,
     forecast_headlines,
     peak_wip,
     policy_sentences,
     week_table,
 )
-from transient.results import DEMAND_MET, LATE_ORDERS, Key, orders_due, time_split
+from transient.results import DEMAND_MET, LATE_ORDERS, Key, main_product, orders_due, part_stocks, parts_of, time_split
 from transient.scenario import factory_fingerprint, has_costs
 
 COLUMNS = (3.4, 1)
@@ -97,7 +99,7 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
     curves, side = st.columns(COLUMNS, gap="medium")
     with side:
         top, products = st.container(), [product.name for product in scenario.products]
-        product = share.choose_product(products) if len(products) > 1 else ""
+        product = share.choose_product(products, main_product(scenario)) if len(products) > 1 else ""
         preview = None if controlled else _preview_of(scenario, product, status)
         previewed = preview.forecast if preview else None
         forecast = status.forecast or previewed or by_simpy
@@ -111,6 +113,8 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         st.html(_key_figures(forecast, product))
         baseline = _baseline_of(work, run, product)
         with st.container():
+            if note := components_note(forecast, product):
+                markup.aside(note)
             if baseline.note:
                 markup.paragraph(baseline.note, "aside baseline-note")
         st.html(_trust_note(status, preview) if preview else _policy_note(forecast, status.finished))
@@ -120,16 +124,28 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         st.html(f'<p class="sentence plan-result">{badge}{lead}</p>')
         if status.finished and preview and preview.record.errors.get(preview.forecast.method, 0) > _HIDDEN_ERROR:
             previewed = None
-        figure = forecast_figure(forecast, product, previewed, baseline.forecast)
+        charts = st.container()
+        figure = forecast_figure(forecast, product, previewed, baseline.forecast, part=_choose_part(forecast, product))
         figure["layout"]["uirevision"] = work.time_axis
         wait: int | None = 700 if status.forecast else 250 if run.began else 40
         if status.finished:
             wait = 1000 if changing or baseline.pending else None
         label = f"Forecast charts. {sentence}"
-        chart("forecast", figure, label, revision=revision, refresh_ms=wait, on_refresh=run.begin)
-        markup.aside("Drag across a chart to zoom in. Shading marks the periods that are overloaded.")
+        with charts:
+            chart("forecast", figure, label, revision=revision, refresh_ms=wait, on_refresh=run.begin)
+        note = f" {PARTS_NOTE}" * bool(status.forecast and parts_of(scenario, product))
+        markup.aside(f"Drag across a chart to zoom in. Shading marks the periods that are overloaded.{note}")
         _show_weeks(forecast, product)
         _show_time_split(status.forecast)
+
+
+def _choose_part(forecast: Forecast, product: str) -> str:
+    """Offers a choice only if the chart has no room for all the parts. An empty name means the first of them."""
+    if len(names := parts_of(forecast.scenario, product)) <= MAX_PART_PANELS:
+        return ""
+    ranked, first = list(part_stocks(forecast, product)) or names, f"The {MAX_PART_PANELS} parts that are shortest"
+    with st.container(width=340):
+        return fields.choose("Stock of", "stock-of", ["", *ranked], lambda name: name or first)
 
 
 def _baseline_of(work: Workspace, current: SimulationRun, product: str) -> _Baseline:
@@ -174,7 +190,11 @@ def _show_time_split(simulated: Forecast | None) -> None:
     with st.container(width=340):
         station = fields.choose("Time of", "time-of", list(labels), labels.__getitem__)
     figure = split_over_time(simulated, station) if station else split_figure(simulated)
-    chart("time-split", figure, "The time spent working, in setup, blocked, down, idle and off shift")
+    crews = any(station.crew for station in simulated.scenario.stations)
+    label = f"The time spent working, in setup, blocked, down, {'waiting for people, ' * crews}idle and off shift"
+    chart("time-split", figure, label)
+    if crews:
+        markup.aside("A machine waits for people when it has a job to start, or a fault, and its crew has nobody free.")
 
 
 def _status_bar(status: SimulationStatus, forecast: Forecast) -> str:

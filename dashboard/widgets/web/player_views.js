@@ -7,8 +7,19 @@ const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [380, 58, 14, 8, 44]; // pixels
 const [LOWEST_ROW, HIGHEST_ROW, SMALLEST_DOT, LARGEST_DOT] = [25, 62, 7, 16]; // pixels
 
 // In the order of the simulation's activity codes. Overtime looks like any other work.
-const STATES = ["working", "setup", "blocked", "down", "idle", "working", "setup", "off"];
-const WORDS = { working: "working", setup: "in setup", blocked: "blocked", down: "down", idle: "idle", off: "off shift", paused: "paused" };
+const STATES = ["working", "setup", "blocked", "down", "idle", "working", "setup", "off", "unstaffed", "unrepaired"];
+const WORDS = {
+  working: "working",
+  setup: "in setup",
+  blocked: "blocked",
+  down: "down",
+  unrepaired: "waiting for repair",
+  unstaffed: "waiting for people",
+  idle: "idle",
+  off: "off shift",
+  paused: "paused",
+};
+const GAUGE_ROW = 22; // pixels
 const [MACHINE_LETTERS, LONGEST_ID] = [36, 10]; // of order numbers: on all the machines of a station, and on one
 
 function stateOf(station, machine, frame) {
@@ -18,7 +29,34 @@ function stateOf(station, machine, frame) {
 
 const key = (style, words) => html("span", {}, html("i", { class: style }), words);
 
-// The shop floor at one frame: a row for each station, with its queue and its machines.
+// A heading, and a bar for each crew or part. `describe` gives a row's words at a frame.
+class Gauges {
+  constructor({ rows, all }, title, describe) {
+    this.describe = describe;
+    this.rows = rows.map((row) => {
+      const meter = html("progress", { max: Math.max(1, ...row.values, ...(row.onShift ?? [])) });
+      const [name, words] = [html("span", { class: "name", title: row.name }, row.name), html("span")];
+      return { row, meter, words, element: html("div", { class: "gauge", role: "img" }, name, meter, words) };
+    });
+    const heading = html("b", {}, rows.length < all ? `${title}: ${rows.length} of ${all}` : title);
+    this.elements = rows.length ? [heading, ...this.rows.map(({ element }) => element)] : [];
+  }
+
+  show(frame) {
+    for (const { row, meter, words, element } of this.rows) {
+      meter.value = row.values[frame];
+      words.textContent = this.describe(row.values[frame], row.onShift?.[frame]);
+      element.ariaLabel = `${row.name}: ${words.textContent}`;
+    }
+  }
+}
+
+function peopleBusy(busy, onShift) {
+  if (busy > onShift) return `${busy} busy, ${busy - onShift} on overtime`;
+  return onShift ? `${busy} of ${onShift} busy` : "off shift";
+}
+
+// The shop floor at one frame: a row for each station, with its queue and its machines, and then any crews and parts.
 export class StationsView {
   root = html("div");
 
@@ -30,9 +68,12 @@ export class StationsView {
       const boxes = station.activity?.map(() => html("i")) ?? [html("span", { class: "counts" })];
       const name = html("span", { class: style, title: station.name }, station.lines.join("\n"));
       const machines = html("div", { class: "machines" }, ...boxes);
-      const element = html("div", { class: "station", role: "img" }, name, dots, waiting, machines);
-      return { station, dots, waiting, boxes, element };
+      const lacks = html("span", { class: "lacks" });
+      const element = html("div", { class: "station", role: "img" }, name, dots, lacks, waiting, machines);
+      return { station, dots, lacks, waiting, boxes, element };
     });
+    this.gauges = [new Gauges(data.crews, "Crews", peopleBusy), new Gauges(data.parts, "Parts", (pieces) => `${format(pieces, 6)} in stock`)];
+    const gauges = this.gauges.flatMap(({ elements }) => elements);
     const ids = Object.values(data.orderIds);
     const machines = Math.max(1, ...data.stations.map((station) => station.activity?.length ?? 0));
     const longestId = ids.reduce((most, id) => Math.max(most, id.length), 0);
@@ -44,14 +85,16 @@ export class StationsView {
     const some = data.stations.length < data.allStations;
     const title = html("b", {}, some ? `The fullest ${data.stations.length} of ${data.allStations} stations` : "The shop floor");
     const legend = [this.scale, ...statesThatOccur(data.stations).map((state) => key(`state ${state}`, WORDS[state]))];
+    if (data.stations.some(({ short }) => short)) legend.splice(1, 0, key("dot short", "waiting for a part"));
     if (ids.length) legend.push(html("span", {}, "A machine shows the number of its order."));
     // Few stations are drawn large, for a projector.
-    this.rowHeight = Math.floor(clamp(HEIGHT / this.rows.length, LOWEST_ROW, HIGHEST_ROW));
+    this.rowHeight = Math.floor(clamp((HEIGHT - GAUGE_ROW * gauges.length) / this.rows.length, LOWEST_ROW, HIGHEST_ROW));
     this.root.style.setProperty("--row", `${this.rowHeight}px`);
     this.root.replaceChildren(
       html("div", { class: "heading" }, title, this.counts),
       html("div", { class: "stations" }, ...this.rows.map((row) => row.element)),
       html("div", { class: "legend" }, ...legend),
+      html("div", { class: "gauges", style: `--row: ${GAUGE_ROW}px` }, ...gauges),
     );
   }
 
@@ -84,17 +127,23 @@ export class StationsView {
     ].filter(([, , shown]) => shown);
     this.counts.textContent = counts.map(([count, words]) => `${format(count, 9)} ${words}`).join(", ");
     this.rows.forEach((row) => this.showStation(row, frame));
+    this.gauges.forEach((each) => each.show(frame));
   }
 
-  showStation({ station, dots, waiting, boxes, element }, frame) {
+  showStation({ station, dots, lacks, waiting, boxes, element }, frame) {
     const count = Math.ceil(station.waiting[frame] / this.perDot);
     while (dots.childElementCount > count) dots.lastChild.remove();
     while (dots.childElementCount < count) dots.append(html("i", { class: "dot" }));
+    const short = station.short?.[frame] ?? 0;
+    const ready = count - Math.ceil(short / this.perDot);
+    if (station.short) [...dots.children].forEach((dot, index) => dot.classList.toggle("short", index >= ready));
+    // Only the first job's part is known. The others may lack another.
+    lacks.textContent = short ? `${format(short, 9)} for parts, first ${this.data.parts.names[station.lacking[frame]]}` : "";
     waiting.textContent = format(station.waiting[frame], 9);
     const tally = Object.fromEntries(Object.keys(WORDS).map((state) => [state, 0]));
     station.counts?.forEach((counts, activity) => (tally[STATES[activity]] += counts?.[frame] ?? 0));
     if (station.held) {
-      tally.paused = clamp(station.held[frame] - tally.working - tally.setup - tally.blocked - tally.down, 0, tally.off);
+      tally.paused = clamp(station.held[frame] - tally.working - tally.setup - tally.blocked - tally.down - tally.unrepaired, 0, tally.off);
       tally.off -= tally.paused;
     }
     const orders = [];
@@ -110,11 +159,11 @@ export class StationsView {
       if (id) orders.push(id);
     });
     const all = Object.values(tally).reduce((sum, count) => sum + count);
-    const others = ["setup", "blocked", "down", "paused", ...(station.unlimited ? [] : ["off"])].filter((state) => tally[state]);
+    const others = ["setup", "blocked", "down", "unrepaired", "unstaffed", "paused", ...(station.unlimited ? [] : ["off"])].filter((state) => tally[state]);
     const first = `${tally.working}${station.unlimited ? "" : ` of ${all}`} working`;
     const busy = [first, ...others.map((state) => `${tally[state]} ${WORDS[state]}`)].join(", ");
     if (station.counts) boxes[0].textContent = boxes[0].title = busy;
-    element.ariaLabel = `${station.name}: ${station.waiting[frame]} waiting, ${busy}${orders.length ? `, with ${orders.join(", ")}` : ""}`;
+    element.ariaLabel = `${station.name}: ${station.waiting[frame]} waiting${short ? ` (${lacks.textContent})` : ""}, ${busy}${orders.length ? `, with ${orders.join(", ")}` : ""}`;
   }
 }
 

@@ -22,10 +22,12 @@ from .orders import (
     orders_figure as orders_figure,
     tardiness_figure as tardiness_figure,
 )
+from .people_and_parts import MAX_PART_PANELS as MAX_PART_PANELS
 from .searches import best_plan_figure as best_plan_figure, convergence_figure as convergence_figure
 from .stations import (
     MAX_LOAD_BARS as MAX_LOAD_BARS,
     MAX_SPLIT_BARS as MAX_SPLIT_BARS,
+    cases_split_figure as cases_split_figure,
     load_figure as load_figure,
     split_figure as split_figure,
     split_over_time as split_over_time,

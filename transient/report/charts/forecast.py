@@ -8,15 +8,16 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient.report.charts import panels, style
 from transient.report.charts.panels import SHORT_PLOT, Panel, metric_panel, stack
+from transient.report.charts.people_and_parts import crew_panels, part_panels
 from transient.report.charts.style import BLUE, GREEN, GREY, METHOD_LOOKS, ORANGE, RED, Rgb, Spec, colour, escape, line
 from transient.report.text.forecast import forecast_accuracy
 from transient.results.forecast import Forecast, Key
 from transient.results.measures import station_wip
+from transient.results.people_and_parts import components
 from transient.scenario import timetable
 from transient.scenario.capacity import check
 from transient.scenario.pricing import Pricing
 from transient.scenario.products import NO_DEMAND
-from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario, stations_with_backlog
 
 _MAX_STATIONS = 16  # rows of the heat map
@@ -30,11 +31,13 @@ def forecast_figure(
     preview: Forecast | None = None,
     baseline: Forecast | None = None,
     top: int = 0,
+    part: str = "",
 ) -> Spec:
     """Draws the total, or one product's curves. A preview is drawn with the WIP, and a baseline behind every curve."""
     forecast.curve("wip", product=product)  # refuses an unknown product
     scenario, draw = forecast.scenario, CurveTraces(forecast, product)
     scope = style.scope(product, (each.name for each in scenario.products))
+    scope = scope or ", with components" * bool(components(scenario))
 
     def panel(metric: str, *traces: Spec) -> Panel:
         own = metric_panel(scenario, metric, list(traces), scope)
@@ -57,13 +60,15 @@ def forecast_figure(
         *demand_panels(forecast, product, scope),
         panel("cycle_time", *percentile, *draw.mean("cycle_time", "Mean")),
         *_heat_map(forecast, product),
+        *crew_panels(forecast, baseline),
+        *part_panels(forecast, baseline, product, part),
     ]
     return stack(scenario, rows, check(scenario).overloads, top)
 
 
-def standalone_figure(forecast: Forecast, product: str = "") -> Spec:
+def standalone_figure(forecast: Forecast, product: str = "", part: str = "") -> Spec:
     """Draws `forecast_figure` under a title that names the scenario and says how far to trust the forecast."""
-    figure = forecast_figure(forecast, product, top=64)
+    figure = forecast_figure(forecast, product, top=64, part=part)
     title = f"{escape(forecast.scenario.name)}<br><sub>{escape(forecast_accuracy(forecast))}</sub>"
     figure["layout"]["title"] = {"text": title, "x": 0, "xref": "paper", "y": 1 - 26 / figure["layout"]["height"]}
     return figure
@@ -103,15 +108,15 @@ class CurveTraces(NamedTuple):
         scenario, times = self.forecast.scenario, self.forecast.times
         shown = [each for each in scenario.products if self.product in ("", each.name)]
         named = any(self.product in ("", each.product) for each in scenario.work_orders)
+        if any(each.releases.pulled for each in shown):  # an order for another product may pull them
+            named = bool(scenario.work_orders) or any(each.has_orders for each in scenario.products)
         jobs, name = self.value("released"), "Releases, without orders"
         slowly = stations_with_backlog(scenario) and self.forecast.replications
         if slowly or not (named or any(each.has_orders for each in shown)):
             name = "Releases"
         elif named:  # `after` moves the releases of work orders, so they cannot be subtracted
-            jobs = np.sum(
-                [integral(timetable.points_of(each.releases.rate, scenario), times) for each in shown], axis=0
-            )
-            if not jobs.any():
+            jobs = _released_by_rate(scenario, times)[[self.product in ("", each.name) for each in scenario.products]]
+            if not np.ptp(jobs := jobs.sum(axis=0)):
                 return []
         else:
             jobs = jobs - sum(timetable.cumulative_orders(each, times) for each in shown if each.has_orders)
@@ -126,6 +131,15 @@ class CurveTraces(NamedTuple):
         """Draws the band with invisible edges, which give its values in the hover label."""
         edges = self.line("wip_p05", "5th percentile", "solid", 0) + self.line("wip_p95", "95th percentile", "solid", 0)
         return [self.percentile_band(), *(edge | {"showlegend": False} for edge in edges)] if edges else []
+
+
+def _released_by_rate(scenario: Scenario, times: Floats) -> Floats:
+    """[product, time]: the jobs released so far, with those that they pull, if there were no orders."""
+    products = tuple(
+        each.model_copy(update={"releases": each.releases.model_copy(update={"orders": ()})})
+        for each in scenario.products
+    )
+    return timetable.cumulative_releases(scenario.model_copy(update={"products": products, "work_orders": ()}), times)
 
 
 def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
@@ -163,7 +177,9 @@ def _demand_curves(forecast: Forecast, product: str) -> tuple[Floats, Floats, Fl
     if Key("late", product) in forecast.curves:
         return value("demand"), value("stock"), value("late")
     following = any((products[at].demand or NO_DEMAND).follows for at in chosen)
-    if not chosen or following or any(Key("output", products[at].name) not in forecast.curves for at in chosen):
+    taken = set(components(forecast.scenario)) & {products[at].name for at in chosen}  # assemblies go before demand
+    unknown = any(Key("output", products[at].name) not in forecast.curves for at in chosen)
+    if not chosen or following or taken or unknown:
         return None
     due = Pricing.of(forecast.scenario).due[chosen]
     ahead = np.array([forecast.curves[Key("output", products[at].name)].value for at in chosen]) - due

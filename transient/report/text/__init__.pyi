@@ -44,7 +44,10 @@ from .orders import (
     promise_rows as promise_rows,
     promise_sentence as promise_sentence,
     promised_time as promised_time,
+    wait_places as wait_places,
+    waits_heading as waits_heading,
 )
+from .people_and_parts import PARTS_NOTE as PARTS_NOTE, components_note as components_note
 from .policy import (
     SOURCE_MEANINGS as SOURCE_MEANINGS,
     policy_sentences as policy_sentences,

@@ -11,13 +11,14 @@ from transient._util import wording
 from transient._util.arrays import Floats, Integers
 from transient._util.wording import DAY, SECONDS, Clock
 from transient.results.orders import OrderForecast, Promise, met_due_dates
+from transient.scenario.schema import Scenario
 from transient.scenario.weeks import day_label
 
 AT_RISK = 0.95  # an order with a lower chance of being on time is at risk
 LIKELY_LATE = 0.5  # an order with a lower chance of being on time is likely to be late
-ORDER_LEGEND = (
+_LEGEND = (
     "The likely finish is the median, and 19 replications in 20 finish by the late finish. A date with no hour means "
-    "the end of that day. The last column has the station at which the order waits longest."
+    "the end of that day. The last column has the station at which the order waits longest{}."
 )
 _NAMED = 3  # orders in a sentence
 _Table = tuple[list[str], list[list[str]]]  # headings and rows
@@ -109,18 +110,41 @@ def _riskiest(orders: OrderForecast, at_risk: Integers) -> str:
     return f"Most at risk {'is' if len(named) == 1 else 'are'} {ids}, with {odds} of being on time."
 
 
+def order_legend(scenario: Scenario) -> str:
+    return _LEGEND.format(", or the part for which it does" * _has_assemblies(scenario))
+
+
+def waits_heading(scenario: Scenario) -> str:
+    return "Waits" if _has_assemblies(scenario) else "Waits at"
+
+
+def _has_assemblies(scenario: Scenario) -> bool:
+    return any(product.is_assembly for product in scenario.products)
+
+
+def wait_places(orders: OrderForecast) -> list[str]:
+    """Returns what stands under `waits_heading` for each order, or "" if it never waits."""
+    return _wait_phrases(orders) if _has_assemblies(orders.scenario) else orders.longest_waits[0]
+
+
+def _wait_phrases(orders: OrderForecast) -> list[str]:
+    """Such as 'at Mill' or 'for Wheel'."""
+    places = zip(orders.longest_waits[0], orders.waits_for_part, strict=True)
+    return [name and f"{'for' if is_part else 'at'} {name}" for name, is_part in places]
+
+
 def _waits(orders: OrderForecast, at_risk: Integers) -> str:
-    stations = orders.longest_waits[0]
-    chosen = at_risk.tolist() or range(len(stations))
-    if not (places := Counter(stations[at] for at in chosen if stations[at])):
+    phrases = _wait_phrases(orders)
+    chosen = at_risk.tolist() or range(len(phrases))
+    if not (places := Counter(phrases[at] for at in chosen if phrases[at])):
         return ""
-    ((station, count),), total = places.most_common(1), len(chosen)
+    ((place, count),), total = places.most_common(1), len(chosen)
     whole = wording.counted(total, "order") + " at risk" * bool(len(at_risk))
     if count == total:
         subject = f"The {whole.removeprefix('1 ')} {'waits' if total == 1 else 'wait'}"
     else:
         subject = f"Of the {whole}, {count:,} {'waits' if count == 1 else 'wait'}"
-    return f"{subject} longest at {station}."
+    return f"{subject} longest {place}."
 
 
 def _unfinished(orders: OrderForecast) -> str:
@@ -154,7 +178,7 @@ def orders_accuracy(orders: OrderForecast) -> str:
 
 def order_rows(orders: OrderForecast, most: int | None = None, product: str = "") -> _Table:
     """Returns the headings, and a row for each of the first `most` orders. Those at risk come first."""
-    scenario, stations = orders.scenario, orders.longest_waits[0]
+    scenario, places = orders.scenario, wait_places(orders)
     unit = "" if scenario.start else f" ({wording.UNIT_NAMES[scenario.time_unit]})"
     times = (f"{name}{unit}" for name in ("Due", "Likely finish", "Late finish"))
     chosen = [at for at in orders.riskiest_first.tolist() if product in ("", scenario.work_orders[at].product)]
@@ -163,8 +187,8 @@ def order_rows(orders: OrderForecast, most: int | None = None, product: str = ""
         order = scenario.work_orders[at]
         finishes = (finish_text(each[at], scenario) for each in (orders.finish_p50, orders.finish_p95))
         given = order.id, order.product, wording.number(order.quantity, 6), due_text(order.due, scenario) or "-"
-        rows.append([*given, *finishes, chance_text(orders.on_time[at]) or "-", stations[at] or "-"])
-    return ["Order", "Product", "Quantity", *times, "On time", "Waits at"], rows
+        rows.append([*given, *finishes, chance_text(orders.on_time[at]) or "-", places[at] or "-"])
+    return ["Order", "Product", "Quantity", *times, "On time", waits_heading(scenario)], rows
 
 
 def promise_sentence(promise: Promise) -> str:
