@@ -1,3 +1,4 @@
+import math
 import re
 
 import numpy as np
@@ -36,6 +37,7 @@ def exact_wip(name):
         ("steady-state", "Four times the truth or more"),
         ("breakdowns", "Three to ten times as much"),
         ("dispatching", "More than twice as many"),
+        ("one-operator", "About four fifths"),
     ],
 )
 def test_each_lesson_teaches_what_it_says(name, answer):
@@ -72,6 +74,26 @@ def test_the_dispatching_lesson_s_claims_hold_at_every_setting(load):
     assert orders.nlargest(2, "tardiness")["quantity"].min() >= 80
 
 
+@pytest.mark.parametrize(("option", "machines"), [("two", 2), ("five", 5), ("eight", 8)])
+def test_the_operator_lesson_agrees_with_the_finite_source_formula(option, machines):
+    # The chance of n stopped machines is in proportion to N! / (N - n)! * (10 / 40) ** n.
+    stopped = np.arange(machines + 1)
+    chances = np.array([math.perm(machines, n) / 4**n for n in range(machines + 1)])
+    chances /= chances.sum()
+    found = reveal(LESSONS["one-operator"], 300, machines=option)
+    assert found["ratio.output"] == pytest.approx((1 - chances @ stopped / machines) / 0.8, abs=0.01)
+    assert found["crew_utilization"] == pytest.approx(100 * (1 - chances[0]), abs=1)
+    assert found["waiting_for_people"] == pytest.approx(100 * chances @ np.maximum(stopped - 1, 0) / machines, abs=1)
+    assert found["second.waiting_for_people"] == 0
+    assert found["second.final_wip"] > 0  # the machines never run out of work
+
+
+@pytest.mark.parametrize(("option", "share"), [("four", 1), ("five", 1), ("six", 5 / 6)])
+def test_with_times_that_never_vary_one_operator_tends_five_machines(option, share):
+    found = reveal(LESSONS["one-operator"], 2, machines=option, times="never vary")
+    assert found["ratio.output"] == pytest.approx(share, abs=0.006)
+
+
 def test_a_lesson_s_figures_of_orders_are_those_of_a_story():
     # One machine finishes three orders of two hours each at hours 2, 4 and 6. The fourth has no due date.
     orders = [{"id": name, "product": "Job", "due": due} for name, due in zip("abcd", (2, 3, 1, None), strict=True)]
@@ -103,6 +125,7 @@ def test_a_teacher_s_lesson_as_the_manual_gives_it(tmp_path, monkeypatch):
         ),
         ("answer: peak_lag", "answer: ratio.peak_lag", "is not a figure"),
         ("{{peak_time}}", "{{late_orders}}", "late orders and tardiness need a work order with a due date"),
+        ("{{peak_time}}", "{{crew_utilization}}", "the figures of crews need a station with a crew"),
         ("{{peak_time}}", "{{peak_tim}}", "in the reveal, 'peak_tim' is not known. Did you mean 'peak_time'?"),
         ("{{capacity}}", "{{peak_wip}}", "the question can quote only controls"),
         ("{{peak_time}}", "{{peak time}}", "'peak time' is not known"),
