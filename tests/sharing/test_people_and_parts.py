@@ -98,7 +98,7 @@ def test_of_many_parts_those_that_run_short_come_first():
     assert titles(forecast.plot())[-3:-1] == ["Stock: P250 (1 of 301 parts)", "Stock: P120 (2 of 301 parts)"]
     assert titles(forecast.plot(part="P7"))[-2:] == ["WIP by station", "Stock: P7"]
     assert titles(forecast.plot("Frame"))[-2:] == ["WIP by station, all products", "Stock: Frame"]
-    with pytest.raises(transient.InputError, match="'Frme' is not a part. Did you mean 'Frame'?"):
+    with pytest.raises(transient.InputError, match=r"'Frme' is not a part\. Did you mean 'Frame'"):
         forecast.plot(part="Frme")
 
 
