@@ -106,8 +106,8 @@ def test_totals_say_that_they_count_components():
     ends = [product(name, step("Assemble", 1, needs={"Leg": 2}), orders=[(0, 1)]) for name in ("Stool", "Table")]
     forecast = simulate(*ends, pulled("Leg", step("Saw", 0.5)))
     assert (main_product(forecast.scenario), forecast.curve("output").value[-1]) == ("", 6)
-    note = "The totals also count the jobs of components: Leg. The output of end products alone is 2 jobs."
-    assert components_note(forecast) == note
+    note = "The totals also count the jobs of components: Leg."
+    assert components_note(forecast.scenario) == note
     assert note in Page(forecast_report(forecast)).texts
     assert note in sheets(forecast)["Summary"].to_numpy()
     assert titles(forecast.plot())[0] == "WIP, with components"
@@ -166,9 +166,9 @@ def test_the_example_tells_its_story(plant):
 
     changed = PLANT.with_people(3, "Machinists"), PLANT.with_machines(5, "Mill")
     machinist, mill = (transient.predict(each, replications=100, progress=False) for each in changed)
-    assert peak(machinist, 14, 35) < 0.4 * peak(plant, 14, 35)
-    assert peak(mill, 14, 35) > 0.8 * peak(plant, 14, 35)
-    assert peak(machinist, 42, 56) > 3 * peak(plant, 0, 14)
+    assert peak(machinist, 7, 35) < 0.4 * peak(plant, 7, 35)
+    assert peak(mill, 7, 35) > 0.8 * peak(plant, 7, 35)
+    assert peak(machinist, 42, 56) > 5 * peak(plant, 0, 7)
     bearings = plant.curve("parts", product="Bearing").value
     assert bearings[PLANT.times < 42].min() > 100 > 4 > bearings.min()
     assert next(iter(part_stocks(plant))) == "Bearing"

@@ -41,7 +41,7 @@ def print_forecast(forecast: Forecast) -> None:
     unit, product = UNIT_NAMES[scenario.time_unit], main_product(scenario)
     sentence = "All products: " * bool(product) + forecast.summary()
     print_lines(f"{scenario.name}, by {forecast.method}", forecast_accuracy(forecast), "", sentence, "")
-    if note := components_note(forecast, product):
+    if note := components_note(scenario, product):
         print_lines(note, "")
     headlines = forecast_headlines(forecast, product)
     print_lines(*(f"{each.label + ':':17}{each.value}, {each.detail}" for each in headlines))
@@ -87,9 +87,8 @@ def print_forecast(forecast: Forecast) -> None:
 
     headings, rows = split_table(forecast)
     if rows:
-        print_table(
-            ["Busiest stations", *(each.replace(" for", "\nfor") for each in headings[1:])], rows[:_MAX_STATIONS]
-        )
+        titles = [each.replace(" ", "\n") if " for " in each else each for each in headings[1:]]
+        print_table(["Busiest stations", *titles], rows[:_MAX_STATIONS])
 
     for noun, (headings, rows) in {"crew": crew_table(forecast), "part": parts_table(forecast)}.items():
         if rows:

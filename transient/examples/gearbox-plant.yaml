@@ -25,19 +25,19 @@ products:
   - {station: Assemble, time: {dist: lognormal, mean: 72 min, cv: 0.3}, needs: {Housing: 1, Gear: 2, Bearing: 4}}
   - {station: Test, time: {dist: gamma, mean: 36 min, cv: 0.5}}
   releases:
-    rate: [[0, 18], [14, 26], [28, 18]]
+    rate: [[0, 17], [7, 26], [21, 17]]
     cv: 0.5
 - name: Housing
   route:
-  - {station: Mill, time: {dist: lognormal, mean: 144 min, cv: 0.3}, attended: 0.4}
+  - {station: Mill, time: {dist: lognormal, mean: 144 min, cv: 0.3}, attended: 0.35}
   releases: {pulled: true}
 - name: Gear
   route:
   - {station: Turn, time: {dist: lognormal, mean: 36 min, cv: 0.3}, attended: 0.5}
-  - {station: Hob, time: {dist: lognormal, mean: 72 min, cv: 0.2}, attended: 0.25}
+  - {station: Hob, time: {dist: lognormal, mean: 54 min, cv: 0.2}, attended: 0.35}
   releases: {pulled: true}
 parts:
 - name: Bearing
-  initial_stock: 750
-  receipts: [[2027-02-08, 550], [2027-02-15, 650], [2027-02-22, 650], [2027-03-01, 600], [2027-03-08, 500],
-    [2027-03-15, 300], [2027-03-25, 1000], [2027-04-05, 750]]
+  initial_stock: 800
+  receipts: [[2027-02-08, 700], [2027-02-15, 700], [2027-02-22, 540], [2027-03-01, 480], [2027-03-08, 480],
+    [2027-03-23, 960], [2027-03-29, 480], [2027-04-05, 480]]

@@ -49,7 +49,7 @@ def forecast_report(forecast: Forecast) -> str:
         description=scenario.description,
         sentence="All products: " * bool(main) + forecast.summary(),
         headline=forecast_headlines(forecast, main),
-        components_note=people_and_parts.components_note(forecast, main),
+        components_note=people_and_parts.components_note(scenario, main),
         trust=forecast_accuracy(forecast),
         simulated=forecast.replications is not None,
         warnings=forecast.warnings,
@@ -58,6 +58,7 @@ def forecast_report(forecast: Forecast) -> str:
         orders=forecast.order_forecast and _order_section(forecast.order_forecast),
         weeks=week_table(forecast, main),
         main=main,
+        has_crews=bool(scenario.crews),
         plan=provenance.whole_plan(scenario),
         split=people_and_parts.split_table(forecast),
         crews=people_and_parts.crew_table(forecast),
@@ -146,13 +147,13 @@ def _order_section(orders: OrderForecast) -> dict[str, Any]:
 
 
 def _station_rows(scenario: Scenario) -> list[tuple[str, str, str, str]]:
-    capacity = check(scenario)
-    mean, peak = capacity.mean_load, capacity.peak_load
-    stations = ((scenario.stations[index], index) for index in capacity.busiest_first)
-    return [
-        (each.name, machine_range(each), wording.load_percent(mean[i]), wording.load_percent(peak[i]))
-        for each, i in stations
-    ]
+    """Any crews are among them."""
+    loads, rows = check(scenario).resources, []
+    for at in loads.busiest_first:
+        count = machine_range(scenario.stations[at] if at < len(scenario.stations) else scenario.crews[loads.crew[at]])
+        shares = wording.load_percent(loads.mean_load[at]), wording.load_percent(loads.peak_load[at])
+        rows.append((loads.labels[at], count, *shares))
+    return rows
 
 
 def _scenario_file(name: str, scenario: Scenario) -> dict[str, str]:

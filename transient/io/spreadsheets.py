@@ -101,7 +101,7 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
     first, scenario = forecasts[0], forecasts[0].scenario
     facts: list[_Row] = [("Scenario", scenario.name), ("What happens", first.summary())]
     facts += [(figure.label, f"{figure.value}, {figure.detail}") for figure in forecast_headlines(first)]
-    facts += [("Components", note)] if (note := components_note(first)) else []
+    facts += [("Components", note)] if (note := components_note(scenario)) else []
     facts += [("How far to trust it", forecast_accuracy(first)), *provenance.run_details(first).items()]
     facts += [("Assumption", text) for text in provenance.assumptions(scenario, first.warm_up is not None)]
     facts += [(f"Warning ({each.method})", text) for each in forecasts for text in each.warnings]

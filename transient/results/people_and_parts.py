@@ -6,6 +6,7 @@ from transient._util.arrays import Floats
 from transient.results.forecast import Forecast, Key
 from transient.scenario import timetable
 from transient.scenario.bill_of_materials import BOUGHT
+from transient.scenario.capacity import check
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
@@ -16,18 +17,14 @@ def components(scenario: Scenario) -> list[str]:
     return [product.name for product in scenario.products if product.name in needed]
 
 
-def end_products(scenario: Scenario) -> list[str]:
-    needed = set(components(scenario))
-    return [product.name for product in scenario.products if product.name not in needed]
-
-
 def main_product(scenario: Scenario) -> str:
     """Returns the product whose results are shown first, or "" for the total.
 
     It is the only end product of a factory with components, because the total would count their jobs too.
     """
-    first, *others = end_products(scenario)
-    return first if scenario.products[1:] and not others else ""
+    needed = set(components(scenario))
+    first, *others = (product.name for product in scenario.products if product.name not in needed)
+    return first if needed and not others else ""
 
 
 def crew_utilization(forecast: Forecast) -> dict[str, float]:
@@ -51,8 +48,13 @@ def parts_of(scenario: Scenario, product: str = "") -> list[str]:
     return [item.name for item in bill.items if not product or item.name in chosen]
 
 
+def first_run_outs(scenario: Scenario) -> dict[str, float]:
+    """Returns the time at which each part first runs out, by the plan alone, for those that do."""
+    return {each.name: each.start for each in reversed(check(scenario).run_outs)}
+
+
 def part_stocks(forecast: Forecast, product: str = "") -> dict[str, Floats]:
-    """Returns the mean stock of each of `parts_of`, with those that come nearest to running out first.
+    """Returns the mean stock of each of `parts_of`, with those that run out first, and then those nearest to it.
 
     Pulled components come last, because they are made for each job and are meant to have no stock.
     """
@@ -60,8 +62,11 @@ def part_stocks(forecast: Forecast, product: str = "") -> dict[str, Floats]:
     keys = (Key("parts", name) for name in parts_of(scenario, product))
     stocks = {key.product: forecast.curves[key].value for key in keys if key in forecast.curves}
 
-    def rank(name: str) -> tuple[bool, float]:
+    run_outs = first_run_outs(scenario) if stocks else {}
+
+    def rank(name: str) -> tuple[float, bool, float]:
         maker, stock = bill.items[bill.item_index[name]].product, stocks[name]
-        return maker != BOUGHT and scenario.products[maker].releases.pulled, stock.min() / (stock.max() or 1)
+        pulled = maker != BOUGHT and scenario.products[maker].releases.pulled
+        return run_outs.get(name, np.inf), pulled, stock.min() / (stock.max() or 1)
 
     return {name: stocks[name] for name in sorted(stocks, key=rank)}

@@ -113,7 +113,7 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         st.html(_key_figures(forecast, product))
         baseline = _baseline_of(work, run, product)
         with st.container():
-            if note := components_note(forecast, product):
+            if note := components_note(scenario, product):
                 markup.aside(note)
             if baseline.note:
                 markup.paragraph(baseline.note, "aside baseline-note")

@@ -93,16 +93,17 @@ def split_over_time(forecast: Forecast, station: str) -> Spec:
 
 
 def load_figure(capacity: Capacity) -> Spec:
-    """Draws the mean and peak load of the busiest stations, with the busiest first."""
-    shown = capacity.busiest_first[:MAX_LOAD_BARS]
-    names = [capacity.scenario.stations[index].name for index in shown]
+    """Draws the mean and peak load of the busiest stations and crews, with the busiest first."""
+    rows = capacity.resources
+    shown = rows.busiest_first[:MAX_LOAD_BARS]
+    names = [rows.labels[index] for index in shown]
     mean = {"type": "bar", "orientation": "h", "name": "Mean", "marker": {"color": colour(BLUE)}}
     diamond = {"color": colour(ORANGE), "symbol": "diamond", "size": 12}
     peak = {"type": "scatter", "mode": "markers", "name": "Peak", "marker": diamond}
     common = {"y": [escape(name) for name in names], "hovertemplate": "%{y}: %{x:.1f}%"}
-    loads = (mean, capacity.mean_load), (peak, capacity.peak_load)
+    loads = (mean, rows.mean_load), (peak, rows.peak_load)
     data = [trace | common | {"x": json_numbers(100 * load[shown])} for trace, load in loads]
-    widest = max(110, 108 * float(capacity.peak_load.max(initial=0, where=np.isfinite(capacity.peak_load))))
+    widest = max(110, 108 * float(rows.peak_load.max(initial=0, where=np.isfinite(rows.peak_load))))
     layout = style.layout(
         90 + 32 * len(names),
         margin={"l": 60, "r": style.RIGHT_MARGIN, "t": 34, "b": 50},

@@ -4,26 +4,22 @@ import numpy as np
 
 from transient._util import wording
 from transient.results import measures
-from transient.results.forecast import Forecast, Key
-from transient.results.people_and_parts import components, crew_utilization, end_products, part_stocks
+from transient.results.forecast import Forecast
+from transient.results.people_and_parts import components, crew_utilization, first_run_outs, part_stocks
+from transient.scenario.schema import Scenario
 
 PARTS_NOTE = "Stock is the mean of the replications, so a part can run out in some of them while its mean is above 0."
 _Table = tuple[list[str], list[list[str]]]  # headings and rows
 
 
-def components_note(forecast: Forecast, product: str = "") -> str:
+def components_note(scenario: Scenario, product: str = "") -> str:
     """Says whether the figures count the jobs of components. It is empty where that cannot be in doubt."""
-    scenario = forecast.scenario
     if not (made := components(scenario)):
         return ""
     if product:
         alone = f"The figures are for {product} alone. Its WIP and cycle time include any wait for parts."
         return alone if scenario.product(product).is_assembly else ""
-    text = f"The totals also count the jobs of components: {wording.listed(made)}."
-    outputs = [forecast.curves.get(Key("output", name)) for name in end_products(scenario)]
-    output = sum(np.nan if each is None else each.value[-1] for each in outputs)
-    alone = f" The output of end products alone is {wording.counted(wording.jobs(output), 'job')}."
-    return text + alone if np.isfinite(output) else text
+    return f"The totals also count the jobs of components: {wording.listed(made)}."
 
 
 def split_table(forecast: Forecast) -> _Table:
@@ -43,11 +39,11 @@ def crew_table(forecast: Forecast) -> _Table:
 
 def parts_table(forecast: Forecast) -> _Table:
     """Has a row for each part, with those that run short first."""
-    rows = [
-        [name, *(wording.number(wording.jobs(each)) for each in (stock[0], stock.min(), stock[-1]))]
-        for name, stock in part_stocks(forecast).items()
-    ]
-    return ["Part", "Stock at the start", "Lowest", "At the end"], rows
+    scenario, run_outs, rows = forecast.scenario, first_run_outs(forecast.scenario), []
+    for name, stock in part_stocks(forecast).items():
+        pieces = (wording.number(wording.jobs(each)) for each in (stock[0], stock.min(), stock[-1]))
+        rows.append([name, *pieces, wording.instant(run_outs[name], scenario) if name in run_outs else "-"])
+    return ["Part", "Stock at the start", "Lowest mean", "At the end", "Runs out, by the plan"], rows
 
 
 def _percent(share: float) -> str:
