@@ -45,7 +45,7 @@ class Groups(NamedTuple):
 
 
 class Stranded(NamedTuple):
-    jobs: Floats  # [product]: those that have no work order, and are not pulled
+    jobs: Floats  # [product]: those that have no work order. Pulled ones count only if no other job is stranded
     orders: Integers
 
 
@@ -142,8 +142,9 @@ class Supply:
                 coming += max(pieces.sum() - self._coming(item)[2].sum(), 0)
             if rows.size and coming < pieces.sum() * (1 - _ROUNDING):
                 shares[rows] = np.minimum(shares[rows], self._served(rows, pieces, coming))
-        lost = groups.jobs * (1 - shares) * ~groups.pulled
-        plain = groups.order == NO_ORDER
+        lost, plain = groups.jobs * (1 - shares), (groups.order == NO_ORDER) | groups.pulled
+        if lost[~groups.pulled].sum() >= 0.5:
+            lost[groups.pulled] = 0
         orders, waits_for = set(groups.order[~plain & (lost > _ROUNDING)].tolist()), dict[int, list[int]]()
         for earlier, later in self.links.tolist():
             waits_for.setdefault(later, []).append(earlier)
