@@ -6,9 +6,11 @@ import re
 import pytest
 from numpy.testing import assert_allclose
 
+import transient
 from tests.scenario.crewed_shops import plant, pulled
 from tests.shops import product, step
-from transient.report.text import limit_clause, run_out_sentence
+from transient.report.text import forecast_headlines, limit_clause, run_out_sentence, week_table
+from transient.results.weekly import by_week
 from transient.scenario import check
 
 # A bike takes an hour to assemble, 2 hours to weld, and 3 lots of tubes, at 0.5 hours a lot and 0.25 a tube.
@@ -124,3 +126,15 @@ def test_the_command_names_the_crew_the_part_and_their_weeks(command):
     assert re.search(r"Bearing +Mon 22 Mar 08:00 +Thu 25 Mar", printed)
     assert re.search(r"Mon 15 Feb +! \d+ / 336", printed)  # two people round the clock
     assert "Mean release rate of the plan: 19.6 jobs per day" in printed
+
+
+def test_a_forecast_tells_end_products_by_week_and_what_runs_out():
+    frame = product("Frame", step("Weld", 1), orders=[(0, 3), (200, 4)])
+    scenario = plant(bike(orders=[(0, 2), (100, 2)]), frame, horizon=336)
+    forecast = transient.predict(transient.load(scenario.to_dict() | {"start": "2027-01-04"}), replications=2)
+    figures = by_week(forecast).figures
+    assert (figures["output"].tolist(), figures["end_output"].tolist()) == ([6, 5], [3, 1])
+    assert by_week(forecast, "Frame").figures["parts"].tolist() == [0, 3]
+    assert "End products" in week_table(forecast).headings
+    assert ("Output", "11 jobs", "including 4 end products") in forecast_headlines(forecast)
+    assert forecast.summary().endswith("Frame runs out on Fri 8 Jan 04:00 and is available again on Tue 12 Jan 08:00.")

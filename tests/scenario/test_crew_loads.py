@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import transient
-from tests.scenario.crewed_shops import DAY, NIGHT, on, plant
+from tests.scenario.crewed_shops import DAY, NIGHT, on, plant, pulled
 from tests.shops import exponential, product, step
 from transient.report.text import bottleneck_sentence, limit_clause, load_clause
 from transient.scenario import check
@@ -72,10 +72,27 @@ def test_a_crew_works_only_while_its_machines_are_on_shift():
     assert loads(tended(rate=0.25, machines=on(DAY, 5))) == pytest.approx({"M": 0.15, "crew A": 0.75})
 
 
-@pytest.mark.parametrize(("at_shift_end", "left"), [("finish", 2 * (1 - 0.25**2)), ("pause", 2 * 0.75**2)])
-def test_a_machine_runs_on_unattended_after_its_crew_has_gone(at_shift_end, left):
-    scenario = tended(4, rate=0.05, machines=1, people=DAY, attended=0.25, station={"at_shift_end": at_shift_end})
-    assert check(scenario).max_rate == pytest.approx((8 + left) / 24 / 4, rel=0.003)
+@pytest.mark.parametrize(
+    ("time", "attended", "at_shift_end", "hours"),
+    [
+        (20, 0.05, "finish", 20),  # it is loaded each morning
+        (10, 0.05, "finish", 10),
+        (40, 0.05, "finish", 20),  # and here every second morning
+        (3, 0.25, "pause", 9),  # the third job is loaded by 12:45
+        (4, 0.25, "finish", 8),  # the second job ends with the shift
+        (7, 0.5, "finish", 11.5),  # the second job is attended in overtime for 2.5 hours, which do not count
+    ],
+)
+def test_a_machine_runs_on_unattended_after_its_crew_has_gone(time, attended, at_shift_end, hours):
+    scenario = tended(
+        time, rate=0.01, machines=1, people=DAY, attended=attended, station={"at_shift_end": at_shift_end}
+    )
+    assert check(scenario).machines_by_repeat[0, -1] == pytest.approx(hours / 24, rel=0.01)
+
+
+def test_a_job_with_an_exponential_time_has_its_mean_left_when_the_crew_goes():
+    scenario = tended(exponential(1), rate=0.1, machines=1, people=DAY, attended=1e-6)
+    assert check(scenario).max_rate == pytest.approx(9 / 24, rel=0.01)
 
 
 def test_a_step_that_needs_nobody_runs_round_the_clock():
@@ -85,8 +102,8 @@ def test_a_step_that_needs_nobody_runs_round_the_clock():
 def test_without_its_setters_a_machine_works_until_the_next_setup():
     jobs = (product(name, step("M", 1), rate=0.1) for name in "PQ")
     scenario = plant(*jobs, crews={"A": DAY}, M={"setup": 0.2, "crew": {"setup": "A"}})
-    # It has half a job left, and then on average one more job of the same product.
-    assert loads(scenario)["M"] == pytest.approx(0.22 * 24 / 9.5, rel=0.001)
+    # It does on average one more job of the same product, and has about half of its last one left.
+    assert loads(scenario)["M"] == pytest.approx(0.22 * 24 / 9.5, rel=0.02)
 
 
 def test_people_that_the_machines_cannot_use_do_not_make_up_for_a_thin_shift():
@@ -178,3 +195,22 @@ def test_it_warns_of_the_overtime_of_people():
     with pytest.warns(transient.ForecastWarning, match="as much as 25% of the work of crew A, because a person"):
         transient.check(tended(4, rate=0.05, people=DAY))
     assert not check(tended(4, rate=0.05, people=DAY, station={"at_shift_end": "pause"})).overtime.any()
+
+
+def test_the_loads_agree_with_simulation():
+    frame = pulled("Frame", step("Weld", exponential(1), attended=0.5, people=2))
+    fork = pulled("Fork", step("Weld", exponential(0.5)))
+    breakdowns = {"uptime": exponential(20), "repair": exponential(2), "clock": "busy"}
+    scenario = plant(
+        product("Bike", step("Fit", 1, needs={"Frame": 1, "Fork": 2}), rate=0.2),
+        frame,
+        fork,
+        crews={"A": 3, "B": 1},
+        horizon=2000,
+        Fit={"crew": "A", "machines": 2, "breakdowns": breakdowns | {"clock": "calendar"}},
+        Weld={"setup": 0.25, "breakdowns": breakdowns, "crew": {"work": "A", "setup": "A", "repair": "B"}},
+    )
+    forecast = transient.predict(scenario, replications=20)
+    for crew in "AB":
+        simulated = np.nanmean(forecast.curve("crew_utilization", station=crew).value)
+        assert loads(scenario)[f"crew {crew}"] == pytest.approx(simulated, rel=0.08)

@@ -34,7 +34,8 @@ def part_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
             remedy = "Scrap less of it, or give it stock."
         given = f"only {wording.number(coming)}" if coming else "none"
         cause = f"The plan needs {wording.counted(needed, 'piece')} of {name}, but its {sources} give {given}."
-        yield Diagnostic.warning("missing-part", f"{cause}{_strands(scenario, supply.stranded([item]))} {remedy}")
+        if strands := _strands(scenario, supply.stranded([item])):
+            yield Diagnostic.warning("missing-part", f"{cause}{strands} {remedy}")
     if rest := short[len(alone) :]:
         names = wording.listed([bill.items[item].name for item in rest], 8)
         cause = f"The plan also needs more of {names} than will ever come."

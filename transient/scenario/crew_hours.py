@@ -1,6 +1,8 @@
 """The machines that a station can use, given the hours of its crews."""
 
 import math
+from bisect import bisect_left
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from transient.scenario.schema import Scenario
 from transient.scenario.stations import Breakdowns, Station
 
 _NOBODY: Points = ((0.0, 0.0),)
+_SAMPLE = 1000  # jobs, and ends of shifts, from which the time that a machine runs unattended is found
 
 
 class Staffing(NamedTuple):
@@ -32,14 +35,11 @@ def staffing(scenario: Scenario, machines: list[Points], setup_chances: Floats) 
         here = steps.where(network.station == at).in_use()
         if tended := station.crew.work if here.attended.any() else None:
             crew = network.crew_index[tended]
-            runs_on = here.time_alone(scenario.crews[crew].pauses_at(station))
-            staffed = _staffed(people[crew], here.people[here.attended > 0].min(), runs_on, end)
+            least, pauses = here.people[here.attended > 0].min(), scenario.crews[crew].pauses_at(station)
+            staffed = _staffed(people[crew], least, here, pauses, end)
             found.machines[at] = _scaled(found.machines[at], staffed, end)
         if station.crew.setup and station.crew.setup != tended and here.setups.any():
-            # After the setters have gone, a machine works until it needs its next setup.
-            later_jobs = max(here.work.sum() / here.setups.sum() - here.work @ here.length / here.work.sum(), 0)
-            runs_on = here.time_left() + float(later_jobs)
-            staffed = _staffed(people[network.crew_index[station.crew.setup]], 1, runs_on, end)
+            staffed = _staffed(people[network.crew_index[station.crew.setup]], 1, here.between_setups(), False, end)
             found.machines[at] = _scaled(found.machines[at], staffed, end)
     for name, counts in zip(network.crew_index, people, strict=True):
         repaired = {at: each for at, each in enumerate(scenario.stations) if repairs_by(each) == name}
@@ -92,25 +92,50 @@ class PlannedSteps(NamedTuple):
         """Returns the steps that have work. If none has, all count alike."""
         return self.where(self.work > 0) if self.work.any() else self._replace(work=self.length)
 
-    def time_left(self, shares: Floats | float = 1.0) -> float:
-        """Returns the mean processing time that a busy machine has left, times a share for each step."""
-        return float(self.work @ (shares * self.length * (1 + self.scv) / 2) / self.work.sum())
+    def between_setups(self) -> "PlannedSteps":
+        """Returns one unattended step that stands for the jobs from one setup to the next."""
+        work, jobs, setups = self.work.sum(), (self.work / self.length).sum(), self.setups.sum()
+        chance = min(setups / jobs, 1)
+        scv = 1 - chance + chance * (self.work @ self.scv) / work
+        return PlannedSteps(*np.array([[work], [setups], [work / setups], [scv], [0], [1]]))
 
-    def time_alone(self, pauses: bool) -> float:
-        """Returns the mean time for which a busy machine runs unattended after its people have gone."""
-        return self.time_left((1 - self.attended) ** 2 if pauses else 1 - self.attended**2)
 
-
-def _staffed(people: Points, least: float, runs_on: float, end: float) -> Points:
+def _staffed(people: Points, least: float, steps: PlannedSteps, pauses: bool, end: float) -> Points:
     """Returns 1 while enough people are on shift, and for as long after that as a machine runs on. Else it is 0."""
     edges = period_edges([people], end)
+    gaps = edges[true_runs(value_at(people, edges[:-1]) < least)].tolist()
+    opens = [0.0, *(stop for _, stop in gaps)]
+    spells = [
+        (start - opened, float(f"{stop - start:.9g}")) for opened, (start, stop) in zip(opens, gaps, strict=False)
+    ]
+    runs_on = _times_alone([each for each in spells if each[0]], steps, pauses) if (steps.attended < 1).any() else {}
     points = {0.0: 1.0}
-    for first, after in true_runs(value_at(people, edges[:-1]) < least):
-        start, stop = float(edges[first]), float(edges[after])
-        # The time that a machine runs on is taken as exponential, and is cut off by the next shift.
-        credit = -runs_on * math.expm1((start - stop) / runs_on) if start and runs_on else 0.0
-        points |= {start + credit: 0.0} | ({stop: 1.0} if stop < end else {})
+    for (start, stop), (_, gap) in zip(gaps, spells, strict=True):
+        points |= {min(start + runs_on.get(gap, 0) * bool(start), stop): 0.0} | ({stop: 1.0} if stop < end else {})
     return tuple(sorted(points.items()))
+
+
+def _times_alone(spells: list[tuple[float, float]], steps: PlannedSteps, pauses: bool) -> dict[float, float]:
+    """Returns the mean time for which a busy machine runs unattended in a gap between shifts, by the gap's length.
+
+    `spells` has the lengths of each shift and of the gap after it. No formula serves, because long jobs fall into step
+    with the shifts, so this follows one machine through a fixed sample of jobs.
+    """
+    random, jobs = np.random.default_rng(0), steps.work / steps.length
+    chosen = random.choice(len(jobs), _SAMPLE, p=jobs / jobs.sum())
+    scv = np.maximum(steps.scv[chosen], 1e-30)
+    lengths = np.maximum(steps.length[chosen] * random.gamma(1 / scv, scv), 1e-300)
+    ends, unattended = np.cumsum(lengths).tolist(), (lengths * (1 - steps.attended[chosen])).tolist()
+    done, found = 0.0, dict[float, list[float]]()
+    for shift, gap in islice(cycle(spells), max(_SAMPLE, len(spells))):
+        done = (done + shift) % ends[-1]
+        job = bisect_left(ends, done * (1 - 1e-9))  # no job starts at the very end of a shift
+        left = max(ends[job] - done, 0) if done else 0.0
+        attended = max(left - unattended[job], 0)
+        runs = 0.0 if attended and pauses else min(left, gap)
+        found.setdefault(gap, []).append(max(runs - attended, 0))  # the attended part is overtime
+        done += runs
+    return {gap: sum(times) / len(times) for gap, times in found.items()}
 
 
 def _scaled(counts: Points, factors: Points, end: float) -> Points:

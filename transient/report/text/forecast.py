@@ -31,7 +31,7 @@ def forecast_headlines(forecast: Forecast, product: str = "") -> list[Headline]:
     scrapped = f", {wording.number(scrap)} scrapped" if scrap else ""
     made = f"{about}{_count(released[-1])} released{scrapped}"
     if not product and (finished := end_output(forecast)) is not None:
-        made = f"{wording.counted(wording.jobs(finished[-1]), 'end product')}, and components{scrapped}"
+        made = f"including {wording.counted(wording.jobs(finished[-1]), 'end product')}{scrapped}"
     return [
         *_late_orders(forecast, product),
         *_cost_and_service(forecast, product),
