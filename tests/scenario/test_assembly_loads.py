@@ -1,5 +1,6 @@
 """The load of pulled components, and the dates on which parts run out, against sums worked by hand."""
 
+import json
 import math
 import re
 
@@ -119,13 +120,18 @@ def test_a_component_runs_out_if_its_own_plan_falls_short_by_a_job(rate, stock, 
     assert check(plant(bike(rate=0.2), frame)).run_outs == (() if start is None else (("Frame", start, math.inf),))
 
 
-def test_the_command_names_the_crew_the_part_and_their_weeks(command):
-    code, printed, warned = command("check gearbox-plant")
-    assert (code, warned) == (0, "")
-    assert "Bottleneck: crew Machinists" in printed
-    assert re.search(r"Bearing +Mon 22 Mar 08:00 +Thu 25 Mar", printed)
-    assert re.search(r"Mon 15 Feb +! \d+ / 336", printed)  # two people round the clock
-    assert "Mean release rate of the plan: 19.6 jobs per day" in printed
+def test_the_command_names_the_crew_the_part_and_their_weeks(command, tmp_path):
+    products = bike(needs={"Frame": 1, "Wheel": 2}, rate=0.6), pulled("Frame", step("Weld", 2))
+    station = {"machines": 4, "crew": "Weld"}
+    scenario = plant(*products, crews={"Weld": 1}, parts=wheels(36, (48, 120)), horizon=168, Weld=station)
+    (tmp_path / "bikes.json").write_text(json.dumps(scenario.to_dict() | {"start": "2027-01-04"}))
+    code, printed, warned = command("check bikes.json")
+    assert code == 0
+    assert "That strands about 23 jobs of Bike." in warned  # 156 wheels last for 78 of 100.8 bikes
+    assert "Bottleneck: crew Weld" in printed
+    assert "Mean release rate of the plan: 0.6 jobs per hour" in printed
+    assert re.search(r"Wheel +Tue 5 Jan 06:00 +Wed 6 Jan 00:00 *\nWheel +Sat 9 Jan 10:00 +not in this plan", printed)
+    assert re.search(r"Week +crew Weld +Fit +Weld\n.*\nMon 4 Jan +! 202 / 168 +101 / 168 +202 / 672", printed)
 
 
 def test_a_forecast_tells_end_products_by_week_and_what_runs_out():

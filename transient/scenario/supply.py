@@ -49,7 +49,9 @@ class Stranded(NamedTuple):
     orders: Integers
 
 
-class Supply:
+class PartsPlan:
+    """The plan's jobs in groups, with the pieces of each item that a group takes or makes."""
+
     def __init__(self, scenario: Scenario) -> None:
         # It holds no scenario or network, or those could never be freed.
         network, self.horizon = network_of(scenario), scenario.horizon
@@ -181,12 +183,12 @@ class Supply:
         return found
 
 
-_FOUND: WeakKeyDictionary[Network, Supply] = WeakKeyDictionary()
+_FOUND: WeakKeyDictionary[Network, PartsPlan] = WeakKeyDictionary()
 
 
-def supply_of(scenario: Scenario) -> Supply:
+def supply_of(scenario: Scenario) -> PartsPlan:
     if (network := network_of(scenario)) not in _FOUND:
-        _FOUND[network] = Supply(scenario)
+        _FOUND[network] = PartsPlan(scenario)
     return _FOUND[network]
 
 
