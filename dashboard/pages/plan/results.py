@@ -3,6 +3,7 @@
 The preview is the forecast of an instant method, which is chosen by its record against earlier simulations.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import NamedTuple
@@ -49,7 +50,7 @@ _FIRST_CURVES_WAIT = 1.0  # seconds that a page with no preview waits for curves
 _HIDDEN_ERROR = 1.0  # above this error the preview is not drawn, since it would flatten the simulation's curve
 _COMPILING = "The fast simulation is being compiled. This happens once for each kind of factory."
 
-_FALLBACK = "onbtm"  # compiles in a second, refuses nothing, and is quick at any size
+_FALLBACK = "onbtm"  # compiles in a second, is quick at any size, and refuses only crews and assembly
 _LONGEST_WAIT = 1.5  # seconds that a page waits for a better method than that
 _INSTANT = 0.5  # seconds within which any method counts as quick
 _LONG_ROUTES = 300  # steps in all, at which markov takes about as long as a page would wait
@@ -64,11 +65,16 @@ class TrackRecord(NamedTuple):
 
 
 class _Preview(NamedTuple):
-    forecast: Forecast
+    forecast: Forecast | None  # if any method has answered
     record: TrackRecord
     has_model: bool
     refusals: list[str]  # of the methods that would have come first
     pending: bool  # a method is still running, and may change the choice
+
+    @property
+    def error(self) -> float:
+        """That of its method at the last simulation, or NaN."""
+        return self.record.errors.get(self.forecast.method, math.nan) if self.forecast else math.nan
 
 
 class _Baseline(NamedTuple):
@@ -91,10 +97,7 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         markup.notice(f"This plan has no forecast. {status.failure}")
         return
     if controlled and status.forecast is None and by_simpy is None:
-        if status.failure:
-            markup.notice(f"This plan cannot be simulated. {status.failure}")
-        else:
-            progress("Simulating", 0, "A control policy has no instant preview.", "first-curves")
+        _await_curves(status, "A control policy has no instant preview.")
         return
     curves, side = st.columns(COLUMNS, gap="medium")
     with side:
@@ -103,7 +106,11 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         preview = None if controlled else _preview_of(scenario, product, status)
         previewed = preview.forecast if preview else None
         forecast = status.forecast or previewed or by_simpy
-        assert forecast is not None
+        if forecast is None:
+            run.begin()
+            with curves:
+                _await_curves(status, "There is no preview yet.")
+            return
         sentence = forecast.summary()
         top.html(_status_bar(status, forecast))
         with top:
@@ -122,7 +129,7 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         badge = "" if status.forecast else tag("span", "Preview", "badge")
         lead = with_tooltips(f"All products: {sentence}" if product else sentence)
         st.html(f'<p class="sentence plan-result">{badge}{lead}</p>')
-        if status.finished and preview and preview.record.errors.get(preview.forecast.method, 0) > _HIDDEN_ERROR:
+        if status.finished and preview and preview.error > _HIDDEN_ERROR:
             previewed = None
         charts = st.container()
         figure = forecast_figure(forecast, product, previewed, baseline.forecast, part=_choose_part(forecast, product))
@@ -137,6 +144,13 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         markup.aside(f"Drag across a chart to zoom in. Shading marks the periods that are overloaded.{note}")
         _show_weeks(forecast, product)
         _show_time_split(status.forecast)
+
+
+def _await_curves(status: SimulationStatus, reason: str) -> None:
+    if status.failure:
+        markup.notice(f"This plan cannot be simulated. {status.failure}")
+    else:
+        progress("Simulating", 0, reason, "first-curves")
 
 
 def _choose_part(forecast: Forecast, product: str) -> str:
@@ -264,7 +278,7 @@ def _preview_of(scenario: Scenario, product: str, status: SimulationStatus) -> _
             return _Preview(result.forecast, record, model is not None, refusals, pending)
         pending = pending or result is None
         refusals += [f"{name} cannot take this plan. {result.refusal}"] if result else []
-    raise RuntimeError(" ".join(refusals))
+    return _Preview(None, record, model is not None, refusals, pending)
 
 
 def _try_method(scenario: Scenario, name: str, model: Model | None) -> Attempt | None:
@@ -290,10 +304,13 @@ def _measure(simulated: Forecast, attempts: Sequence[Attempt]) -> TrackRecord:
 def _trust_note(status: SimulationStatus, preview: _Preview) -> str:
     """Returns the HTML that says how far to trust the preview."""
     forecast, simulated = preview.forecast, status.forecast if status.finished else None
-    method = METHODS[forecast.method]
     parts = [tag("p", text, "notice warning") for text in (simulated.warnings if simulated else ())]
+    if forecast is None:
+        parts += [tag("p", text) for text in ("Only the simulation is drawn.", *preview.refusals)]
+        return _trust_box("How far to trust it", parts)
+    method = METHODS[forecast.method]
     parts.append(f"<p>The preview is {markup.method_name(forecast.method)}: {method.about}.</p>")
-    if (error := preview.record.errors.get(forecast.method)) is not None:
+    if not math.isnan(error := preview.error):
         when = "On this plan" if simulated else "At this factory's last simulation"
         parts.append(tag("p", f"{when} the preview's total WIP was off by {percent(error)} on average."))
     if forecast.validation_error is not None:
@@ -301,7 +318,11 @@ def _trust_note(status: SimulationStatus, preview: _Preview) -> str:
     parts += [tag("p", text) for text in (*forecast.assumptions, *preview.refusals)]
     if not status.forecast:  # the other warnings are about the curves that are shown
         parts += [tag("p", text, "notice warning") for text in forecast.warnings if text not in forecast.assumptions]
-    return f'<div class="trust plan-result">{tag("b", "How far to trust it")}{"".join(parts)}</div>'
+    return _trust_box("How far to trust it", parts)
+
+
+def _trust_box(title: str, parts: Sequence[str]) -> str:
+    return f'<div class="trust plan-result">{tag("b", title)}{"".join(parts)}</div>'
 
 
 def _policy_note(simulated: Forecast, finished: bool) -> str:
@@ -311,7 +332,7 @@ def _policy_note(simulated: Forecast, finished: bool) -> str:
     parts.append(
         tag("p", "Only simulation can follow a policy, so there is no instant preview. The Control page changes it.")
     )
-    return f'<div class="trust plan-result">{tag("b", "Under a control policy")}{"".join(parts)}</div>'
+    return _trust_box("Under a control policy", parts)
 
 
 def _offer_model(scenario: Scenario, preview: _Preview) -> bool:
