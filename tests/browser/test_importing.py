@@ -84,3 +84,32 @@ def test_a_shop_is_imported_with_a_correction_and_rolled_forward(page):
     expect(page.get_by_text("Undo takes it back")).to_be_visible()
     scenario = saved(page)
     assert (scenario.start.day, [(each.id, each.quantity) for each in scenario.work_orders]) == (11, [("02", 5)])
+
+
+@pytest.mark.slow
+def test_a_shop_is_imported_with_its_parts_and_people(page):
+    texts = {
+        "steps": "Part,Op,Work centre,Run (min/pc),Labour (min/pc)\nBike,10,Fit,30,60\nFrame,10,Weld,20,5",
+        "jobs": "Job,Part,Qty,Due\n01,Bike,10,2027-01-15",
+        "structure": "Parent,Component,Takes\nBike,Frame,1\nBike,00417,2",
+        "held": "Part,On hand\n00417,8",
+        "open": "Order,Part,Qty,Due\n7,00417,50,2027-01-11",
+        "teams": "Crew,People,Work centres\nFitters,2,Fit; Weld",
+    }
+    go_to(page, "Factory")
+    press(page, "Import shop")
+    type_in(page, "Start date", "2027-01-04")
+    files = [{"name": f"{name}.csv", "mimeType": "text/csv", "buffer": text.encode()} for name, text in texts.items()]
+    page.locator("input[type=file]").last.set_input_files(files)
+    expect(page.get_by_text("no column is known as the quantity per")).to_be_visible()
+    page.get_by_text("Columns of the bills of materials").click()
+    pick(page, "Quantity per", "Takes", exact=True)
+    expect(page.get_by_text("1 crew, 1 bought part and 1 open order")).to_be_visible()
+    expect(page.get_by_role("cell", name="Pulled by its parents")).to_be_visible()
+    press(page, "Use this shop")
+    scenario = saved(page)
+    assert (scenario.parts[0].name, scenario.parts[0].receipts, scenario.crews[0].name) == (
+        "00417",
+        ((168, 50),),
+        "Fitters",
+    )

@@ -32,6 +32,8 @@ def with_column(heading, *cells):
         ["Work centre,Shifts,Labor pool,People\nSaw,24/7,Team,2\nMill,24/7,Team,2"],
         [TENDED, "Crew,People\nTeam,2"],
         [TENDED, "Labour group,Headcount,Hours a day,Days a week\nTeam,2,24,7"],
+        [TENDED, "Name,People\nTeam,2"],
+        [TENDED, "Work centre,Operators\nSaw,2\nMill,2"],
         [TENDED, "Employee,Crew\nAnn,Team\nBo,Team"],
         [CENTRES, 'Crew,Size,Work centres\nTeam,2,"Saw, Mill"'],
         [CENTRES, "Team,Operators,Machines\nTeam,2,Saw / Mill"],
@@ -104,6 +106,20 @@ def test_the_shifts_of_a_crew_add_up_and_the_horizon_allows_for_them(tmp_path):
     assert people(imported) == {"Team": {"Mon 06:00-07:00": 1, "Mon 07:00-08:00": 2, "Mon 08:00-09:00": 1}}
     assert finishes(imported.scenario) == {"A": 9 * 168 + 8}
     assert imported.scenario.horizon > 9 * 168 + 8
+
+
+@pytest.mark.parametrize(
+    "crews",
+    [
+        "Crew,Shift,People\nTeam,Early,2\nTeam,Late shift,1",
+        "Crew,Shift,People\nTeam,1,2\nTeam,2,1",
+        "Crew,Shift,Start,End,People\nTeam,A,06:00,14:00,2\nTeam,2,14:00,22:00,1",
+        "Crew,Shift,People\nTeam,06:00-14:00,2\nTeam,Mon-Fri 14:00-22:00,1",
+    ],
+)
+def test_a_row_for_each_shift(tmp_path, crews):
+    imported = shop(tmp_path, TENDED, crews, ROUTINGS, ORDERS)
+    assert people(imported) == {"Team": {"Mon-Fri 06:00-14:00": 2, "Mon-Fri 14:00-22:00": 1}}
 
 
 def test_crews_for_setups_and_repairs(tmp_path):

@@ -96,6 +96,17 @@ def test_with_no_stock_table_bought_parts_never_run_out(tmp_path):
     assert finishes(imported.scenario) == {"A": 21}
 
 
+def test_with_receipts_alone_the_stock_is_what_they_leave_short(tmp_path):
+    imported = bikes(tmp_path, BILL, "Part,Quantity,Receipt date\nWheel,5,2027-01-11")
+    assert (parts(imported)["Wheel"], "Wheel" in said(imported, "supply-receipts")) == ((3, (168, 5)), True)
+
+
+def test_stock_beside_each_line_of_a_bill_counts_once(tmp_path):
+    assert parts(bikes(tmp_path, "Parent,Component,Qty per,On hand\nBike,Wheel,2,5\nFrame,Wheel,1,5")) == {
+        "Wheel": (5,)
+    }
+
+
 def test_a_part_that_never_comes_is_named_with_its_orders(tmp_path):
     imported = bikes(tmp_path, BILL, "Part,On hand\nWheel,9\nBox,9\nTub,9", orders=ORDERS + "\nB,Bike,1,2027-01-09,")
     assert "Wheel is 1 short for 1 order (B)" in said(imported, "supply-short")

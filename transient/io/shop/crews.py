@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
-from transient._util.wording import WEEK, listed
+from transient._util.wording import DAY, WEEK, listed
 from transient.io.shop.cells import Line, NameIndex, Reading, fill_down
 from transient.io.shop.work_centres import HOUR_ROLES, MOST_PEOPLE, WorkCentres, as_profile
 from transient.io.tables.sheet import fold, list_quoted, quoted
@@ -18,6 +18,7 @@ from transient.scenario.stations import Station, StationCrews
 
 _TASK_WORDS = {"work": "work|run|operat|prod", "setup": "set|change", "repair": "repair|maint"}
 _OWN_COLUMNS = {"setup": "setup_crew", "repair": "repair_crew"}
+_SHIFT_NAMES = ("1|1st|first|early|days?|morning", "2|2nd|second|late|afternoon|evening", "3|3rd|third|nights?")
 _PER_JOB = "If the work centres give the people that one job needs, give --column work_centres.people=HEADING."
 _Hours = tuple[Shift, ...]  # with none, the people work whenever one of their work centres does
 
@@ -88,9 +89,8 @@ class _Reader:
             role = "crew" if "crew" in line.table.roles else "work_centre"
             if not (name := line.name(role, needed=True)):
                 continue
-            crew, tended = self._add(name), self._tended(line)
-            has_hours = any(map(line.text, (*HOUR_ROLES, "days")))
-            hours = tuple(self.centres.shifts_of(line, crew.name)) if has_hours else ()
+            crew, tended = self._add(name if role == "crew" else self._crew_at(name)), self._tended(line)
+            hours = self._hours(line, crew.name)
             for station in tended:
                 self.assign(station, crew, self._tasks(line), line)
             if not line.text("headcount") and "person" not in line.table.roles:
@@ -104,6 +104,37 @@ class _Reader:
             else:
                 crew.counts[hours] += count
             earlier += tended
+
+    def _hours(self, line: Line, crew: str) -> _Hours:
+        """A column 'Shift' may only name the shift, where 'Shifts' counts them."""
+        text, place = fold(line.text("shifts")), None
+        if (
+            text
+            and (fold(line.table.heading("shifts")) == "shift" or text.isalpha())
+            and not re.search("[0-9].*[-/:]", text)
+        ):
+            place = next(
+                (at for at, words in enumerate(_SHIFT_NAMES) if re.fullmatch(words, text.replace("shift", "").strip())),
+                None,
+            )
+            if place is not None or line.text("shift_start"):
+                line = line._replace(
+                    cells=["" if at == line.table.roles["shifts"] else each for at, each in enumerate(line.cells)]
+                )
+        has_hours = any(map(line.text, HOUR_ROLES))
+        shifts = self.centres.shifts_of(line, crew) if has_hours or line.text("days") else []
+        if place is None or line.text("shift_start"):
+            return tuple(shifts)
+        first = (shifts or [self.centres.shift])[0]
+        length = first.length if has_hours else 8 * 3600
+        shift = Shift(first.days, (first.start + place * length) % DAY, length)
+        line.remark("shift-named", f"The shift {quoted(text)} is taken to be {shift}. If not, give its start and end.")
+        return (shift,)
+
+    def _crew_at(self, centre: str) -> str:
+        """Returns the crew that the table of work centres names there, or else the work centre's own name."""
+        lines = (self.centres.lines.get(each) for each in self.centres.named(centre))
+        return next((each.name("crew") for each in lines if each), "") or centre
 
     def _tended(self, line: Line) -> list[str]:
         if not (text := line.text("work_centre")):
@@ -181,7 +212,7 @@ class _Reader:
         self._settle_counts(new)
         if usual := [each.name for each in new if () in each.counts and each.name in tended]:
             text = f"No shifts are given for the people of {listed(usual, 5)}."
-            notes.note("crew-hours", f"{text} So that many people are there whenever one of their work centres works.")
+            notes.note("crew-hours", f"{text} They are all there whenever one of their work centres works.")
         crews = [self._crew(each, tended.get(each.name, [])) for each in new]
         self.centres.most_people |= {each.name: largest_shift(each.people) for each in crews}
         return crews

@@ -25,6 +25,7 @@ _NAMES = {
     "receipts": r"receipt|purchas|\bp ?os?\b|deliveries|inbound|incoming|supply|bestellung",
     "crews": "crew|labou?r|staff|people|operators|teams|workforce|personnel|employees|roster",
 }
+_OF_MACHINES = ("machines", "pieces_at_once", "efficiency", "setup")
 _ANY_KIND = "work centres, routings, orders, materials or crews"
 
 
@@ -76,19 +77,22 @@ def detect_tables(
     tables = [table for each in found for table in each]
 
     def named(kinds: Sequence[str], *roles: str) -> set[str]:
-        return {bare_number(name) for t in tables if t.kind in kinds for role in roles for name in t.names(role)}
+        return {name for each in tables if each.kind in kinds for role in roles for name in _names_of(each, role)}
 
     made = named(("routings", "operations"), "product", "routing") | named(("materials",), "parent")
     needed = named(("materials",), "component")
     if scenario:
         made |= {bare_number(each.name) for each in scenario.products}
         needed |= {bare_number(each.name) for each in scenario.parts}
-    staffed = {bare_number(name) for t in tables if "machines" in t.roles for name in t.names("work_centre")}
+    # A second table of the same work centres, or of the crews that they name, is about their people.
+    staffed = named(("work_centres", "routings"), "crew")
+    for table in (each for each in tables if each.kind == "work_centres" and not _has_only_people(each)):
+        staffed |= _names_of(table, "work_centre")
     for sheet, each in zip(sheets, found, strict=True):
         main = each[0] if each else None
         if _given_kind(sheet, options) or (main and main.kind not in _MAIN_KINDS):
             continue
-        if main and _has_only_people(main) and not staffed.isdisjoint(map(bare_number, main.names("work_centre"))):
+        if main and _has_only_people(main) and _names_of(main, "work_centre") & staffed - _names_of(main, "crew"):
             each[0] = _best(sheet, ["crews"], options) or main
         elif supply := _as_supply(sheet, main, options, made, needed):
             each[:] = [supply]
@@ -113,6 +117,11 @@ def _detect(sheet: ShopSheet, options: ShopTableOptions) -> list[ShopTable]:
                 del bill.roles[role]
         main.twin, bill.twin = bill, main
         return [main, bill]
+    stock = _best(sheet, ["stock"], options) if main and main.kind == "materials" and main.is_complete else None
+    if main and stock and stock.is_sure("on_hand", 2) and stock.rows == main.rows:  # it stands beside each component
+        stock.roles, stock.ties = {"part": main.roles["component"], "on_hand": stock.roles["on_hand"]}, {}
+        main.twin, stock.twin = stock, main
+        return [main, stock]
     return [main] if main else []
 
 
@@ -173,6 +182,7 @@ def _holds_stock(table: ShopTable, main: ShopTable | None) -> bool:
     if table.is_sure("on_hand", 2):
         return "part" in table.roles and (table.is_sure("part", 4) or not (main and "machines" in main.roles))
     is_due = "date" in table.roles and (table.is_sure("date", 3) or _is_named(table, "receipts"))
+    is_due = is_due or ("date" in table.roles and 0 < len(table.cells(table.roles["date"])) < len(table.rows))
     is_stored = _is_named(table) or table.has_heading(LOCATION)
     return table.is_complete and is_stored and not is_due
 
@@ -196,10 +206,12 @@ def _holds_crews(table: ShopTable, main: ShopTable | None) -> bool:
     is_named = _is_named(table)
     if "work_centre" not in roles:
         return is_named or (table.is_sure("crew") and not (main and main.is_sure("work_centre", 2)))
-    if main and main.is_sure("machines", 2) and main.roles["machines"] not in roles.values():
+    if "crew" not in roles or (
+        main and any(main.roles.get(each, -1) not in (-1, *roles.values()) for each in _OF_MACHINES)
+    ):
         return False
     is_list = not vocabulary.fits(table.heading("work_centre"), ROLES["work_centres"]["work_centre"])
-    return is_named or ("crew" in roles and roles["crew"] < roles["work_centre"] and (table.is_sure("crew") or is_list))
+    return is_named or (roles["crew"] < roles["work_centre"] and (table.is_sure("crew") or is_list))
 
 
 _EVIDENCE = {"materials": _holds_materials, "stock": _holds_stock, "receipts": _holds_receipts, "crews": _holds_crews}
@@ -217,21 +229,23 @@ def _as_supply(
         return None
     receipts = _best(sheet, ["receipts"], options)
     if receipts and receipts.is_complete:
-        names = set(map(bare_number, receipts.names("part")))
+        names = _names_of(receipts, "part")
         is_marked = names and (_is_named(receipts) or receipts.has_heading(PURCHASE))
         return (
             receipts if len(names & (needed - made)) > len(names & made) or (is_marked and not names & made) else None
         )
     stock = None if _is_firm(main) else _best(sheet, ["stock"], options)
-    return (
-        stock if stock and stock.is_complete and (needed - made) & set(map(bare_number, stock.names("part"))) else None
-    )
+    return stock if stock and stock.is_complete and (needed - made) & _names_of(stock, "part") else None
 
 
 def _has_only_people(table: ShopTable) -> bool:
-    return (
-        table.kind == "work_centres" and "machines" not in table.roles and bool({"crew", "headcount"} & {*table.roles})
-    )
+    if table.kind == "work_centres" and "machines" in table.roles:
+        return vocabulary.fits(table.heading("machines"), ROLES["work_centres"]["headcount"])
+    return table.kind == "work_centres" and bool(table.roles.keys() & {"crew", "headcount"})
+
+
+def _names_of(table: ShopTable, role: str) -> set[str]:
+    return set(map(bare_number, table.names(role)))
 
 
 def _joined_headings(upper: list[str], lower: list[str]) -> list[str] | None:

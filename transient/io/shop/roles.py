@@ -185,7 +185,7 @@ _ITEMS = (
     f"product{_ID}|no|code",
     f"{_THING}name|name",
 )
-_COMPONENT = f"(component|comp|child|subassembly|ingredient|input){_THING}?{_ID}|idnrk|komponente"
+_COMPONENT = f"(bom)?(component|comp|child|subassembly|ingredient|input){_THING}?{_ID}|needs|uses|idnrk|komponente"
 _ITEM_OF_LINE = f"{_LINE}(component|product(id)?)(per(internalreference|defaultcode))?|item(code)?items"
 _MEASURE = _role(
     "Unit of measure",
@@ -217,7 +217,7 @@ _SUPPLY_ROLES = {
     "date": _role(
         "Receipt date",
         f"{_OF}(expected|next|confirmed)?(receipt|arrival|delivery|dock)(date|on)|eta|(expected|promised?)(date|dt|on)?"
-        f"|({_LINE})?(expectedarrival|dateplanned)|expected(delivery|receipt)|arrives?|arrival"
+        f"|({_LINE})?(expectedarrival|dateplanned)|(expected|next)(delivery|receipt)|arrives?|arrival"
         "|eindt|liefer(termin|datum)",
         f"{_OF}(planned|promised|requested)(receipt|delivery)date|{_OF}due(date|on)?|delivdate|delivery|receipt",
         "(required|need|needed)(by|date|bydate)|reqdbydate|scheduled?date|available(from|on|date)",
@@ -316,7 +316,8 @@ ROLES: dict[str, dict[str, Role]] = {
         ),
         "quantity_per": _role(
             "Quantity per",
-            f"{_OF}(qty|usage|pieces|pcs|units)per({PIECE}|parent|assembly|assy|product)?|perqty|unitqty",
+            f"{_OF}(qty|usage|pieces|pcs|units)per({PIECE}|parent|assembly|assy|product)?|perqty|unitqty"
+            f"|qtyeach|per({PIECE}|parent|assembly)",
             f"{_LINE}(product)?qty|qtyitems",
             f"{_OF}((component|child|bom|required|req|requirements?|reqmts?)?qty(required|needed|used|reqd)?|menge|bdmng)"
             "|usage|pieces|pcs|per",

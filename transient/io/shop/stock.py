@@ -41,9 +41,10 @@ def read_stock(catalogue: Catalogue, clock: ImportClock, parts: Sequence[BoughtP
     for name, line in rows:
         if line.table.kind == "stock":
             pieces = line.number("on_hand", signed=True) or 0
-            if "date" not in line.table.roles:
+            is_repeated = "date" in line.table.roles or line.table.twin  # beside each receipt, or each parent
+            if not is_repeated:
                 line.note_empty("on_hand", "it is 0")
-            if "date" not in line.table.roles or (name, pieces) not in counted:  # it is repeated beside each receipt
+            if not is_repeated or (name, pieces) not in counted:
                 on_hand[name] += pieces
             counted.add((name, pieces))
         if fold(line.text("status")) in _IN_STOCK and line.table.kind == "receipts":
@@ -68,7 +69,7 @@ def _rows(reading: Reading, items: NameIndex[str]) -> Iterator[tuple[str, Line]]
     lines = [*reading.lines("stock"), *_with_their_orders(reading.lines("receipts"))]
     spelled = {(line.table, fold(line.text("part"))) for line in lines}
     for line in lines:
-        if not (text := line.name("part", needed=True)):
+        if not (text := line.name("part", needed=not line.table.twin)):
             continue
         found = items.find(text)
         if len(found) == 1 and (fold(found[0]) == fold(text) or (line.table, fold(found[0])) not in spelled):

@@ -31,7 +31,8 @@ _TEXTS = {
     "twice": "Pulled, and also made by their own open orders: {}. Remove those that are for the same parents.",
     "plenty": "No table gives the stock of {}. So each gets a stock that never runs out. Add a table of stock to see "
     "shortages.",
-    "receipts": "No table gives the stock of {}, so each has only its receipts.",
+    "receipts": "No table gives the stock of {}, so each starts with just what the open orders need beyond its "
+    "receipts.",
     "unlisted": "These parts have no routing, and the stock does not list them, so they start with none: {}. Check "
     "their names, or add them to the stock.",
     "short": "The stock and the receipts do not cover the open orders: {}. Those orders cannot finish. Add the "
@@ -176,7 +177,8 @@ class _Planner:
         elif old:
             pieces = old.initial_stock
         else:
-            pieces = 0.0 if dated else _round_up(10 * sum(each for _, each in demands), PLENTY)
+            needed = sum(each for _, each in demands)
+            pieces = max(needed - sum(each for _, each in dated), 0) if dated else _round_up(10 * needed, PLENTY)
             self.said["receipts" if dated else "plenty"].append(name)
         if short := _allot(demands, [(0.0, pieces, None), *((*each, None) for each in dated)]):
             ids = list(dict.fromkeys(job.root for job in short))

@@ -55,7 +55,7 @@ class ShopTable:
     rows: list[Row]
     ties: dict[str, list[int]]  # for a role, the other columns that fit it as well
     given: frozenset[str] = frozenset()  # the roles whose columns the user has named
-    twin: "ShopTable | None" = None  # the same sheet as another kind, if it has both routings and their components
+    twin: "ShopTable | None" = None  # the same sheet as another kind, such as routings with their components
 
     @property
     def is_odoo(self) -> bool:
