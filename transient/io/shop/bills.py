@@ -8,6 +8,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from transient.io.shop.cells import Line, NameIndex, Reading, fill_down
+from transient.io.shop.options import column_advice
 from transient.io.shop.orders import OrderRow
 from transient.io.shop.routings import read_scrap
 from transient.io.shop.tables import NO, YES
@@ -151,12 +152,10 @@ def _pieces(line: Line, first: Line, above: _Above | None, order: OrderRow | Non
     elif above and above.quantity != 1 and role == "total_quantity":
         base = above.quantity
         text = f"The quantity under {heading} is for the top item, so it is divided by that of its parent's row."
-        notes.warn(
-            "quantity-for-top", text, "If it is for one piece of the parent, give --column quantity_per=HEADING."
-        )
+        notes.warn("quantity-for-top", text, column_advice("If it is for one piece of the parent", "quantity_per"))
     elif above and above.quantity != 1 and not line.table.is_sure("quantity_per"):
         text = f"The quantity under {heading} is for one piece of its parent, at every level."
-        notes.warn("quantity-for-parent", text, "If it is for the top item, give --column total_quantity=HEADING.")
+        notes.warn("quantity-for-parent", text, column_advice("If it is for the top item", "total_quantity"))
     if scrap := read_scrap(line):
         notes.note("component-scrap", "The scrap of a component adds its share to the quantity that is needed.")
     return (quantity or 0) / base * (1 + scrap)

@@ -9,6 +9,7 @@ from itertools import product
 
 from transient._util.wording import DAY, WEEK, listed
 from transient.io.shop.cells import Line, NameIndex, Reading, fill_down
+from transient.io.shop.options import column_advice
 from transient.io.shop.work_centres import HOUR_ROLES, MOST_PEOPLE, WorkCentres, as_profile
 from transient.io.tables.sheet import fold, list_quoted, quoted
 from transient.scenario.crews import Crew
@@ -19,7 +20,7 @@ from transient.scenario.stations import Station, StationCrews
 _TASK_WORDS = {"work": "work|run|operat|prod", "setup": "set|change", "repair": "repair|maint"}
 _OWN_COLUMNS = {"setup": "setup_crew", "repair": "repair_crew"}
 _SHIFT_NAMES = ("1|1st|first|early|days?|morning", "2|2nd|second|late|afternoon|evening", "3|3rd|third|nights?")
-_PER_JOB = "If the work centres give the people that one job needs, give --column work_centres.people=HEADING."
+_PER_JOB = column_advice("If the work centres give the people that one job needs", "work_centres.people")
 _Hours = tuple[Shift, ...]  # with none, the people work whenever one of their work centres does
 
 

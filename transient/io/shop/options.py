@@ -116,6 +116,10 @@ class OrdersImportOptions(ShopTableOptions):
         read_date(self.now, "The date of the export")
 
 
+def column_advice(condition: str, role: str) -> str:
+    return f"{condition}, give --column {role}=HEADING."
+
+
 def read_date(given: str | date | None, subject: str) -> datetime | None:
     """Reads the date of an option, which may also be 'today'."""
     if isinstance(given, datetime):

@@ -41,7 +41,7 @@ _TEXTS = {
 _NOTES = ("pulled", "refilled", "ordered", "stocked")  # the others are warnings
 
 
-class Supply(NamedTuple):
+class SuppliedOrders(NamedTuple):
     orders: list[WorkOrder]  # with those that are added for components
     parts: list[BoughtPart]
     schedule: list[WorkOrder]  # the orders and their pulls, each after what supplies it
@@ -61,10 +61,12 @@ _Demand = tuple[_Job, float]
 _Source = tuple[float, float, _Job | None]  # the time, the pieces, and the job that makes them
 
 
-def plan_supply(catalogue: Catalogue, orders: Sequence[WorkOrder], stock: Stock, parts: Sequence[BoughtPart]) -> Supply:
+def plan_supply(
+    catalogue: Catalogue, orders: Sequence[WorkOrder], stock: Stock, parts: Sequence[BoughtPart]
+) -> SuppliedOrders:
     """Also gives the catalogue's components their stock, and says which of them are pulled."""
     if not (parts or any(each.is_assembly for each in catalogue.products.values())):
-        return Supply(list(orders), [], list(orders))
+        return SuppliedOrders(list(orders), [], list(orders))
     planner = _Planner(catalogue, orders, stock)
     products, known = list(catalogue.products.values()), {each.name: each for each in parts}
     for at in reversed(components_first(products)):
@@ -82,7 +84,7 @@ def plan_supply(catalogue: Catalogue, orders: Sequence[WorkOrder], stock: Stock,
         for jobs in planner.jobs.values()
         for job in jobs
     ]
-    return Supply(planner.orders, parts, schedule)
+    return SuppliedOrders(planner.orders, parts, schedule)
 
 
 def is_added(order: WorkOrder) -> bool:
