@@ -26,6 +26,7 @@ from transient.api import SteadyOptions
 from transient.decisions import (
     MAX_SIZED_STATIONS,
     SizingOptions,
+    changeable_crews,
     changeable_stations,
     search_machines,
     why_unchangeable,
@@ -58,10 +59,12 @@ from transient.report.text import (
     method_table,
     queue_sentence,
     quote_table,
+    station_loads,
     station_table,
     steady_summary,
 )
 from transient.results import HIGHEST_SERVICE_LEVEL, Key
+from transient.scenario import only_pulled
 
 VIEW = "lead-view"
 _VIEWS = ("Quote", "Queues", "Other loads", "Machines needed", "Start settled")
@@ -72,6 +75,10 @@ _ABOUT_ORDERS = (
     "releases that go on for ever: to use it, give each product a release rate and a lot size in place of its orders."
 )
 _INTRO = "Give a lead time, and press Find. Formulas look for the fewest machines, and simulation confirms them."
+_INTRO_WITH_CREWS = (
+    "Give a lead time, and press Find. Simulation looks for the fewest machines and people in all. To count only "
+    "people, clear the stations."
+)
 _MOST_ACCURATE_FIRST = ("simulation", "neural", "slqna", "qna")
 _Tasks = dict[str, BackgroundTask[SteadyState]]  # by method
 
@@ -96,7 +103,10 @@ def lead_time_page() -> None:
     with main:
         field = fields.stored_field(VIEW, str, _VIEWS)
         st.session_state.setdefault(VIEW, _QUOTE)
-        view = st.segmented_control("View", _VIEWS, required=True, label_visibility="collapsed", **field)
+        labels = {each: each for each in _VIEWS} | ({_MACHINES: "Machines and people"} if work.scenario.crews else {})
+        view = st.segmented_control(
+            "View", _VIEWS, format_func=labels.__getitem__, required=True, label_visibility="collapsed", **field
+        )
         try:
             with side:
                 question = _Question(work.scenario, work.seed) if view in (_QUEUES, _START) else _quote_form(work)
@@ -114,8 +124,10 @@ def lead_time_page() -> None:
                 {_QUEUES: _queues_view, _START: _start_view}.get(str(view), _quote_view)(question, side)
             except NoSteadyState as error:
                 markup.notice(str(error))
-                if changeable_stations(work.scenario):
-                    st.button("Find the machines needed", on_click=st.session_state.update, args=({VIEW: _MACHINES},))
+                crews = changeable_crews(work.scenario)
+                if (crews or changeable_stations(work.scenario)) and not level.supply.shortage:
+                    label = f"Find the machines {'and people ' * bool(crews)}needed"
+                    st.button(label, on_click=st.session_state.update, args=({VIEW: _MACHINES},))
 
 
 def _quote_form(work: Workspace) -> _Question:
@@ -123,7 +135,8 @@ def _quote_form(work: Workspace) -> _Question:
     form = OptionForm(SizingOptions, "lead", scenario)
     percent = form.field("service_level", "level", default=100 * SizingOptions.service_level)
     if len(scenario.products) > 1:
-        labels = {"all": "All products"} | {f"product {each.name}": each.name for each in scenario.products}
+        every = "All but the pulled" if only_pulled(scenario) else "All products"
+        labels = {"all": every} | {f"product {each.name}": each.name for each in scenario.products}
         chosen = fields.choose("Quote for", "lead-product", list(labels), labels.__getitem__)
         product = "" if chosen == "all" else labels[chosen]
     fields.require_within(form.label("service_level"), percent, 50, round(100 * HIGHEST_SERVICE_LEVEL, 1))
@@ -204,7 +217,7 @@ def _queues_view(question: _Question, side: DeltaGenerator) -> None:
         return
     table = station_table(states[0])
     with side:
-        station = fields.stored_choice("Station", "lead-station", [name for name, *_ in table.rows])
+        station = fields.stored_choice("Station", "lead-station", list(station_loads(states[0])))
         markup.aside(accuracy_sentence(states[0]))
     if known := [each for each in states if each.has_queue_lengths]:
         sentence = queue_sentence(known[0], station)
@@ -216,7 +229,7 @@ def _queues_view(question: _Question, side: DeltaGenerator) -> None:
 
 def _load_view(question: _Question, at_plan: LevelScenario) -> None:
     scenario, seed, service_level, product = question
-    planned = float(at_plan.loads.max())
+    planned = at_plan.highest_load
 
     def run_loads(method: str, options: RunOptions) -> list[LoadPoint]:
         return list(load_curve(scenario, method, options))
@@ -233,9 +246,10 @@ def _load_view(question: _Question, at_plan: LevelScenario) -> None:
         highest = max((each.load for each in simulated), default=0)
         curves[formula] = [each for each in curves[formula] if each.load <= highest]
         curves = {name: each for name, each in curves.items() if each}
-    markup.paragraph(f"At the plan's mean rate, the busiest station's load is {load_percent(planned)}.", "sentence")
+    busiest = f"the highest load, that of {at_plan.busiest}," if scenario.crews else "the busiest station's load"
+    markup.paragraph(f"At the plan's mean rate, {busiest} is {load_percent(planned)}.", "sentence")
     markup.aside("All releases are scaled together, so the product mix stays as it is.")
-    markup.warn(load_notes(at_plan))
+    markup.warn([*load_notes(at_plan), *map(str, at_plan.supply.warnings())])
     if curves:
         figure = lead_time_by_load_figure(scenario, curves, service_level, product, planned)
         chart("lead-load", figure, "Lead time against load")
@@ -275,10 +289,10 @@ def _start_view(question: _Question, side: DeltaGenerator) -> None:
 
 def _machines_view(work: Workspace, question: _Question, side: DeltaGenerator) -> None:
     scenario, panel = question.scenario, SearchPanel(MACHINES, FoundMachines, "Find", "Stop")
-    stations = changeable_stations(scenario)
-    if stations or panel.running:
+    stations, crews = changeable_stations(scenario), changeable_crews(scenario)
+    if stations or crews or panel.running:
         with side:
-            form = partial(_machines_form, question, stations)
+            form = partial(_machines_form, question, stations, crews)
             panel.controls(side, form, partial(_search, scenario), scenario, question.seed)
     if not stations:
         markup.notice(why_unchangeable(scenario), "news")
@@ -290,26 +304,37 @@ def _machines_view(work: Workspace, question: _Question, side: DeltaGenerator) -
         panel.show_summary(found, scenario, current)
         st.html(markup.table(*found.table, "numbers designs"))
         if found.met:
-            label = "Your factory is like this now" if adopted else "Use these machines"
+            label = "Your factory is like this now" if adopted else f"Use these {_changed(found)}"
             st.button(label, type="primary", disabled=adopted or not current, on_click=_adopt, args=(work, found))
-    elif stations:
-        markup.paragraph(_INTRO, "sentence")
+    elif stations or crews:
+        markup.paragraph(_INTRO_WITH_CREWS if crews else _INTRO, "sentence")
 
 
-def _machines_form(question: _Question, stations: list[str]) -> SizingOptions:
+def _changed(found: FoundMachines) -> str:
+    if found.after.crews == found.before.crews:
+        return "machines"
+    return "people" if found.after.stations == found.before.stations else "machines and people"
+
+
+def _machines_form(question: _Question, stations: list[str], crews: list[str]) -> SizingOptions:
     scenario, most = question.scenario, MAX_SIZED_STATIONS
     scope = fields.stable_digest(UNIT_NAMES[scenario.time_unit], *sorted(stations))  # another factory starts afresh
     form = OptionForm(SizingOptions, "lead", scenario)
     lead_time = form.field("lead_time", f"wanted-{scope}")
     chosen = form.field("stations", f"stations-{scope}", choices=stations, default=stations[:most], max_selections=most)
+    # A factory with no crews has no such field.
+    key = f"crews-{fields.stable_digest(*sorted(crews))}"
+    people = form.field("crews", key, choices=crews, default=crews[:most], max_selections=most) if crews else []
     tip = "Change the order of work at these stations, such as to shortest time first, where that saves a machine."
     reorder = st.checkbox("Try other disciplines", True, help=tip, **fields.stored_field("lead-reorder", bool))
-    if not (lead_time and lead_time > 0 and chosen):
-        raise IncompleteForm("Give a lead time above 0, and at least one station that may change.")
+    if not (lead_time and lead_time > 0 and (chosen or people)):
+        what = "station or crew" if crews else "station"
+        raise IncompleteForm(f"Give a lead time above 0, and at least one {what} that may change.")
     return form.options(
         service_level=question.service_level,
         product=question.product,
         stations=tuple(sorted(chosen)),
+        crews=tuple(sorted(people)) or None,
         keep_disciplines=not reorder,
     )
 
@@ -336,4 +361,4 @@ def _adopt(work: Workspace, found: FoundMachines) -> None:
     if not _is_current(found, work.scenario):  # an edit has arrived together with the click, and the page will say so
         return
     work.change(found.after)
-    work.notify("These machines are from the Lead time page. Undo brings back yours.")
+    work.notify(f"These {_changed(found)} are from the Lead time page. Undo brings back yours.")

@@ -5,7 +5,7 @@ import pytest
 
 import transient
 from tests.shops import constant, exponential, gamma, line
-from transient.decisions import sizing
+from transient.decisions import designs, sizing
 from transient.methods.options import RunOptions
 from transient.methods.steady import long_runs
 
@@ -147,7 +147,7 @@ def test_a_station_with_an_outage_is_sized_and_keeps_its_outage():
 )
 def test_changes_of_machines_keep_their_size_and_closures_stay(given, count, changed):
     before, after = (line(1, A={"machines": each}).stations[0] for each in (given, changed))
-    assert sizing.with_machines(before, count, 100) == after
+    assert designs.with_machines(before, count, 100) == after
 
 
 @pytest.mark.parametrize("stations", [None, ["A"]])

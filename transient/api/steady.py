@@ -95,15 +95,16 @@ def fewest_machines(
     service_level: float = DEFAULT_SERVICE_LEVEL,
     product: str = "",
     stations: Sequence[str] | None = None,
+    crews: Sequence[str] | None = None,
     keep_disciplines: bool = False,
     seed: int | None = None,
     workers: int | None = None,
     scheduler: object = None,
     progress: bool = True,
 ) -> Sizing:
-    """Find the fewest machines with which a share of the jobs is done within a lead time.
+    """Find the fewest machines and people with which a share of the jobs is done within a lead time.
 
-    Formulas guide the search, and simulation confirms its result.
+    Formulas or short simulations guide the search, and simulation confirms its result.
 
     Parameters
     ----------
@@ -118,7 +119,7 @@ def fewest_machines(
     Raises
     ------
     InputError
-        If no number of machines could meet the lead time.
+        If no number of machines or people could meet the lead time.
 
     Examples
     --------

@@ -58,8 +58,8 @@ _COMMANDS = {
     "steady": _Entry(
         "decisions",
         "Find where a factory settles at its plan's mean rate, and quote a lead time.",
-        "With --lead-time, find the fewest machines that meet it. --station and --keep-disciplines are for that "
-        "search.",
+        "With --lead-time, find the fewest machines and people that meet it. --station, --crew and "
+        "--keep-disciplines are for that search.",
     ),
     "control": _Entry(
         "decisions",

@@ -159,7 +159,7 @@ def steady(
         _refuse_flags(given, "has no use with --lead-time")
         _find_machines(scenario, opened, options, out)
         return
-    for_search = SizingOptions.declarations("stations", "keep_disciplines")
+    for_search = SizingOptions.declarations("stations", "crews", "keep_disciplines")
     _refuse_flags({flag_of(each): each.name in options for each in for_search}, "needs --lead-time")
     common.check_output(out, scenario, "CSV")
     common.check_output(distributions, scenario, "CSV", flag="--distributions")

@@ -1,3 +1,8 @@
+from .designs import (
+    changeable_crews as changeable_crews,
+    changeable_stations as changeable_stations,
+    why_unchangeable as why_unchangeable,
+)
 from .promise import (
     PromiseOptions as PromiseOptions,
     find_promise as find_promise,
@@ -6,7 +11,5 @@ from .promise import (
 from .sizing import (
     MAX_SIZED_STATIONS as MAX_SIZED_STATIONS,
     SizingOptions as SizingOptions,
-    changeable_stations as changeable_stations,
     search_machines as search_machines,
-    why_unchangeable as why_unchangeable,
 )

@@ -1,15 +1,15 @@
-"""Finds the fewest machines that meet a lead time, and changes a discipline where that saves a machine.
+"""Finds the fewest machines and people that meet a lead time, and changes a discipline where that saves one.
 
 Formulas build a greedy sequence of designs. Each has one machine more than the last, at the station where it shortens
 the quote most. Simulation then moves up or down that sequence, from the first design that the formulas accept.
+No formula takes crews, so short simulations build their sequence. A machine may then help only together with a person,
+and may be needless once another person has come. So a step can add both, and in the end each is taken away on trial.
 """
 
 import itertools
 import math
-from bisect import bisect_left
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -18,91 +18,39 @@ from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, is_number, suggest
 from transient._util.options import Option, Options
+from transient.decisions import designs
+from transient.decisions.designs import apply_design, changeable_crews, changeable_stations, why_unchangeable
 from transient.decisions.progress import SearchProgress
 from transient.methods.options import RunOptions
 from transient.methods.parallel import connected
 from transient.methods.steady import level, registry
-from transient.methods.steady.level import NoSteadyState, SettlesTooSlowly, level_scenario, works_in_shifts
-from transient.results.sizing import Design, SimulatedDesign, Sizing, StationDesign, meets_lead_time, total_machines
+from transient.methods.steady.level import NoSteadyState, SettlesTooSlowly, level_scenario
+from transient.results.sizing import Design, SimulatedDesign, Sizing, describe_size, meets_lead_time, size_of, totals_of
 from transient.results.steady_state import DEFAULT_SERVICE_LEVEL, Figure, SteadyState, require_service_level
-from transient.scenario.products import Product
-from transient.scenario.repeating import MAX_MACHINES, Repeating, Shifts, as_count, as_number, map_counts, unroll
+from transient.scenario.definition import position_of
 from transient.scenario.schema import Scenario
-from transient.scenario.stations import SIMPLE_DISCIPLINES, Discipline, Station
+from transient.scenario.stations import SIMPLE_DISCIPLINES, Discipline
 
 MAX_SIZED_STATIONS = 12
 _MAX_CANDIDATES = 4  # stations that are tried first for the next machine: those with the most jobs waiting
+_MAX_CREW_CANDIDATES = 2  # the same for the busiest crews, and for stations that get a machine and a person
 MAX_DESIGNS, _MAX_CONFIRMATIONS = 300, 12
 _MAX_UNSTABLE = 4  # machines per station that are added while the factory still has no steady state
 _MIN_DISCIPLINE_GAIN = 0.01  # the share of the quote that another discipline must save
 _MIN_MACHINE_GAIN = 1e-4  # the share of the quote that another machine must save
+_PREDICTION_SLACK = 1.05  # a smaller design is confirmed if a short simulation misses by less than this factor
 _FORMULAS = ("slqna", "qna")
 _PREDICTING_WORK, CONFIRMING_WORK = 0.005, 0.2  # as shares of a usual steady-state simulation
 
 
-def _usual_machines(station: Station, horizon: float) -> int:
-    """Returns the count above 0 that holds for longest. The station must have no shifts and no unlimited machines."""
-    if isinstance(station.machines, Shifts):
-        return int(station.machines.week[0][1])
-    if isinstance(station.machines, Repeating):
-        return int(station.machines.pattern[0][1])
-    times, counts = zip(*(each for each in unroll(station.machines, horizon) if each[0] < horizon), strict=True)
-    lengths = defaultdict[float, float](float)
-    for count, length in zip(counts, np.diff([*times, horizon]).tolist(), strict=True):
-        lengths[count] += length
-    return int(max(lengths, key=lambda count: (count > 0, lengths[count], count)))
-
-
-def with_machines(station: Station, count: float, horizon: float) -> Station:
-    """Sets the usual count, which may be infinite. Each change keeps its size, and a closure stays a closure."""
-    usual, given = _usual_machines(station, horizon), station.machines
-
-    def shift(old: float) -> float:
-        return 0 if usual and not old else max(old + count - usual, 0)
-
-    if isinstance(given, Repeating | Shifts):
-        return station.model_copy(update={"machines": map_counts(given, shift)})
-    if isinstance(given, tuple) and (usual or math.isfinite(count)):
-        points = tuple((time, as_count(shift(as_number(old)))) for time, old in given)
-        return station.model_copy(update={"machines": points})
-    return station.model_copy(update={"machines": as_count(count)})
-
-
-def _obstacles(scenario: Scenario) -> dict[str, str]:
-    """Returns why the search cannot change each station's machines, or "" if it can. The busiest come first."""
-    steady, found = level_scenario(scenario), {}
-    for at in np.argsort(-steady.loads, kind="stable").tolist():
-        station = scenario.stations[at]
-        causes = {
-            "has no work": not steady.arrivals[at],
-            "has unlimited machines": math.isinf(station.most_machines),
-            "works in shifts": works_in_shifts(station),
-        }
-        found[station.name] = next((cause for cause, holds in causes.items() if holds), "")
-    return found
-
-
-def changeable_stations(scenario: Scenario) -> list[str]:
-    """Returns the stations whose machines the search can change, the busiest first."""
-    return [name for name, obstacle in _obstacles(scenario).items() if not obstacle]
-
-
-def why_unchangeable(scenario: Scenario, names: Sequence[str] | None = None) -> str:
-    causes = {name: cause for name, cause in _obstacles(scenario).items() if names is None or name in names}
-    shifts = any(works_in_shifts(each) for each in scenario.stations if each.name in causes)
-    remedy = " To try other shifts, compare plans." * shifts
-    reasons = wording.listed([f"{name} {cause}" for name, cause in causes.items()])
-    return f"The search cannot count machines here: {reasons}.{remedy}"
-
-
 @dataclass(frozen=True, kw_only=True)
 class SizingOptions(Options):
-    """The lead time to meet, and what the search for the fewest machines may change."""
+    """The lead time to meet, and what the search for the fewest machines and people may change."""
 
     lead_time: Annotated[
         float,
         Option(
-            "Lead time to meet with the fewest machines. It runs from the release of a job until the job is done, "
+            "Lead time to meet with the fewest machines and people. It runs from the release of a job until the job is done, "
             "with any wait outside.",
             label="Lead time ({unit}s)",
         ),
@@ -114,19 +62,35 @@ class SizingOptions(Options):
             label="Share of jobs within the quote (%)",
         ),
     ] = DEFAULT_SERVICE_LEVEL
-    product: Annotated[str, Option("Product that the quote is for. By default it is for all products together.")] = ""
+    product: Annotated[
+        str, Option("Product that the quote is for. By default it is for all, except those that are only pulled.")
+    ] = ""
     stations: Annotated[
         Sequence[str] | None,
         Option(
             f"Stations whose machines may change. By default they are the {MAX_SIZED_STATIONS} busiest that have no "
-            "shifts and no unlimited machines.",
+            "shifts and no unlimited machines, or none if only crews are named.",
             flag="--station",
             label="Stations that may change",
         ),
     ] = None
+    crews: Annotated[
+        Sequence[str] | None,
+        Option(
+            f"Crews whose people may change. A person counts as much as a machine. By default they are the "
+            f"{MAX_SIZED_STATIONS} busiest, or none if only stations are named.",
+            flag="--crew",
+            label="Crews that may change",
+        ),
+    ] = None
     keep_disciplines: Annotated[
-        bool, Option("Change only the machines. Otherwise a station's discipline changes where that saves a machine.")
+        bool, Option("Change only the counts. Otherwise a station's discipline changes where that saves a machine.")
     ] = False
+
+    def __repr__(self) -> str:
+        """Browsers store this text to know their question again, so it has the crews only if some are named."""
+        shown = (each.name for each in fields(self) if each.name != "crews" or self.crews)
+        return f"SizingOptions({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
 
 def search_machines(scenario: Scenario, goal: SizingOptions, options: RunOptions) -> Sizing:
@@ -134,22 +98,29 @@ def search_machines(scenario: Scenario, goal: SizingOptions, options: RunOptions
         return _MachineSearch(scenario, goal, run).run()
 
 
-def _chosen_stations(scenario: Scenario, goal: SizingOptions) -> list[str]:
+def _chosen(scenario: Scenario, goal: SizingOptions) -> Design:
+    """Returns what may change, as it is now."""
     require_service_level(goal.service_level)
     if not (is_number(goal.lead_time) and goal.lead_time > 0):
         raise InputError(f"The lead time must be a number above 0, not {goal.lead_time!r}.")
-    possible, every = changeable_stations(scenario), [each.name for each in scenario.stations]
-    wanted = [goal.stations] if isinstance(goal.stations, str) else goal.stations or possible[:MAX_SIZED_STATIONS]
-    for name in wanted:
-        if name not in every:
+    stations, crews = ([each] if isinstance(each, str) else each or [] for each in (goal.stations, goal.crews))
+    changeable, working = changeable_stations(scenario), changeable_crews(scenario)
+    if not (stations or crews):
+        stations, crews = changeable[:MAX_SIZED_STATIONS], working[:MAX_SIZED_STATIONS]
+    for name in stations:
+        if name not in (every := [each.name for each in scenario.stations]):
             raise InputError(f"'{name}' is not a station. {suggest(str(name), every)}")
-        if name not in possible:
+        if name not in changeable:
             raise InputError(why_unchangeable(scenario, [name]))
-    if not wanted:
+    for name in crews:
+        if scenario.crews[position_of(scenario.crews, str(name), "crew")].name not in working:
+            raise InputError(f"The search cannot count the people of {name}, because that crew has no work.")
+    if not (stations or crews):
         raise InputError(why_unchangeable(scenario))
-    if len(set(wanted)) > MAX_SIZED_STATIONS:
-        raise InputError(f"The search takes at most {MAX_SIZED_STATIONS} stations. Name fewer.")
-    return [name for name in every if name in wanted]
+    for kind, names in (("stations", stations), ("crews", crews)):
+        if len(set(names)) > MAX_SIZED_STATIONS:
+            raise InputError(f"The search takes at most {MAX_SIZED_STATIONS} {kind}. Name fewer.")
+    return designs.present_design(scenario, stations, crews)
 
 
 class _Prediction(NamedTuple):
@@ -161,28 +132,26 @@ class _Prediction(NamedTuple):
 class _MachineSearch:
     def __init__(self, scenario: Scenario, goal: SizingOptions, options: RunOptions) -> None:
         self.scenario, self.goal, self.progress = scenario, goal, SearchProgress(options)
-        self.names = _chosen_stations(scenario, goal)
+        self.present, self.level = _chosen(scenario, goal), level_scenario(scenario)
+        self.names = [each.station for each in self.present if not each.is_crew]
+        self.crews = [each.station for each in self.present if each.is_crew]
+        self.has_crews = bool(self.level.crews.stations.any())
         self.quiet = replace(options, report=None)
         self.predictions: dict[tuple[Design, str], _Prediction | None] = {}
         self.trials: dict[Design, SimulatedDesign] = {}
-        self.most_machines, self.stopped = math.inf, False
+        self.largest_size, self.stopped = math.inf, False
         # The formulas ignore blocking, so they would put the machines in the wrong places.
         self.formulas = () if level.has_buffers(scenario) else _FORMULAS
-        given, horizon = {each.name: each for each in scenario.stations}, scenario.horizon
-        self.present = tuple(
-            StationDesign(x, _usual_machines(given[x], horizon), given[x].discipline) for x in self.names
-        )
-        work = dict(zip(given, level_scenario(scenario).work.tolist(), strict=True))
-        self.busy = np.array([work[name] for name in self.names])
-        fewest = (x._replace(machines=_fewest_stable(given[x[0]], work[x[0]], scenario)) for x in self.present)
-        self.sequence = [tuple(fewest)]
+        self.positions = designs.positions_of(scenario, self.present)
+        self.busy = np.append(self.level.work, self.level.crews.work)[self.positions]
+        self.sequence = [designs.smallest_design(scenario, self.present, self.busy.tolist())]
 
     def solve(self, design: Design, method: str, work: float) -> SteadyState:
-        return registry.solve_level(level_scenario(_apply_design(self.scenario, design)), method, self.quiet, work=work)
+        return registry.solve_level(level_scenario(apply_design(self.scenario, design)), method, self.quiet, work=work)
 
     def report(self, activity: str, design: Design) -> None:
         share = min(0.15 + 0.2 * len(self.trials), 0.9)
-        self.progress.report(activity, share, wording.counted(total_machines(design), "machine"))
+        self.progress.report(activity, share, describe_size(design))
 
     def quote(self, state: SteadyState) -> Figure:
         """Returns an infinite quote if too many jobs never finished."""
@@ -216,13 +185,13 @@ class _MachineSearch:
 
     def design_at(self, number: int) -> Design | None:
         """Returns a design of the sequence, or None if another machine no longer helps or would save nothing."""
-        while len(self.sequence) <= number and total_machines(last := self.sequence[-1]) < self.most_machines:
+        while len(self.sequence) <= number and size_of(last := self.sequence[-1]) < self.largest_size:
             (current,) = self.predict_all([last])
             unstable = math.isinf(current.quote) and len(self.sequence) > _MAX_UNSTABLE * len(last)
             if unstable or len(self.sequence) > MAX_DESIGNS:
                 self.stopped = True
                 break
-            if (better := self.add_machine(last, current)) is None:
+            if (better := (self.add_with_crews if self.has_crews else self.add_machine)(last, current)) is None:
                 break
             self.sequence.append(better)
         return self.sequence[number] if number < len(self.sequence) else None
@@ -234,19 +203,58 @@ class _MachineSearch:
         if current.state and self.formulas:
             need = np.array([current.state.figure("wip", station=name).value for name in self.names]) - self.busy
         by_need = np.argsort(need)[::-1].tolist()
-        options = [_change_station(design, at, machines=design[at].machines + 1) for at in by_need]
+        options = [_with_more(design, [at]) for at in by_need]
         for some in (options[:_MAX_CANDIDATES], options):
             before, *after = (each.quote for each in self.predict_all([design, *some]))
             if min(after) <= before * (1 - _MIN_MACHINE_GAIN):
                 return some[int(np.argmin(after))]
         return None
 
+    def add_with_crews(self, design: Design, current: _Prediction) -> Design | None:
+        """Adds a machine, a person, or a machine with a person of its crew: whichever helps most for what it adds."""
+        if current.state is None or math.isinf(current.quote):  # runs that never settle are slow, and tell little
+            return min((_with_more(design, [at]) for at in range(len(design))), key=self.strain)
+        count, found = len(self.names), level_scenario(apply_design(self.scenario, design))
+        need = np.append(found.loads, found.crews.loads)[self.positions]
+        if not level.has_buffers(self.scenario):
+            need[:count] = [current.state.figure("wip", station=name).value for name in self.names] - self.busy[:count]
+        by_need = np.argsort(-need, kind="stable").tolist()
+        stations, crews = [[at] for at in by_need if at < count], [[at] for at in by_need if at >= count]
+        serves = found.crews.stations[np.subtract(self.positions, len(found.loads))[count:]]
+        pairs = [[at, crew] for (at,) in stations for (crew,) in crews if serves[crew - count, self.positions[at]]]
+        likely = [*stations[:_MAX_CANDIDATES], *crews[:_MAX_CREW_CANDIDATES], *pairs[:_MAX_CREW_CANDIDATES]]
+        for moves in (likely, [*stations, *crews, *pairs[:MAX_SIZED_STATIONS]]):
+            after = self.predict_all(options := [_with_more(design, each) for each in moves])
+            gains = [(1 - each.quote / current.quote) / len(move) for each, move in zip(after, moves, strict=True)]
+            if max(gains) >= _MIN_MACHINE_GAIN:
+                return options[int(np.argmax(gains))]
+        return None
+
+    def strain(self, design: Design) -> float:
+        """Returns a sum of the loads in which the highest count most."""
+        found = level_scenario(apply_design(self.scenario, design))
+        return float(np.sum(np.minimum([*found.loads, *found.crews.limits], 1e9) ** 8))
+
+    def trim(self, trial: SimulatedDesign) -> SimulatedDesign:
+        """Takes away each machine or person that is not needed to meet the lead time, or to stay as near to it."""
+        target = self.goal.lead_time if self.meets(trial) else trial.simulated.high
+        while math.isfinite(target):
+            design, least = trial.design, self.sequence[0]
+            spare = [at for at, each in enumerate(design) if each.machines > least[at].machines]
+            options = [_change_station(design, at, machines=design[at].machines - 1) for at in spare]
+            quotes = [each.quote for each in self.predict_all(options)]
+            hopeful = [options[at] for at in np.argsort(quotes).tolist() if quotes[at] <= _PREDICTION_SLACK * target]
+            if (smaller := next((x for x in map(self.simulate, hopeful) if x.meets(target)), None)) is None:
+                break
+            trial = smaller
+        return trial
+
     def tune_disciplines(self, design: Design) -> Design:
         """Tries the disciplines that the formulas know.
 
         It uses formulas even with buffers, because there are many choices and simulation confirms the last.
         """
-        for at in range(len(design)):
+        for at in range(len(self.names)):
             others = [each for each in SIMPLE_DISCIPLINES if each != design[at].discipline]
             options = [_change_station(design, at, discipline=each) for each in others]
             before, *after = (each.quote for each in self.predict_all([design, *options], _FORMULAS))
@@ -300,50 +308,59 @@ class _MachineSearch:
         self.stopped = True
 
     def run(self) -> Sizing:
-        has_room = level_scenario(self.scenario).loads.max() < level.FULL
+        has_room = self.level.highest_load < level.FULL and not self.level.supply.shortage
         if has_room and self.meets(self.simulate(self.present)):
-            self.most_machines = total_machines(self.present) - 1
+            self.largest_size = size_of(self.present) - 1
         else:
             self.require_reachable()
-        if total_machines(self.sequence[0]) <= self.most_machines:
+        if size_of(self.sequence[0]) <= self.largest_size:
             self.walk()
         if meeting := [trial for trial in self.trials.values() if self.meets(trial)]:
-            best = self.restore_disciplines(min(meeting, key=lambda trial: trial.machines))
+            best = min(meeting, key=lambda trial: trial.size)
         else:
-            best = min(self.trials.values(), key=lambda trial: (trial.simulated.value, -trial.machines))
+            best = min(self.trials.values(), key=lambda trial: (trial.simulated.value, -trial.size))
+        best = self.trim(best) if self.has_crews else best
+        best = self.restore_disciplines(best) if self.meets(best) else best
         return Sizing(
-            scenario=_apply_design(self.scenario, best.design),
+            scenario=apply_design(self.scenario, best.design),
             lead_time=float(self.goal.lead_time),
             service_level=float(self.goal.service_level),
-            diagnostics=(*level_scenario(self.scenario).diagnostics, *self.warnings(), *best.diagnostics),
+            diagnostics=(*self.level.diagnostics, *self.warnings(best), *best.diagnostics),
             present=self.present,
             best=best,
-            trials=tuple(sorted(self.trials.values(), key=lambda trial: (trial.machines, trial.simulated.value))),
+            trials=tuple(sorted(self.trials.values(), key=lambda trial: (trial.size, trial.simulated.value))),
             stopped=self.stopped,
+            product=self.goal.product,
         )
 
-    def warnings(self) -> Iterator[Diagnostic]:
+    def fixed_crews(self) -> list[str]:
+        return [name for name in changeable_crews(self.scenario) if name not in self.crews]
+
+    def warnings(self, best: SimulatedDesign) -> Iterator[Diagnostic]:
         if names := [each.name for each in self.scenario.stations if each.name in self.names and each.has_shifts]:
             yield Diagnostic.warning(
                 "usual-machines",
                 f"The search counts the usual number of machines at {wording.listed(names)}. Each change from that "
                 f"number keeps its size, and a time with no machine stays so.",
             )
+        if names := [each.name for each in self.scenario.crews if each.name in self.crews and each.has_shifts]:
+            yield Diagnostic.warning(
+                "usual-people",
+                f"The search counts the usual people of {wording.listed(names)}, or those on its largest shift. The "
+                f"hours stay, and every other shift changes by as many people, but keeps at least one.",
+            )
+        if not self.meets(best) and (names := self.fixed_crews()):
+            text = f"The people of {wording.listed(names)} could not change, and may be the limit. Let them change too."
+            yield Diagnostic.warning("fixed-crews", text)
 
     def require_reachable(self) -> None:
-        """Refuses a lead time that is missed even with unlimited machines at the chosen stations."""
-        scenario, unconstrained = self.scenario, {"breakdowns": None, "setup": None, "buffer": None}
-        stations = tuple(
-            with_machines(x, math.inf, scenario.horizon).model_copy(update=unconstrained) if x.name in self.names else x
-            for x in scenario.stations
-        )
-        products = tuple(_without_setups(each, self.names) for each in scenario.products)
-        steady = level_scenario(scenario.model_copy(update={"stations": stations, "products": products}))
-        lead_time = self.goal.lead_time
-        refusal = (
-            f"No number of machines meets {wording.duration(lead_time, scenario.time_unit)}. With no queue at all at "
-            f"{wording.listed(self.names)}, "
-        )
+        """Refuses a lead time that is missed even with no limit on the chosen stations and crews."""
+        scenario, lead_time = self.scenario, self.goal.lead_time
+        steady = level_scenario(designs.without_limits(scenario, self.sequence[0]))
+        freed = [f"no queue at all at {wording.listed(self.names)}"] * bool(self.names)
+        freed += [f"any number of people in {wording.listed(self.crews)}"] * bool(self.crews)
+        what, time = " or ".join(totals_of(self.present)), wording.duration(lead_time, scenario.time_unit)
+        refusal = f"No number of {what} meets {time}. With {', and '.join(freed)}, "
         try:
             bound = self.quote(registry.solve_level(steady, "simulation", self.quiet, work=_PREDICTING_WORK))
             if bound.low <= lead_time <= bound.high:
@@ -355,30 +372,14 @@ class _MachineSearch:
             least = wording.counted(bound.value, wording.UNIT_NAMES[scenario.time_unit], digits)
             remedies = ["Allow longer", "quote for a smaller share of the jobs"]
             remedies += ["let other stations change"] * (len(changeable_stations(scenario)) > len(self.names))
+            remedies += [f"let the people of {wording.listed(self.fixed_crews())} change"] * bool(self.fixed_crews())
             remedies += ["loosen the control policy"] * bool(scenario.control.in_force)
             raise InputError(f"{refusal}the quote would still be {least}. {', or '.join(remedies)}.")
 
 
-def _without_setups(product: Product, stations: list[str]) -> Product:
-    route = (x.model_copy(update={"setup": None}) if x.station in stations else x for x in product.route)
-    return product.model_copy(update={"route": tuple(route)})
-
-
-def _fewest_stable(station: Station, work: float, scenario: Scenario) -> int:
-    """Returns the fewest machines with a load below 100%."""
-
-    def is_stable(count: int) -> bool:
-        return work < level.FULL * level.mean_machines(with_machines(station, count, scenario.horizon), scenario)
-
-    return bisect_left(range(MAX_MACHINES), True, lo=1, key=is_stable)
+def _with_more(design: Design, positions: Sequence[int]) -> Design:
+    return tuple(each._replace(machines=each.machines + (at in positions)) for at, each in enumerate(design))
 
 
 def _change_station(design: Design, at: int, **changes: int | Discipline | tuple[Discipline, ...]) -> Design:
     return (*design[:at], design[at]._replace(**changes), *design[at + 1 :])  # type: ignore[arg-type]
-
-
-def _apply_design(scenario: Scenario, design: Design) -> Scenario:
-    stations = {each.name: each for each in scenario.stations}
-    for name, count, rule in design:
-        stations[name] = with_machines(stations[name], count, scenario.horizon).model_copy(update={"discipline": rule})
-    return scenario.model_copy(update={"stations": tuple(stations.values())})

@@ -1,4 +1,4 @@
-"""The result of the search for the fewest machines that meet a lead time."""
+"""The result of the search for the fewest machines and people that meet a lead time."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,17 +12,42 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+_SINGULAR = {"machines": "machine", "people": "person"}
+
+
 class StationDesign(NamedTuple):
+    """A station's machines. For a crew, `station` is its name and `machines` are its people."""
+
     station: str
     machines: int
     discipline: Discipline | tuple[Discipline, ...]
+    is_crew: bool = False
 
 
-Design = tuple[StationDesign, ...]  # for the stations that the search may change
+Design = tuple[StationDesign, ...]  # for the stations, and then the crews, that the search may change
 
 
-def total_machines(design: Design) -> int:
+def size_of(design: Design) -> int:
+    """Returns what the search makes small. A person counts as much as a machine."""
     return sum(each.machines for each in design)
+
+
+def totals_of(design: Design) -> dict[str, int]:
+    """Returns the number of machines and of people. Either is left out if the search changes none."""
+    totals: dict[str, int] = {}
+    for each in design:
+        kind = "people" if each.is_crew else "machines"
+        totals[kind] = totals.get(kind, 0) + each.machines
+    return totals
+
+
+def describe_size(design: Design, present: Design = ()) -> str:
+    """Such as '9 machines and 1 person', or with the present design '9 machines (now 8) and 1 person (now 2)'."""
+    now = {kind: f" (now {count:,})" for kind, count in totals_of(present).items()}
+    return " and ".join(
+        f"{count:,} {_SINGULAR[kind] if count == 1 else kind}{now.get(kind, '')}"
+        for kind, count in totals_of(design).items()
+    )
 
 
 def meets_lead_time(quote: float, lead_time: float) -> bool:
@@ -40,7 +65,11 @@ class SimulatedDesign(NamedTuple):
 
     @property
     def machines(self) -> int:
-        return total_machines(self.design)
+        return totals_of(self.design).get("machines", 0)
+
+    @property
+    def size(self) -> int:
+        return size_of(self.design)
 
     def meets(self, lead_time: float) -> bool:
         return meets_lead_time(self.simulated.value, lead_time)
@@ -52,12 +81,12 @@ class SimulatedDesign(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sizing:
-    """The fewest machines that were found to meet a lead time, and any disciplines that must change for it.
+    """The fewest machines and people that were found to meet a lead time, and any disciplines that must change.
 
     Attributes
     ----------
     scenario : Scenario
-        The factory with those machines and disciplines. If no design meets the lead time, the one that came nearest.
+        The factory with those machines, people and disciplines. If no design meets the lead time, the nearest.
     quote : Figure
         That factory's simulated time from release until done, as `value`, `low` and `high`.
     met : bool
@@ -83,6 +112,12 @@ class Sizing:
     best: SimulatedDesign
     trials: tuple[SimulatedDesign, ...]
     stopped: bool  # whether the search reached a limit on its work
+    product: str = ""  # that the quote is for
+
+    @property
+    def counts(self) -> list[str]:
+        """What the search counted: machines, people or both."""
+        return list(totals_of(self.present))
 
     @property
     def quote(self) -> Figure:
@@ -102,7 +137,7 @@ class Sizing:
         Returns
         -------
         str
-            The machines that are needed, where they go, and the simulated quote.
+            The machines and people that are needed, where they go, and the simulated quote.
         """
         from transient.report.text.searches import sizing_summary
 
@@ -115,7 +150,8 @@ class Sizing:
         -------
         pandas.DataFrame
             With the columns machines, design, guide, predicted, value, low, high, verdict and chosen. `guide` is the
-            method that gave the `predicted` quote, and the next three are the simulated quote.
+            method that gave the `predicted` quote, and the next three are the simulated quote. If crews could change,
+            there is a column of people too.
         """
         import pandas as pd
 
@@ -126,7 +162,10 @@ class Sizing:
         for x in self.trials:
             design, verdict = describe_trial(self, x)
             rows.append((x.machines, design, x.predicted_by, x.predicted, *x.simulated, verdict, x is self.best))
-        return pd.DataFrame(rows, columns=columns)
+        frame = pd.DataFrame(rows, columns=columns)
+        if "people" in self.counts:
+            frame.insert(1, "people", [totals_of(each.design)["people"] for each in self.trials])
+        return frame
 
     def __repr__(self) -> str:
         return f"<Sizing: {self.summary()}>"

@@ -43,6 +43,7 @@ from .profiles import (
     period_edges as period_edges,
     value_at as value_at,
 )
+from .pulls import only_pulled as only_pulled
 from .repeating import (
     MAX_MACHINES as MAX_MACHINES,
     UNLIMITED as UNLIMITED,

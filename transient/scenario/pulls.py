@@ -1,8 +1,5 @@
 """Tells the jobs that a plan releases from those that they pull."""
 
-import numpy as np
-
-from transient._util.arrays import Floats
 from transient.scenario.network import network_of
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
@@ -24,12 +21,3 @@ def without_pulls(scenario: Scenario) -> Scenario:
         for each in scenario.products
     )
     return scenario.model_copy(update={"products": tuple(products)})
-
-
-def pulled_per_job(scenario: Scenario, product: int) -> Floats:
-    """[product]: the mean pieces that are released, at every level, for one job of this product."""
-    pieces = np.zeros(len(scenario.products))
-    jobs = network_of(scenario).bill.pulled_by({(product, scenario.products[product].pieces): 1})
-    for (component, size), count in jobs.items():
-        pieces[component] += size * count
-    return pieces

@@ -15,7 +15,7 @@ from numpy.polynomial.polynomial import polyadd
 from scipy.special import stdtrit
 
 from transient._util import wording
-from transient._util.arrays import Floats, Records
+from transient._util.arrays import Flags, Floats, Records
 from transient._util.diagnostics import Diagnostic
 from transient.methods.options import Progress, RunOptions, check_total_work
 from transient.methods.parallel import connect_cluster, run_in_order
@@ -27,14 +27,14 @@ from transient.methods.simulation.histograms import merge_bins
 from transient.methods.simulation.rules import WarmUpScenario, keeps_lead_times
 from transient.methods.simulation.runs import product_wip
 from transient.methods.steady import qna
-from transient.methods.steady.level import LevelScenario, NoSteadyState, SettlesTooSlowly, has_buffers
+from transient.methods.steady.level import LevelScenario, NoSteadyState, SettlesTooSlowly, has_buffers, shift_patterns
 from transient.methods.steady.network import queueing_network
-from transient.methods.support import assumptions
+from transient.methods.support import assumptions, refusal
 from transient.results.forecast import Key
 from transient.results.steady_state import Cdf, Figure, SteadyState
 from transient.scenario import policy
 from transient.scenario.network import network_of
-from transient.scenario.repeating import Repeating
+from transient.scenario.pulls import only_pulled
 from transient.scenario.schema import stations_with_backlog
 
 _PILOTS = 8  # replications that show whether a warm-up is long enough
@@ -52,7 +52,10 @@ _MEAN_FIELDS = ("wip", "station_wip", "backlog", "throughput")
 
 
 class _LongRun(NamedTuple):
-    """The results of one replication after its warm-up. Row 0 is the total, and the other rows are the products."""
+    """The results of one replication after its warm-up. Row 0 is the total, and the other rows are the products.
+
+    The total of the times, and of the jobs that are counted for them, leaves out the products that are only pulled.
+    """
 
     wip: Floats  # [row]
     station_wip: Floats  # [station]
@@ -82,15 +85,16 @@ def first_warm_up(level: LevelScenario) -> float:
     autocorrelations += [step.time.autocorrelation for step in routes.steps if step.time]
     autocorrelations += [step.next_autocorrelation for step in routes.steps]
     autocorrelation = max(0.0, *(each or 0.0 for each in autocorrelations))
-    relaxations, queued, cycles = [], 0.0, [0.0]
+    relaxations, queued, cycles = [], 0.0, [0.0, *(each.repeat_every for each in shift_patterns(scenario))]
+    of_crews = (level.crews.stations * level.crews.limits[:, None]).max(axis=0, initial=0)
     for at, node in network.nodes.items():
         size, failures = node.station.largest_batch, node.station.breakdowns
         variance = (max(scvs[at], burstiest) + size * node.service.scv) * (1 + autocorrelation) / (1 - autocorrelation)
-        heavy_traffic = variance * (node.load / (1 - node.load)) ** 2 / node.rate
+        load = max(node.load, float(of_crews[at]))
+        heavy_traffic = variance * (load / (1 - load)) ** 2 / node.rate
         relaxations.append(heavy_traffic + node.service.variance / node.service.mean)
-        queued += variance / 2 * node.load**2 / (1 - node.load) + (size - 1) * len(node.visits)
+        queued += variance / 2 * load**2 / (1 - load) + (size - 1) * len(node.visits)
         cycles.append(failures.uptime.mean + failures.repair.mean if failures else 0.0)
-        cycles.append(node.station.machines.repeat_every if isinstance(node.station.machines, Repeating) else 0.0)
     processing = max(routes.visits[steps] @ routes.mean_time[steps] for steps in routes.routes)
     return float(5 * max(relaxations) + 4 * (processing + queued / level.rates.sum()) + 2 * max(cycles))
 
@@ -103,7 +107,7 @@ def _events_per_time(level: LevelScenario) -> float:
 def _replication_scenario(level: LevelScenario, warm_up: float) -> WarmUpScenario | None:
     """Returns the scenario of one replication, or None if it would be too long to simulate."""
     scenario, event_rate = level.scenario, _events_per_time(level)
-    patterns = [each.machines for each in scenario.stations if isinstance(each.machines, Repeating)]
+    patterns = shift_patterns(scenario)
     shift_rate = sum(len(each.pattern) / each.repeat_every for each in patterns)
     length = max(min(20 * warm_up, 5e6 / event_rate), DEFAULT_EVENTS / event_rate, 3 * warm_up)
     if patterns:
@@ -152,8 +156,11 @@ def _replications(scenario: WarmUpScenario, first: int, options: RunOptions) -> 
 def _replicate(engine: Replicator, number: int) -> _LongRun:
     runs, times = engine.run(range(number, number + 1)), engine.scenario.times
 
-    def rows(by_product: Floats) -> Floats:
-        return np.append(by_product.sum(), by_product)
+    pulled = set(only_pulled(engine.scenario))
+    quoted = np.array([each.name not in pulled for each in engine.scenario.products])
+
+    def rows(by_product: Floats, counted: Flags | slice = slice(None)) -> Floats:
+        return np.append(by_product[counted].sum(), by_product)
 
     waiting, inner = runs.station_wip[0, :, 1:-1], slice(1, -1)
     held = runs.backlog[0, :, inner] if runs.backlog.size else np.zeros_like(runs.released[0, :, inner])
@@ -165,18 +172,18 @@ def _replicate(engine: Replicator, number: int) -> _LongRun:
         station_wip=waiting.mean(axis=1),
         backlog=rows(held.mean(axis=1)),
         throughput=rows(runs.output[0, :, -1] - runs.output[0, :, 0]) / (times[-1] - times[0]),
-        finished=rows(finished),
-        unfinished=rows(entered - finished - runs.scrapped[:, 1]),
-        times={metric: rows(runs.cycle_time[0, :, at]) for metric, at in cohorts.items()},
-        bins={metric: _with_total(runs.cycle_time_bins[:, at]) for metric, at in cohorts.items()},
+        finished=rows(finished, quoted),
+        unfinished=rows(entered - finished - runs.scrapped[:, 1], quoted),
+        times={metric: rows(runs.cycle_time[0, :, at], quoted) for metric, at in cohorts.items()},
+        bins={metric: _with_total(runs.cycle_time_bins[:, at], quoted) for metric, at in cohorts.items()},
         lengths=[np.bincount(each.astype(np.intp)) / len(each) for each in waiting],
         growth=late.mean(axis=1) - early.mean(axis=1),
     )
 
 
-def _with_total(by_product: Records) -> Records:
+def _with_total(by_product: Records, counted: Flags) -> Records:
     bins = np.concatenate([np.zeros_like(by_product[:1]), by_product])
-    for product in bins[1:]:
+    for product in bins[1:][counted]:
         merge_bins(bins[0], product)
     return bins
 
@@ -193,6 +200,9 @@ def _has_trend(runs: list[_LongRun]) -> bool:
 def _never_settles(level: LevelScenario, runs: list[_LongRun]) -> NoSteadyState:
     places = [*(f"the queue at {each.name}" for each in level.scenario.stations), "the backlog of releases"]
     cause = "Full buffers, setups or priorities may waste capacity. Raise the buffers"
+    if level.crews.stations.any():
+        cause = "Machines lose time while they wait for people. Add people or machines"
+        cause += ", or raise the buffers" * has_buffers(level.scenario)
     if level.scenario.control.in_force:
         cause = "The control policy may waste capacity. Loosen it"
     return NoSteadyState(
@@ -202,12 +212,12 @@ def _never_settles(level: LevelScenario, runs: list[_LongRun]) -> NoSteadyState:
 
 
 def _settles_too_slowly(level: LevelScenario, warm_up: float) -> SettlesTooSlowly:
-    busiest, scenario = int(np.argmax(level.loads)), level.scenario
-    beyond_formulas = scenario.control.in_force or has_buffers(scenario) or any(x.has_shifts for x in scenario.stations)
+    scenario = level.scenario
+    beyond_formulas = refusal(scenario, "qna") or has_buffers(scenario) or any(x.has_shifts for x in scenario.stations)
     return SettlesTooSlowly(
         f"This factory would need some {wording.duration(warm_up, scenario.time_unit)} to settle, which is too "
-        f"long to simulate. Its busiest station is {scenario.stations[busiest].name}, at "
-        f"{wording.percent(level.loads[busiest])}. {'Release less' if beyond_formulas else 'Use qna, or release less'}."
+        f"long to simulate. Its busiest {'station or crew' if scenario.crews else 'station'} is {level.busiest}, at "
+        f"{wording.percent(level.highest_load)}. {'Release less' if beyond_formulas else 'Use qna, or release less'}."
     )
 
 

@@ -88,7 +88,7 @@ def _unused_options(name: str, options: RunOptions, shape: str | None) -> Iterat
 
 
 class LoadPoint(NamedTuple):
-    load: float  # of the busiest station
+    load: float  # of the busiest station or crew
     scale: float  # of the plan's mean rates
     state: SteadyState
 
@@ -106,16 +106,15 @@ def missing_loads_note(curve: Sequence[LoadPoint], method: str) -> list[str]:
 
 def load_curve(scenario: Scenario, method: str, options: RunOptions, shape: str | None = None) -> Iterator[LoadPoint]:
     """Yields the steady state at a range of loads, and skips those at which the method has no answer."""
-    busiest = float(level_scenario(scenario).loads.max())
-    loads = _loads(method)
-    for done, load in enumerate(loads if 0 < busiest < math.inf else ()):
+    at_plan, loads = level_scenario(scenario), _loads(method)
+    for done, load in enumerate(loads if 0 < at_plan.highest_load < math.inf else ()):
         if options.cancel.is_set():
             raise Cancelled
         if options.report:
             options.report(Progress("Trying other loads", done / len(loads), f"{method} at {wording.percent(load)}"))
         try:
-            level = level_scenario(scenario, load / busiest)
+            level = level_scenario(scenario, scale := at_plan.scale_for(load))
             state = solve_level(level, method, replace(options, precision=None, report=None), shape, _SIMULATED_WORK)
         except InputError:
             continue
-        yield LoadPoint(load, load / busiest, state)
+        yield LoadPoint(load, scale, state)

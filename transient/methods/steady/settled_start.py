@@ -5,26 +5,36 @@ from dataclasses import replace
 
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
+from transient._util.errors import InputError
 from transient.methods.options import RunOptions
 from transient.methods.simulation import runner
 from transient.methods.simulation.engines import Engine
 from transient.methods.simulation.rules import WarmUpScenario
 from transient.methods.steady import long_runs
 from transient.methods.steady.level import LevelScenario, level_scenario, require_stable
+from transient.methods.steady.supply import always_there
 from transient.results.forecast import Forecast
 from transient.scenario import timetable
 from transient.scenario.profiles import Points, drop_repeats, value_at
 from transient.scenario.repeating import MachineProfile, Repeating, as_count, unroll
+from transient.scenario.resources import as_station, with_people_of
 from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 
 _JUST_BEFORE = 1e-9  # as a share of the run: far above rounding error, and too short to affect results
 
 
 def simulate(engine_type: type[Engine], scenario: Scenario, options: RunOptions) -> Forecast:
     require_stable(level := level_scenario(scenario))
+    if names := level.supply.growing:
+        raise InputError(
+            f"There is no settled start: more of {wording.listed(names)} is made than assemblies take, so its stock "
+            f"never settles. Let it be pulled and give it no releases of its own, or simulate the plan as it is."
+        )
+    scenario = always_there(scenario)
     warm_up = long_runs.find_warm_up(level, options).warm_up
     forecast = runner.simulate(engine_type, scenario, options, _with_warm_up(scenario, level, warm_up))
-    notes = list(level.load_diagnostics)
+    notes = [*level.supply.warnings(), *level.load_diagnostics]
     if names := [product.name for product in scenario.products if product.initial_wip]:
         text = f"The settled state takes the place of the initial WIP of {wording.listed(names)}."
         notes.append(Diagnostic.warning("initial-wip-replaced", text))
@@ -46,14 +56,18 @@ def _with_warm_up(scenario: Scenario, level: LevelScenario, warm_up: float) -> W
             demand = demand.model_copy(update={"rate": rate, "orders": shift(demand.orders)})
         releases = leveled.releases.model_copy(update=plan)
         products.append(leveled.model_copy(update={"releases": releases, "demand": demand}))
-    stations = []
-    for station, counts in zip(level.scenario.stations, timetable.machine_counts(scenario), strict=True):
+
+    def warmed(station: Station, counts: Points) -> Station:
         points = drop_repeats([*_warm_up_machines(station.profile(scenario), warm_up), *shift(counts)])
-        stations.append(station.model_copy(update={"machines": tuple((time, as_count(n)) for time, n in points)}))
+        return station.model_copy(update={"machines": tuple((time, as_count(n)) for time, n in points)})
+
+    stations = tuple(map(warmed, level.scenario.stations, timetable.machine_counts(scenario)))
+    people = map(warmed, map(as_station, level.scenario.crews), timetable.people_counts(scenario))
+    crews = tuple(map(with_people_of, level.scenario.crews, people))
     # The first point separates the warm-up from what happens at exactly time 0.
     reported = [-_JUST_BEFORE * (warm_up + scenario.horizon), *scenario.times.tolist()]
     return WarmUpScenario.of(
-        scenario, warm_up, reported, pooled=False, products=tuple(products), stations=tuple(stations)
+        scenario, warm_up, reported, pooled=False, products=tuple(products), stations=stations, crews=crews
     )
 
 

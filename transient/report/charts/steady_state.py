@@ -89,7 +89,9 @@ def lead_time_by_load_figure(
                 marker = {"size": 9, "color": colour(BLUE), "symbol": "circle" if name == "quote" else "diamond-open"}
                 trace |= {"mode": "markers", "marker": marker, "error_y": bars | {"color": colour(BLUE)}}
             data.append(trace)
-    x_axis = style.axis("Load of the busiest station", range=[0.17, 1], tickformat=".0%")
+    x_axis = style.axis(
+        "Load of the busiest station" + " or crew" * bool(scenario.crews), range=[0.17, 1], tickformat=".0%"
+    )
     y_axis = style.axis(f"{UNIT_NAMES[scenario.time_unit].capitalize()}s", rangemode="tozero", hoverformat=",.3~r")
     layout = _layout(340, x_axis, y_axis | {"fixedrange": True}, legend={"x": 0.01, "y": 1})
     if 0.17 < planned < 1:

@@ -62,6 +62,7 @@ from .steady_state import (
     method_table as method_table,
     queue_sentence as queue_sentence,
     quote_table as quote_table,
+    station_loads as station_loads,
     station_table as station_table,
     steady_summary as steady_summary,
 )

@@ -69,7 +69,7 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
     lines = [f"The factory starts {start}."]
     lines += [f"Releases of {wording.listed(names)} {how}, at the plan's rate." for how, names in pacing.items()]
     lines += [*_order_lines(scenario), *_lot_lines(scenario), *_station_lines(scenario)]
-    lines += [*_crew_lines(scenario), *_assembly_lines(scenario, settled)]
+    lines += [*_crew_lines(scenario), *_assembly_lines(scenario)]
     for features, with_them, without in _FEATURES:
         names = list(dict.fromkeys(name for feature in features for name in FEATURES[feature](scenario)))
         lines.append(with_them.format(wording.listed(names)) if names else without)
@@ -114,15 +114,14 @@ def _crew_lines(scenario: Scenario) -> Iterator[str]:
         yield f"Some steps of {wording.listed(names)} need people only at first, and the machine then runs alone."
 
 
-def _assembly_lines(scenario: Scenario, settled: bool) -> Iterator[str]:
+def _assembly_lines(scenario: Scenario) -> Iterator[str]:
     if not (names := FEATURES["assembly"](scenario)):
         return
     yield f"A job of {wording.listed(names)} waits at a step until all the parts for that step are in stock."
     if names := [each.name for each in scenario.products if each.releases.pulled]:
         yield f"Each job that needs {wording.listed(names)} releases its own components, whatever is in stock."
     if names := [each.name for each in scenario.parts]:
-        supply = "never runs out" if settled else "is the initial stock, and receipts that come whole and on time"
-        yield f"The supply of {wording.listed(names)} {supply}."
+        yield f"The supply of {wording.listed(names)} is the initial stock, and receipts that come whole and on time."
 
 
 def _order_lines(scenario: Scenario) -> Iterator[str]:

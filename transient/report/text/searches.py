@@ -7,12 +7,12 @@ import numpy as np
 from transient._util import wording
 from transient.report.text.forecast import format_share
 from transient.report.text.provenance import jobs_by_period
-from transient.report.text.steady_state import TextTable, format_level, with_interval
+from transient.report.text.steady_state import TextTable, format_level, quoted_jobs, with_interval
 from transient.results.best_plan import AS_DEMANDED, CURRENT, LEVEL, LINEAR, SEARCHED, BestPlan
 from transient.results.best_policy import CAP, FOUND, MEASURES, NONE, PRESENT, BestPolicy
 from transient.results.comparison import HIGHER, NOISE, SAME, Estimate
 from transient.results.measures import DEMAND_MET
-from transient.results.sizing import SimulatedDesign, Sizing, total_machines
+from transient.results.sizing import SimulatedDesign, Sizing, describe_size
 from transient.results.steady_state import Figure
 from transient.scenario import policy, timetable
 from transient.scenario.pricing import COST_PARTS
@@ -38,9 +38,10 @@ def sizing_summary(sizing: Sizing) -> str:
 
 def _sizing_outcome(sizing: Sizing) -> str:
     unit, best, lead_time = sizing.scenario.time_unit, sizing.best, sizing.lead_time
-    target = f"{wording.duration(lead_time, unit)} for {format_level(sizing.service_level)} of jobs"
-    machines = wording.counted(best.machines, "machine")
-    design = f"{machines} (now {total_machines(sizing.present):,}): {describe_trial(sizing, best)[0]}"
+    jobs = quoted_jobs(sizing.scenario, sizing.product)
+    target = f"{wording.duration(lead_time, unit)} for {format_level(sizing.service_level)} of {jobs}"
+    machines = describe_size(best.design)
+    design = f"{describe_size(best.design, sizing.present)}: {describe_trial(sizing, best)[0]}"
     if best.failure:
         return f"No design that was tried meets {target}: the factory {best.failure}, even with {design}."
     quote = f"Simulation gives {with_interval(sizing.quote)} {wording.UNIT_NAMES[unit]}s"
@@ -57,8 +58,9 @@ def _sizing_outcome(sizing: Sizing) -> str:
 def describe_trial(sizing: Sizing, trial: SimulatedDesign) -> tuple[str, str]:
     """Returns the design in words, and the verdict on it."""
     design = ", ".join(
-        f"{count} at {name}" + ("" if discipline == present.discipline else f" ({DISCIPLINE_NAMES[str(discipline)]})")
-        for (name, count, discipline), present in zip(trial.design, sizing.present, strict=True)
+        f"{count} {'in' if is_crew else 'at'} {name}"
+        + ("" if discipline == present.discipline else f" ({DISCIPLINE_NAMES[str(discipline)]})")
+        for (name, count, discipline, is_crew), present in zip(trial.design, sizing.present, strict=True)
     )
     verdict = "meets it" if trial.meets(sizing.lead_time) else "misses it"
     return design, trial.failure or ("too close to call" if trial.is_too_close(sizing.lead_time) else verdict)

@@ -11,6 +11,7 @@ from transient.methods.steady.registry import LoadPoint
 from transient.results.forecast import Key
 from transient.results.sizing import Sizing
 from transient.results.steady_state import Figure, SteadyState
+from transient.scenario.pulls import only_pulled
 from transient.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -41,10 +42,19 @@ def steady_summary(state: SteadyState, service_level: float, product: str = "") 
     if total - mean > 0.001 * total:
         quote += " of their release"
         means = f"{wording.duration(total, unit)}, of which {wording.duration(total - mean, unit)} is the wait outside"
+    pulled = [] if product else only_pulled(state.scenario)
     return (
-        f"{format_level(service_level)} of {f'{product} ' if product else ''}jobs are done within {quote}. The mean is "
-        f"{means}, and WIP settles at {wording.counted(wording.jobs(wip), 'job')}."
+        f"{format_level(service_level)} of {quoted_jobs(state.scenario, product)} are done within {quote}. The mean is "
+        f"{means}, and WIP settles at {wording.counted(wording.jobs(wip), 'job')}"
+        f"{f', with those of {wording.listed(pulled)}' if pulled else ''}."
     )
+
+
+def quoted_jobs(scenario: Scenario, product: str = "") -> str:
+    """Names the jobs that a quote is for. Nobody is promised a pulled job, so a quote for all leaves those out."""
+    if product or not (pulled := set(only_pulled(scenario))):
+        return f"{product} jobs".lstrip()
+    return f"{wording.listed([each.name for each in scenario.products if each.name not in pulled])} jobs"
 
 
 def quoted_time_name(state: SteadyState) -> str:
@@ -95,27 +105,38 @@ def quote_table(state: SteadyState, service_level: float) -> TextTable:
     products = [key.product for key in state.figures if key.metric == "cycle_time" and key.product]
     means = {state.quoted_metric: "Mean"}
     means.setdefault("cycle_time", "Mean cycle time")
+    pulled = set(only_pulled(state.scenario))
+    total = "All but the pulled" if pulled else "All"
     rows = [
-        [name or "All", *(_cell(state.figure(metric, product=name)) for metric in means)]
+        [name or total, *(_cell(state.figure(metric, product=name)) for metric in means)]
         + [wording.number(state.quote(level, name).value) for level in levels]
-        for name in (["", *products] if len(products) > 1 else products)
+        for name in (["", *products] if len(set(products) - pulled) > 1 else products)
     ]
     heading = _in_units(quoted_time_name(state).capitalize(), state.scenario)
     return TextTable([heading, *means.values(), *map(format_level, levels)], rows)
 
 
-def station_table(state: SteadyState) -> TextTable:
-    """Lists the stations that jobs visit, the busiest first."""
+def station_loads(state: SteadyState) -> dict[str, float]:
+    """Returns the loads of the stations that jobs visit, the busiest first. Unlimited machines have a load of 0."""
     names = [key.station for key in state.figures if key.metric == "cycle_time" and key.station]
     loads = {name: state.figures.get(Key("load", station=name), Figure(0)).value for name in names}
+    return dict(sorted(loads.items(), key=lambda each: -each[1]))
+
+
+def station_table(state: SteadyState) -> TextTable:
+    """Lists the stations that jobs visit, the busiest first, and then the crews."""
     rows = []
-    for name in sorted(names, key=lambda name: -loads[name]):
+    for name in (loads := station_loads(state)):
         figures = (_cell(state.figure(metric, station=name)) for metric in ("cycle_time", "wip"))
         rows.append([name, wording.percent(loads[name]) if loads[name] else "unlimited", *figures])
         if state.has_queue_lengths:
             rows[-1].append(f"{_queue_p95(state, name):,}")
     headings = ["Station", "Load", _in_units("Time per visit", state.scenario), "Mean WIP"]
-    return TextTable(headings + ["WIP, 95% of the time"] * state.has_queue_lengths, rows)
+    headings += ["WIP, 95% of the time"] * state.has_queue_lengths
+    for key, load in state.figures.items():
+        if key.metric == "crew_load" and load.value:
+            rows.append([f"{key.station} (crew)", wording.percent(load.value), *[""] * (len(headings) - 2)])
+    return TextTable(headings, rows)
 
 
 def _mean_and_quote(state: SteadyState, service_level: float, product: str) -> list[Figure]:
@@ -149,10 +170,11 @@ def load_table(scenario: Scenario, curve: Sequence[LoadPoint], service_level: fl
 
 
 def design_table(sizing: Sizing) -> TextTable:
-    """Lists the designs that a search for machines simulated."""
+    """Lists the designs that a search for machines and people simulated."""
+    counts = sizing.counts
     rows = [
         [
-            f"{row['machines']:,}",
+            " + ".join(f"{row[each]:,}" for each in counts),
             row["design"],
             f"{_cell(Figure(row['predicted']))} by {row['guide']}",
             _cell(Figure(row["value"], row["low"], row["high"])),
@@ -160,7 +182,8 @@ def design_table(sizing: Sizing) -> TextTable:
         ]
         for row in sizing.to_frame().to_dict("records")
     ]
-    return TextTable(["Machines", "Where", "Predicted quote", _in_units("Simulated", sizing.scenario), "Verdict"], rows)
+    counted = " + ".join(counts).capitalize()
+    return TextTable([counted, "Where", "Predicted quote", _in_units("Simulated", sizing.scenario), "Verdict"], rows)
 
 
 def combined_frame(
@@ -178,6 +201,6 @@ def distribution_frame(state: SteadyState) -> "pd.DataFrame":
     rows = [
         (*key, cdf.quantile(level).value, level) for key, cdf in state.cdfs.items() for level in _CSV_LEVELS.tolist()
     ]
-    for name, *_ in station_table(state).rows if state.has_queue_lengths else ():
+    for name in station_loads(state) if state.has_queue_lengths else ():
         rows += [("wip", "", name, *each) for each in enumerate(np.minimum(state.queue_lengths(name).cumsum(), 1))]
     return pd.DataFrame([(state.method, *row) for row in rows], columns=["method", *Key._fields, "at_most", "chance"])
