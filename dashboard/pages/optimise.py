@@ -23,7 +23,7 @@ from transient._util import file_stem, listed
 from transient.decisions.optimize import ByProduct, OptimizeOptions, products_without_late_cost, why_not_optimizable
 from transient.methods import RunOptions
 from transient.report.charts import best_plan_figure, comparison_figure
-from transient.scenario import has_costs, has_demand, to_yaml
+from transient.scenario import has_costs, has_demand, network_of, only_pulled, to_yaml
 
 _ABOUT = "What should you release to meet the demand, at the least cost of WIP, stock and lateness?"
 _ABOUT_COSTS = (
@@ -159,7 +159,7 @@ def _is_current(found: FoundPlan, scenario: Scenario) -> bool:
 def _show_inputs(work: Workspace) -> None:
     scenario = work.scenario
     ordered = {each.product for each in scenario.work_orders}
-    if len(ordered) == len(scenario.products) and not has_demand(scenario):
+    if ordered and len(ordered) + len(only_pulled(scenario)) == len(scenario.products) and not has_demand(scenario):
         markup.paragraph(
             "Every product here is made to work orders, so there is no release rate to choose.", "sentence"
         )
@@ -201,8 +201,9 @@ def _draw_demand(work: Workspace) -> None:
 
 def _releases_as_demand(work: Workspace) -> None:
     document = work.scenario.to_dict()
-    ordered = {each.product for each in work.scenario.work_orders}  # the optimiser cannot plan these
-    for product in (each for each in document["products"] if each["name"] not in ordered):
+    # The optimiser cannot plan a product that has work orders, or that assemblies take.
+    left_out = {each.product for each in work.scenario.work_orders} | network_of(work.scenario).bill.item_index.keys()
+    for product in (each for each in document["products"] if each["name"] not in left_out):
         releases = product.get("releases", {})
         product["demand"] = {"rate": 0} | {key: each for key, each in releases.items() if key in ("rate", "orders")}
     work.change(transient.load(document))

@@ -18,6 +18,8 @@ from transient.methods.simulation import engines
 from transient.results.orders import OrderForecast, Promise
 from transient.results.steady_state import DEFAULT_SERVICE_LEVEL, HIGHEST_SERVICE_LEVEL, LOWEST_SERVICE_LEVEL
 from transient.scenario.fields import LARGEST
+from transient.scenario.network import network_of
+from transient.scenario.pulls import only_pulled
 from transient.scenario.schema import Scenario
 from transient.scenario.validation import ScenarioError
 
@@ -34,7 +36,8 @@ class PromiseOptions(Options):
     """The new order, and how sure its date must be."""
 
     product: Annotated[
-        str | None, Option("Name of the product. It is needed if there are several.", metavar="NAME")
+        str | None,
+        Option("Name of the product. It is needed if there are several that are not just pulled.", metavar="NAME"),
     ] = None
     quantity: Annotated[
         float,
@@ -111,7 +114,10 @@ def find_promise(scenario: Scenario, order: PromiseOptions, options: RunOptions,
     with_order = _with_new_order(scenario, order, name)
     new, report, runs = with_order.work_orders[-1], options.report, 0
     count = options.replications or default_replications(with_order)
-    visited = {step.station for step in scenario.product(new.product).route}
+    # The jobs that the order pulls have its due date too.
+    position = [each.name for each in scenario.products].index(new.product)
+    products = {position, *(at for at, _ in network_of(scenario).bill.pulled_by({(position, new.quantity): 1}))}
+    visited = {step.station for at in products for step in scenario.products[at].route}
     date_matters = any(each.uses_due_dates and each.name in visited for each in scenario.stations)
 
     def simulate(changed: Scenario) -> OrderForecast:
@@ -149,11 +155,21 @@ def find_promise(scenario: Scenario, order: PromiseOptions, options: RunOptions,
     )
 
 
+def _end_product(scenario: Scenario) -> str | None:
+    """Returns the only product that is not just pulled, if there is one."""
+    first, *others = {each.name for each in scenario.products} - set(only_pulled(scenario))
+    return None if others else first
+
+
 def _with_new_order(scenario: Scenario, order: PromiseOptions, wanted: str) -> Scenario:
     taken = {each.id for each in scenario.work_orders}
     names = [wanted, *(f"{wanted} {number}" for number in range(2, len(taken) + 2))]
     name = next(each for each in names if each not in taken)
-    fields = {"id": name, "product": scenario.product(order.product).name, "quantity": order.quantity}
+    fields = {
+        "id": name,
+        "product": scenario.product(order.product or _end_product(scenario)).name,
+        "quantity": order.quantity,
+    }
     fields |= {"release": 0 if order.release is None else order.release, "priority": order.priority}
     try:
         return scenario.with_work_orders([*scenario.work_orders, fields])

@@ -50,8 +50,8 @@ class SizingOptions(Options):
     lead_time: Annotated[
         float,
         Option(
-            "Lead time to meet with the fewest machines and people. It runs from the release of a job until the job is done, "
-            "with any wait outside.",
+            "Lead time to meet with the fewest machines and people. It runs from the release of a job until the "
+            "job is done, with any wait outside.",
             label="Lead time ({unit}s)",
         ),
     ]

@@ -14,6 +14,7 @@ from transient.scenario import policy
 from transient.scenario.capacity import check
 from transient.scenario.control import DISPATCH, RELEASES, STARTS, TOTAL_WIP, HoldText, Source, SourceText
 from transient.scenario.network import network_of
+from transient.scenario.pulls import only_pulled
 from transient.scenario.schema import Scenario
 
 COST, CYCLE_TIME = "cost", "cycle-time"
@@ -181,10 +182,14 @@ def _dispatch_levers(scenario: Scenario) -> list[Source]:
 
 
 def _default_levers(scenario: Scenario, objective: str) -> tuple[str, ...]:
-    """For cycle time all releases share one lever, since holding back only the slow products would seem to cut it."""
+    """For cycle time all releases share one lever, since holding back only the slow products would seem to cut it.
+
+    One product that pulls all the others shares its lever with them, because holding it alone would not hold those.
+    """
     own = [scenario.products[at].name for at in policy.manufactured_products(scenario)]
     names = _products_with_late_cost(scenario) if objective == COST else own
-    together = len(names) == len(scenario.products) and (objective != COST or len(names) == 1)
+    covered = {*names, *only_pulled(scenario)}
+    together = len(covered) == len(scenario.products) and (objective != COST or len(names) == 1)
     releases = [Source(name, RELEASES) for name in ([""] if together else names)]
     return tuple(map(str, releases + _dispatch_levers(scenario)))
 

@@ -20,10 +20,11 @@ from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.policy_tables import PolicyTable, tabulate_rule
 from transient.methods.simulation.rules import WarmUpScenario
-from transient.methods.simulation.runs import Runs, product_wip
+from transient.methods.simulation.runs import Runs, net_output, product_wip
 from transient.scenario.control import Control
 from transient.scenario.policy import manufactured_products, rules_of
 from transient.scenario.pricing import Pricing
+from transient.scenario.pulls import only_pulled
 from transient.scenario.schema import Scenario
 
 _PENALTY = 70  # an exponent, with which a throughput 1% too low doubles the score
@@ -32,7 +33,10 @@ Policy = Sequence[PolicyTable]
 
 
 class PolicySample(NamedTuple):
-    """Each field has a value for each replication. Products that represent customers count only in the cost."""
+    """Each field has a value for each replication. Products that represent customers count only in the cost.
+
+    Those that are only pulled count in the cost and the WIP, or making components would pass for throughput.
+    """
 
     cost: Floats
     throughput: Floats
@@ -74,7 +78,9 @@ class Plant:
         placeholder = Control.model_construct(wip_cap=1, sources=stocks)  # lays the engine out for any policy
         run = WarmUpScenario.of(scenario, 0.0, points, pooled=True, control=placeholder)
         engines.check_size_limits(run, follow := objective != COST)
-        self.scenario, self.cancel, self.own = scenario, cancel, manufactured_products(scenario)
+        self.scenario, self.cancel, self.made = scenario, cancel, manufactured_products(scenario)
+        pulled = only_pulled(scenario)
+        self.own = [at for at in self.made if scenario.products[at].name not in pulled]
         self.pricing = Pricing.of(scenario) if objective in (None, COST) else None
         self.engine = (
             _ClusterPlant((scenario, seed, objective), cluster, cancel)
@@ -108,7 +114,7 @@ class Plant:
     def _figures(self, runs: Runs) -> PolicySample:
         wip, cost, own = product_wip(runs), np.zeros(len(runs.output)), self.own
         if pricing := self.pricing:
-            parts = (wip, *pricing.stock_and_late(runs.output, pricing.due_in(runs.demanded)))
+            parts = (wip, *pricing.stock_and_late(net_output(runs), pricing.due_in(runs.demanded)))
             cost = sum((np.einsum("npt,pt->n", *pair) for pair in zip(parts, pricing.weights, strict=True)), cost)
         # The third cohort is left out, because it has the same jobs again, timed from their release.
         finished = runs.finished[:, own, :2].sum(axis=(1, 2))
@@ -119,7 +125,7 @@ class Plant:
             time_spent=runs.cycle_time[:, own, :2].sum(axis=(1, 2)),
             finished=finished,
             unfinished=np.full(len(finished), unfinished / len(finished)),
-            wip=wip[:, own, 1:].sum(axis=1).mean(axis=1),
+            wip=wip[:, self.made, 1:].sum(axis=1).mean(axis=1),
             backlog=runs.backlog[:, own, 1:].sum(axis=1).mean(axis=1),
         )
 

@@ -33,6 +33,7 @@ from transient.scenario import timetable
 from transient.scenario.control import NO_CONTROL, TOTAL_WIP, Control, Source
 from transient.scenario.policy import manufactured_products
 from transient.scenario.pricing import has_costs, has_demand
+from transient.scenario.pulls import only_pulled
 from transient.scenario.schema import Scenario
 
 _WORK = 4.2e8  # events in a search at an effort of 1
@@ -224,6 +225,9 @@ class _PolicySearch:
         if names := features.FEATURES["work orders"](scenario):
             text = f"The search leaves out the due dates of the work orders of {wording.listed(names)}"
             yield warning("work-orders", f"{text}, so its policy can make many of them late. Compare the two plans.")
+        if names := only_pulled(scenario):
+            text = f"WIP and a WIP cap count the pulled jobs of {wording.listed(names)} too"
+            yield warning("pulled-jobs", f"{text}. Throughput, cycle time and backlog are those of the other jobs.")
         if names := features.FEATURES["traces"](scenario):
             text = f"The search and its evaluation use the same trace at {wording.listed(names)}"
             yield warning("trace", f"{text}, so the result is optimistic.")

@@ -10,7 +10,7 @@ import numpy as np
 from transient._util.arrays import Flags, Floats, Integers
 from transient.decisions.control.plant import Policy
 from transient.methods.simulation.policy_tables import PolicyTable, Sensor, possible_states
-from transient.methods.simulation.runs import Runs, product_wip
+from transient.methods.simulation.runs import Runs, net_output, product_wip
 from transient.scenario import policy
 from transient.scenario.control import DISPATCH, STATION_KINDS, Marking, Source
 from transient.scenario.pricing import Pricing
@@ -177,7 +177,7 @@ def highest_reading(scenario: Scenario, source: Source, pilots: Sequence[Runs]) 
         if source.kind in STATION_KINDS or not source.name:
             readings = runs.station_wip[:, at] if source.name else runs.station_wip.sum(axis=1)
         else:
-            stock = (runs.output - Pricing.of(scenario).due_in(runs.demanded))[:, at]
+            stock = (net_output(runs) - Pricing.of(scenario).due_in(runs.demanded))[:, at]
             wip = product_wip(runs)[:, at]
             readings = {"wip": wip, "stock": stock, "position": stock + wip}[source.kind]
         tops.append(math.ceil(np.quantile(readings, 0.995)))

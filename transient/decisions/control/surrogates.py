@@ -178,5 +178,6 @@ def parameters_of(scenario: Scenario) -> Floats:
             yield from (product.costs.wip, product.costs.stock, product.costs.late)
         for totals in (timetable.cumulative_releases, timetable.cumulative_demand):
             yield from totals(scenario, [scenario.horizon])[:, 0] / scenario.horizon
+        yield from (crew.most_people for crew in scenario.crews)
 
     return np.log(np.maximum(list(numbers()), 1e-15))

@@ -8,7 +8,9 @@ from transient._util.arrays import Floats
 from transient.decisions.optimize.objective import simulate_plans
 from transient.decisions.optimize.space import PlanSpace
 from transient.methods.options import RunOptions
+from transient.methods.steady.supply import always_there
 from transient.scenario import timetable
+from transient.scenario.bill_of_materials import BOUGHT
 from transient.scenario.capacity import check
 from transient.scenario.pricing import Pricing
 from transient.scenario.profiles import value_at
@@ -71,30 +73,48 @@ def linear_programme(space: PlanSpace, lead_factor: float, keep_running: bool = 
 
 
 def _rate_limits(space: PlanSpace) -> tuple[sparse.csr_array, Floats]:
-    """Returns the limits of capacity and of the maximum change, as `rows @ rates <= most`."""
+    """Returns the limits of machines, people, parts and the maximum change, as `rows @ rates <= most`."""
     lowest = space.clip(np.zeros(space.ceilings.shape))
-    workload = check(space.plan(0 * lowest)).workload
+    capacity = check(space.plan(0 * lowest))
+    workload, unit_work = capacity.workload, capacity.workload.unit_work
     periods = np.searchsorted(space.edges, workload.edges[:-1], "right") - 1
-    spare = (workload.machines - workload.work()) * np.diff(workload.edges)
-    room = np.column_stack([spare[:, periods == each].sum(axis=1) for each in range(len(space.lengths))])
-    work = np.kron(workload.unit_work[space.products].T, np.diag(space.lengths))
+    spare = workload.machines - workload.work()
+    if crews := capacity.crews:
+        spare, unit_work = (
+            np.vstack([spare, crews.people - crews.work(workload)]),
+            np.hstack([unit_work, crews.unit_work]),
+        )
+    spare = spare * np.diff(workload.edges)
+    room = np.column_stack([spare[:, periods == each].sum(axis=1) for each in range(len(space.lengths))]).ravel()
+    work = np.kron(unit_work[space.products].T, np.diag(space.lengths))
+    if space.part_limits:
+        so_far, fixed = space.released_by(ends := np.nextafter(space.edges[1:], 0))
+        for item, pieces in space.part_limits:
+            work = np.vstack([work, np.kron(pieces, so_far)])
+            room = np.append(room, space.supply(item, ends) - pieces @ fixed[space.products])
     changes, reach = space.change_limits()
-    rows, most = np.vstack([work, changes]), np.append(np.maximum(room.ravel(), work @ lowest.ravel()), reach)
+    rows, most = np.vstack([work, changes]), np.append(np.maximum(room, work @ lowest.ravel()), reach)
     return sparse.csr_array(rows[np.isfinite(most)]), most[np.isfinite(most)]
 
 
 def needed_wip(space: PlanSpace, replications: int, options: RunOptions) -> Floats:
-    """Returns each product's WIP after a whole horizon at the last period's demand, with that period's machines."""
+    """Returns each product's WIP after a whole horizon at the last period's demand, with its machines and people."""
     scenario, rates = space.scenario, as_demanded(space)[:, -1]
-    fields = scenario.to_dict()
-    for station, written in zip(scenario.stations, fields["stations"], strict=True):
+    fields = always_there(
+        scenario, [each.item.name for each in space.part_limits if each.item.product != BOUGHT]
+    ).to_dict()
+    counted = [(each, written, "machines") for each, written in zip(scenario.stations, fields["stations"], strict=True)]
+    counted += [
+        (each, written, "people") for each, written in zip(scenario.crews, fields.get("crews", ()), strict=True)
+    ]
+    for resource, written, field in counted:
         written.pop("downtime", None)
-        if isinstance(machines := station.profile(scenario), Repeating):
-            written["machines"]["exceptions"] = []
-        elif isinstance(machines, tuple):
-            counts = timetable.points_of(machines, scenario)
+        if isinstance(profile := resource.profile(scenario), Repeating):
+            written[field]["exceptions"] = []
+        elif isinstance(profile, tuple):
+            counts = timetable.points_of(profile, scenario)
             last = float(value_at(counts, np.nextafter(scenario.horizon, 0)))
-            written["machines"] = as_count(last or max(count for _, count in counts))
+            written[field] = as_count(last or max(count for _, count in counts))
     for step in (step for product in fields["products"] for step in product["route"]):
         step.pop("initial_wip", None)
 
@@ -103,7 +123,7 @@ def needed_wip(space: PlanSpace, replications: int, options: RunOptions) -> Floa
             fields["products"][at]["releases"] = scenario.products[at].releases.at_rate(rate * share)
         return Scenario.model_validate(fields)
 
-    load = float(check(constant_plan(1)).mean_load.max())
+    load = float(check(constant_plan(1)).resources.mean_load.max())
     (trial,) = simulate_plans([constant_plan(_MAX_LOAD / max(load, _MAX_LOAD))], range(replications), options)
     needed = np.zeros(len(scenario.products))
     if trial is not None:

@@ -19,6 +19,7 @@ from transient.methods.simulation.engines import replication_cost
 from transient.methods.tfm import storage
 from transient.methods.tfm.options import FitOptions
 from transient.results.model import Model
+from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario, stations_with_backlog
 
 _TOLERATED_ERROR = 0.1  # simulation corrects an error in WIP of this size faster than a model is fitted
@@ -45,7 +46,10 @@ class Metamodel(NamedTuple):
     def _curves(self, plan: Scenario, options: RunOptions) -> Floats:
         forecast = registry.METHODS[self.method].run(plan, options)
         names = [product.name for product in plan.products]
-        return np.array([[forecast.curve(key, product=name).value for name in names] for key in ("wip", "output")])
+        curves = np.array([[forecast.curve(key, product=name).value for name in names] for key in ("wip", "output")])
+        # What assemblies take is no stock. Simulated slopes add any cost of the little that a component has left.
+        curves[1, list(network_of(plan).bill.item_of)] = 0
+        return curves
 
     def error(self, plan: Scenario, trial: SimulatedPlan, options: RunOptions) -> float:
         """Returns the relative error in WIP against the plan's simulation."""

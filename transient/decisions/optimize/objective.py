@@ -19,7 +19,7 @@ from transient.methods.parallel import connect_cluster, run_in_order
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.engines import Replicator, blocks, make_replicator
-from transient.methods.simulation.runs import product_wip
+from transient.methods.simulation.runs import net_output, product_wip
 from transient.scenario.pricing import Pricing
 from transient.scenario.schema import Scenario
 
@@ -32,7 +32,7 @@ _Block = tuple[Floats, Floats, Floats]  # WIP and the square of total WIP, summe
 
 class SimulatedPlan(NamedTuple):
     wip: Floats  # [product, point]: the mean
-    output: Floats  # [rank, product, point]: each replication's output, sorted at each point
+    output: Floats  # [rank, product, point]: each replication's output less what assemblies took, sorted at each point
     wip_error: Floats  # [point]: the standard error of the total's mean
 
     def cost(self, pricing: Pricing) -> float:
@@ -65,7 +65,7 @@ def _run_part(position: int, engine: Replicator, part: range) -> tuple[int, _Blo
     except DeadlockError:
         return position, None
     wip = product_wip(runs)
-    return position, (wip.sum(axis=0), (wip.sum(axis=1) ** 2).sum(axis=0), runs.output)
+    return position, (wip.sum(axis=0), (wip.sum(axis=1) ** 2).sum(axis=0), net_output(runs))
 
 
 def _join_blocks(parts: list[_Block]) -> SimulatedPlan:

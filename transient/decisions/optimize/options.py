@@ -116,6 +116,12 @@ def why_not_optimizable(scenario: Scenario) -> str:
             f"The optimiser cannot take the work orders of {listed(both)} beside a demand, because a demand counts "
             f"jobs of one size. Remove those orders, or that demand."
         )
+    needed = {name for each in scenario.products for step in each.route for name in step.needs}
+    if components := [each.name for each in scenario.products if each.demand and each.name in needed]:
+        return (
+            f"The optimiser cannot take a demand for {listed(components)}, which assemblies also take. Remove that "
+            f"demand, or make the pieces for sale a product of their own."
+        )
     if not has_demand(scenario):
         return "No product has a demand, so there is nothing to plan for. Give one a demand, as a rate or as orders."
     if not has_costs(scenario):

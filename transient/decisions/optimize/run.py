@@ -32,6 +32,7 @@ from transient.results.comparison import Comparison
 from transient.results.forecast import Forecast
 from transient.scenario.network import network_of
 from transient.scenario.products import Product
+from transient.scenario.pulls import only_pulled
 from transient.scenario.schema import Scenario
 
 _EVERY_PLAN_DEADLOCKS = "Every plan that was tried deadlocks. Raise or remove a buffer. Simulating a plan shows where."
@@ -222,7 +223,11 @@ def _notes(space: PlanSpace, choices: OptimizeOptions, searched: Scenario) -> It
     planned = [scenario.products[at] for at in space.products]
     if space.note:
         yield note(best_plan.PERIODS, space.note)
-    if names := [each.name for each in scenario.products if not each.demand]:
+    if pulled := only_pulled(scenario):
+        yield note(
+            "pulled", f"The jobs of {listed(pulled)} are pulled, so they follow the plan and get none of their own."
+        )
+    if names := [each.name for each in scenario.products if not each.demand and each.name not in pulled]:
         yield note("no-demand", f"The releases of {listed(names)} stay as they are, because no demand is given.")
     if names := [each.name for each in planned if any(t >= space.edges[0] and n for t, n in each.releases.orders)]:
         yield note("orders", f"A new plan's rates replace the dated releases of {listed(names)}, except frozen ones.")
@@ -231,6 +236,10 @@ def _notes(space: PlanSpace, choices: OptimizeOptions, searched: Scenario) -> It
         yield note("no-lateness-cost", text)
     if names := [each.name for each in planned if each.releases.cv >= 1]:
         yield note("pacing", f"Releases of {listed(names)} come at random. Even pacing (cv 0) usually costs less.")
+    if names := [each.name for each in scenario.products if each.name in pulled and not each.costs.wip]:
+        yield note("free-wip", f"The WIP of {listed(names)} costs nothing here, so the plan does not keep it low.")
+    if scenario.parts:
+        yield note("parts", f"The stock and receipts of {listed([x.name for x in scenario.parts])} stay as they are.")
     if scenario.work_orders:
         text = "The work orders stay as they are. Their due dates have no cost here, so a new plan may make them late."
         yield Diagnostic.warning("work-orders", text)

@@ -99,11 +99,26 @@ def _bounds(space: PlanSpace, extra: Floats | float) -> Iterator[tuple[str, Floa
     yield "with the frozen periods as they are", held_back * (times - processing[:, None] <= space.edges[0])
     yield "under these limits on releases", held_back
 
-    unit_work = check(scenario).workload.unit_work[space.products] / space.yields[:, None]
+    capacity = check(scenario)
+    unit_work = capacity.workload.unit_work[space.products] / space.yields[:, None]
+
+    def short(work: Floats, available: Floats) -> Floats:
+        done = available / np.maximum(work @ needed, 1e-15)
+        return np.asarray(needed * (work > 0)[:, None] * np.maximum(1 - done, 0))
+
     for station, counts, work in zip(scenario.stations, timetable.machine_counts(scenario), unit_work.T, strict=True):
         if work.any():
             elsewhere = np.maximum(processing - work * station.largest_batch, 0)[work > 0].min()
             on_shift = tuple((time, min(count, _HUGE)) for time, count in counts)
-            done = integral(on_shift, np.maximum(times - elsewhere, 0)) / np.maximum(work @ needed, 1e-15)
-            short = needed * (work > 0)[:, None] * np.maximum(1 - done, 0)
-            yield f"because {station.name} has too little capacity", short
+            available = integral(on_shift, np.maximum(times - elsewhere, 0))
+            yield f"because {station.name} has too little capacity", short(work, available)
+    if crews := capacity.crews:
+        unit_work = crews.unit_work[space.products] / space.yields[:, None]
+        for duty, people, work in zip(crews.duties, crews.people - crews.repairs, unit_work.T, strict=True):
+            available = np.interp(times, capacity.edges, np.append(0, np.cumsum(people * np.diff(capacity.edges))))
+            yield (
+                f"because the crew {scenario.crews[duty.crew].name} has too few people or hours",
+                short(work, available),
+            )
+    for item, pieces in space.part_limits:
+        yield f"because too little of {item.name} has come", short(pieces / space.yields, space.supply(item, times))

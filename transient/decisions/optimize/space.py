@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,14 +14,21 @@ from transient._util.errors import InputError
 from transient.decisions.optimize.options import OptimizeOptions, limits_by_product
 from transient.methods.analytic.stepping import initial_output
 from transient.scenario import routing, timetable
+from transient.scenario.bill_of_materials import BOUGHT, Item
 from transient.scenario.network import network_of
 from transient.scenario.profiles import Points, grid, period_edges, value_at
+from transient.scenario.pulls import pieces_moved
 from transient.scenario.schema import Scenario
 
 _DEFAULT_RATES, _MAX_RATES = 80, 400  # decision variables, over all products and periods
 _MIN_PERIODS = 8  # with a level demand, and with any number of products
 _PERIODS_FOR_ORDERS = 20  # in the horizon, so that an order can be made shortly before it is due
 _DIGITS, _MIN_JOBS = 5, 0.01
+
+
+class PartLimit(NamedTuple):
+    item: Item
+    pieces: Floats  # [planned product]: those that one released job needs, with all that it pulls
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,31 @@ class PlanSpace:
     def from_initial_wip(self) -> Floats:
         """Each product's mean output from its initial WIP."""
         return initial_output(self.scenario)[self.products]
+
+    @cached_property
+    def part_limits(self) -> list[PartLimit]:
+        """The parts that the planned products need, and that no pull supplies."""
+        bill = network_of(self.scenario).bill
+        if not bill.needs:
+            return []
+        needs = np.array([pieces_moved(self.scenario, {at: 1})[1] for at in self.products]).T
+        return [
+            PartLimit(item, pieces)
+            for item, pieces in zip(bill.items, needs, strict=True)
+            if pieces.any() and (item.product == BOUGHT or not self.scenario.products[item.product].releases.pulled)
+        ]
+
+    def supply(self, item: Item, times: Floats) -> Floats:
+        """Returns the most pieces that can have come by these times, as if a component took no time to make."""
+        dates, pieces = np.reshape(item.receipts, (-1, 2)).T
+        come = item.initial_stock + np.append(0, pieces.cumsum())[dates.searchsorted(times, side="right")]
+        if item.product == BOUGHT:
+            return np.asarray(come)
+        product, network = self.scenario.products[item.product], network_of(self.scenario)
+        own = self.scenario.model_copy(update={"work_orders": ()})
+        released = timetable.cumulative_releases(own, times)[item.product] * _yields(self.scenario)[item.product]
+        ordered = network.orders.quantity[network.orders.product == item.product].sum()
+        return np.asarray(come + (released + product.initial_wip) * product.pieces + ordered)
 
     @cached_property
     def _frozen(self) -> list[Points]:

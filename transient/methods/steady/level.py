@@ -13,7 +13,7 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.methods.features import FEATURES
 from transient.methods.steady.crew_loads import CrewLoads, crew_loads
-from transient.methods.steady.supply import Supply, always_there, supply_of
+from transient.methods.steady.supply import LongRunSupply, always_there, long_run_supply
 from transient.results.forecast import Key
 from transient.results.steady_state import Figure
 from transient.scenario import policy, timetable
@@ -63,7 +63,7 @@ class LevelScenario(NamedTuple):
     machines: Floats  # [station]: the mean number that can work, given the shifts and the crews
     loads: Floats  # [station]
     crews: CrewLoads
-    supply: Supply
+    supply: LongRunSupply
 
     @property
     def highest_load(self) -> float:
@@ -122,7 +122,7 @@ def level_scenario(scenario: Scenario, scale: float = 1.0) -> LevelScenario:
             "The control policy watches stock, so the demand sets the pace, not the plan's mean rate. Simulate the "
             "plan over a long horizon instead, or remove the policy."
         )
-    supply = supply_of(scenario, rates.tolist())
+    supply = long_run_supply(scenario, rates.tolist())
     products, stocked = [], always_there(scenario, supply.growing)
     for product, rate in zip(stocked.products, rates, strict=True):
         route = tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route)

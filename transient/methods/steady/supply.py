@@ -1,20 +1,21 @@
 """The supply of parts in the long run. Only the stock of a pulled product settles, so any other must never run out."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Iterator
+from itertools import compress
 from typing import NamedTuple
 
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient.scenario.bill_of_materials import BOUGHT
 from transient.scenario.network import network_of
+from transient.scenario.pulls import pieces_moved
 from transient.scenario.schema import Scenario
 
 _PLENTY = 1e12  # pieces, which no run uses up
 
 
-class Supply(NamedTuple):
+class LongRunSupply(NamedTuple):
     bought: list[str]  # the parts that the plan needs
     growing: list[str]  # the products that are made faster than they are taken
     shortage: str  # why some product leaves no steady state, if one does
@@ -35,33 +36,24 @@ class Supply(NamedTuple):
             )
 
 
-def supply_of(scenario: Scenario, rates: list[float]) -> Supply:
+def long_run_supply(scenario: Scenario, rates: list[float]) -> LongRunSupply:
     """`rates` has each product's own releases per time unit."""
     network, products = network_of(scenario), scenario.products
-    bill, released, taken = network.bill, defaultdict[int, float](float), defaultdict[int, float](float)
-    if not bill.needs:
-        return Supply([], [], "")
-    own = {(at, each.pieces): rate for at, (each, rate) in enumerate(zip(products, rates, strict=True)) if rate}
-    for (product, pieces), rate in (*own.items(), *bill.pulled_by(own).items()):
-        released[product] += pieces * rate
-    for step, needs in bill.needs.items():
-        for item, pieces in needs:
-            taken[item] += released[int(network.product[step])] * bill.reach[step] * pieces
-    by_chance = any(x.releases.cv for x, rate in zip(products, rates, strict=True) if rate) or any(
-        step.next for step in network.steps
-    )
+    if not network.bill.needs:
+        return LongRunSupply([], [], "")
+    by_chance = any(each.releases.cv for each in compress(products, rates)) or any(x.next for x in network.steps)
+    amounts = zip(network.bill.items, *pieces_moved(scenario, dict(enumerate(rates))), strict=True)
     bought, growing, shortages = [], [], []
-    for item, need in ((bill.items[at], need) for at, need in sorted(taken.items()) if need):
+    for item, made, need in (each for each in amounts if each[2]):
         if item.product == BOUGHT:
             bought.append(item.name)
             continue
-        made = released[item.product] * float(network.yields[network.first_step[item.product]])
         is_even = math.isclose(made, need)
         if made > need and not is_even:
             growing.append(item.name)
         elif not is_even or (by_chance and not products[item.product].releases.pulled):
             shortages.append(_shortage(item.name, made, need, wording.UNIT_NAMES[scenario.time_unit]))
-    return Supply(bought, growing, next(iter(shortages), ""))
+    return LongRunSupply(bought, growing, next(iter(shortages), ""))
 
 
 def _shortage(name: str, made: float, need: float, unit: str) -> str:
