@@ -12,7 +12,6 @@ from transient._util import wording
 from transient.methods.steady import level
 from transient.methods.steady.level import level_scenario, works_in_shifts
 from transient.results.sizing import Design, StationDesign
-from transient.scenario.crews import Crew
 from transient.scenario.products import Product
 from transient.scenario.repeating import (
     MAX_MACHINES,
@@ -107,19 +106,18 @@ def positions_of(scenario: Scenario, design: Design) -> list[int]:
 
 def smallest_design(scenario: Scenario, present: Design, work: Sequence[float]) -> Design:
     """Returns the fewest machines and people that could do this work, and at least the people that one step takes."""
-    every = [*scenario.stations, *scenario.crews]
-    return tuple(
-        each._replace(
-            machines=_fewest_stable(as_station(every[at]), busy, scenario, _largest_team(every[at], scenario))
-        )
-        for each, at, busy in zip(present, positions_of(scenario, present), work, strict=True)
-    )
+    every, found = [*scenario.stations, *scenario.crews], []
+    for each, at, busy in zip(present, positions_of(scenario, present), work, strict=True):
+        count = _fewest_stable(as_station(every[at]), busy, scenario, largest_team(scenario, each))
+        found.append(each._replace(machines=count))
+    return tuple(found)
 
 
-def _largest_team(resource: Station | Crew, scenario: Scenario) -> int:
-    if isinstance(resource, Station):
+def largest_team(scenario: Scenario, item: StationDesign) -> int:
+    """Returns the most people of a crew that one step takes at once. For a station it is 1."""
+    if not item.is_crew:
         return 1
-    served = {each.name for each in scenario.stations if each.crew and each.crew.work == resource.name}
+    served = {each.name for each in scenario.stations if each.crew and each.crew.work == item.station}
     released = compress(scenario.products, level_scenario(scenario).rates)
     return max((x.people for each in released for x in each.route if x.attended and x.station in served), default=1)
 

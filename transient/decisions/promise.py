@@ -182,12 +182,13 @@ def _time_needed(forecast: OrderForecast, service_level: float) -> float:
     finishes = np.sort(forecast.finishes[:, -1])
     needed = float(finishes[min(math.ceil(service_level * (len(finishes) + 1) - 1e-9), len(finishes)) - 1])
     if math.isinf(needed):
-        station = forecast.longest_waits[0][-1]
+        cause, word = forecast.longest_waits[0][-1], "for" if forecast.waits_for_part[-1] else "at"
+        remedy = "Add a receipt or releases of it" if word == "for" else "Lengthen the horizon"
         raise InputError(
             f"No date can be promised: in {wording.percent(1 - forecast.finished[-1])} of the replications the order "
             f"is unfinished when the simulation stops {wording.moment(forecast.stopped_at, forecast.scenario)}. "
-            + (f"It waits longest at {station}. " * bool(station))
-            + "Lengthen the horizon, or lower the quantity."
+            + (f"It waits longest {word} {cause}. " * bool(cause))
+            + f"{remedy}, or lower the quantity."
         )
     return needed
 

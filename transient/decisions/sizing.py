@@ -212,16 +212,19 @@ class _MachineSearch:
 
     def add_with_crews(self, design: Design, current: _Prediction) -> Design | None:
         """Adds a machine, a person, or a machine with a person of its crew: whichever helps most for what it adds."""
-        if current.state is None or math.isinf(current.quote):  # runs that never settle are slow, and tell little
-            return min((_with_more(design, [at]) for at in range(len(design))), key=self.strain)
         count, found = len(self.names), level_scenario(apply_design(self.scenario, design))
         need = np.append(found.loads, found.crews.loads)[self.positions]
-        if not level.has_buffers(self.scenario):
+        if current.state and not level.has_buffers(self.scenario):
             need[:count] = [current.state.figure("wip", station=name).value for name in self.names] - self.busy[:count]
         by_need = np.argsort(-need, kind="stable").tolist()
-        stations, crews = [[at] for at in by_need if at < count], [[at] for at in by_need if at >= count]
+        # A move lists a position once for each machine or person that it adds.
+        stations = [[at] for at in by_need if at < count]
+        teams = [[at] * designs.largest_team(self.scenario, design[at]) for at in by_need if at >= count]
+        crews = [*teams, *(team[:1] for team in teams if team[1:])]
+        if math.isinf(current.quote):  # runs that never settle are slow, and tell little
+            return min((_with_more(design, each) for each in (*stations, *crews)), key=self.strain)
         serves = found.crews.stations[np.subtract(self.positions, len(found.loads))[count:]]
-        pairs = [[at, crew] for (at,) in stations for (crew,) in crews if serves[crew - count, self.positions[at]]]
+        pairs = [x + team for x in stations for team in teams if serves[team[0] - count, self.positions[x[0]]]]
         likely = [*stations[:_MAX_CANDIDATES], *crews[:_MAX_CREW_CANDIDATES], *pairs[:_MAX_CREW_CANDIDATES]]
         for moves in (likely, [*stations, *crews, *pairs[:MAX_SIZED_STATIONS]]):
             after = self.predict_all(options := [_with_more(design, each) for each in moves])
@@ -378,7 +381,7 @@ class _MachineSearch:
 
 
 def _with_more(design: Design, positions: Sequence[int]) -> Design:
-    return tuple(each._replace(machines=each.machines + (at in positions)) for at, each in enumerate(design))
+    return tuple(each._replace(machines=each.machines + positions.count(at)) for at, each in enumerate(design))
 
 
 def _change_station(design: Design, at: int, **changes: int | Discipline | tuple[Discipline, ...]) -> Design:

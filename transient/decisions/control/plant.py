@@ -77,6 +77,7 @@ class Plant:
         points = [0.0, scenario.horizon] if objective not in (None, COST) else scenario.times.tolist()
         placeholder = Control.model_construct(wip_cap=1, sources=stocks)  # lays the engine out for any policy
         run = WarmUpScenario.of(scenario, 0.0, points, pooled=True, control=placeholder)
+        run = run.model_copy(update={"start": scenario.start})  # shifts need it to find their weekdays
         engines.check_size_limits(run, follow := objective != COST)
         self.scenario, self.cancel, self.made = scenario, cancel, manufactured_products(scenario)
         pulled = only_pulled(scenario)
