@@ -74,9 +74,8 @@ def choose(
     try:
         error = default.error(plan, trial, options) if requested != "tfm" else np.inf
     except InputError as refused:
-        if requested:
+        if requested or support.refusal(plan, "onbtm"):
             raise
-        support.require_supported(plan, "onbtm")
         default, error, notes = Metamodel("onbtm"), np.inf, [str(refused)]
     may_be_wrong = error > _TOLERATED_ERROR or stations_with_backlog(plan)
     worth_fitting = may_be_wrong and choices.effort >= _MIN_FIT_EFFORT and not tfm_refusal(plan)
