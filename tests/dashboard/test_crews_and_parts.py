@@ -258,7 +258,7 @@ def test_the_editor_shows_the_people_needed_and_the_capacity_that_a_crew_leaves(
     tab = Tab(
         "Plan", address=suffix(scenario.with_machines(9, "Assemble").with_machines(9, "Test").with_machines(9, "Weld"))
     )
-    assert editor(tab)["limit"] == [[0, pytest.approx(2)]]
+    assert (editor(tab)["limitLabel"], editor(tab)["limit"]) == ("Capacity", [[0, pytest.approx(2)]])
     shown = editor(tab.set("Draw releases, machines or people", tab.work.state.draft.ids(CREWS)[0]))
     assert (shown["title"], shown["profile"], shown["mayBeUnlimited"]) == ("People: Weld", [[0, 2]], False)
     assert shown["limit"] == [[0, pytest.approx(0.05)]]

@@ -215,7 +215,9 @@ def show_editor(editing: OpenProfile) -> None:
 def _release_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     scenario = capacity.scenario
     index = [product.name for product in scenario.products].index(name)
-    shared, patterned = len(scenario.products) > 1, capacity.has_patterns
+    others = zip(scenario.products, capacity.mean_rates, strict=True)  # the line already counts what is only pulled
+    shared = any(rate or not each.releases.pulled for each, rate in others if each.name != name)
+    patterned = capacity.has_patterns
     demand = scenario.products[index].demand
     label = "Mean capacity" if patterned else "Capacity"
     # Without shifts the browser finds this product's overloads itself, and is sent only those of the other products.

@@ -15,7 +15,7 @@ from dashboard.widgets.forms import shift_form
 from dashboard.widgets.header import header, subtitle
 from transient import Scenario
 from transient._util import listed
-from transient.scenario import machine_counts, people_counts, points_of, release_rates, repeat_lengths
+from transient.scenario import check, machine_counts, people_counts, points_of, release_rates
 
 
 def plan_page() -> None:
@@ -42,7 +42,7 @@ def plan_page() -> None:
             fields.popover("Repeat", "repeating", lambda: repeat_form(editing), "stretch")
             fields.popover("Exact values", "typing", lambda: exact_values(editing), "stretch")
     with drawing:
-        if not subject.resource and not subject.is_demand and subject.name in _only_pulled(work.scenario):
+        if not subject.resource and not subject.is_demand and work.scenario.product(subject.name).releases.pulled:
             markup.notice(_pulled_note(work.scenario, subject.name), "news")
         show_editor(editing)
     show_results(work, run)
@@ -92,7 +92,7 @@ def _choose_subject(work: Workspace) -> Subject:
 def _choose_period(work: Workspace, subject: Subject) -> float:
     scenario = work.scenario
     # The lengths are computed once, because each stroke changes the plan that they are chosen for.
-    patterns = set(repeat_lengths(scenario) if subject.resource else ())
+    patterns = set(map(float, check(scenario).resources.repeats) if subject.resource else ())
     scope = f"period-{work.state.document}-{scenario.horizon}-{scenario.time_unit}-{sorted(patterns)}"
     demands = [points_of(each.demand.rate, scenario) for each in scenario.products if each.demand]
     scope += "-demand" * subject.is_demand + "-people" * (subject.listing == CREWS)
