@@ -61,3 +61,22 @@ def test_one_run_plays_pauses_and_scrubs(visit, server):
     press(page, "Another replication")
     expect(page.get_by_text("replication 2", exact=True)).to_be_visible()
     expect(time).to_have_value(paused)
+
+
+def test_watch_shows_who_waits_for_what(server, visit):
+    # The wheels come at hour 6. One person then builds three bikes of 2 hours each, at two benches.
+    crew, part = "<b>Hands</b>", "<i>Wheel</i>"
+    bikes = product("Bike", step("Bench", 2, waiting=3, needs={part: 2}))
+    parts, benches = [{"name": part, "receipts": [[6, 7]]}], {"machines": 2, "crew": crew}
+    plant = shop(bikes, horizon=24, crews={crew: [[0, 1], [20, 0]]}, parts=parts, Bench=benches)
+    page = visit(links.link(links.View(scenario=plant), server.url, "watch"), ".station")
+    story = {
+        "300": (f"3 waiting (3 short of parts, such as {part}), 0 of 2 working", "0 of 1 busy", "0 in stock", 3),
+        "700": ("1 waiting, 1 of 2 working, 1 waiting for people", "1 of 1 busy", "1 in stock", 0),
+        "2200": ("0 waiting, 0 of 2 working", "off shift", "1 in stock", 0),
+    }
+    for frame, (*states, hollow) in story.items():
+        page.get_by_role("slider", name="Time").fill(frame)
+        for name, state in zip(("Bench", crew, part), states, strict=True):
+            expect(page.get_by_role("img", name=f"{name}: {state}", exact=True)).to_be_visible()
+        expect(page.locator(".dots .short")).to_have_count(hollow)

@@ -92,8 +92,9 @@ def print_forecast(forecast: Forecast) -> None:
 
     for noun, (headings, rows) in {"crew": crew_table(forecast), "part": parts_table(forecast)}.items():
         if rows:
-            print_table(headings, rows[:MAX_ROWS])
-            print_remainder(len(rows), noun)
+            print_table([each.replace(" ", "\n", 1) for each in headings], rows[:_MAX_STATIONS])
+        if (more := len(rows) - _MAX_STATIONS) > 0:
+            print_lines(f"... and {counted(more, f'more {noun}')}. --out FILE.csv writes them all.")
 
 
 def print_order_table(orders: OrderForecast, most: int = MAX_ROWS) -> None:

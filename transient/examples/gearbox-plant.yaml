@@ -1,8 +1,8 @@
 version: 1
 name: Gearbox plant
 description: >-
-  Each gearbox pulls a housing and two gears. In the peak, two machinists cannot keep nine machines busy. Later, a
-  delivery of bearings comes late. Try a third machinist, and then another machine.
+  Each gearbox pulls a housing and two gears. Two machinists cannot keep up with the peak, and later the bearings run
+  out. Try a third machinist, or another machine.
 time_unit: day
 start: 2027-02-01
 horizon: 70

@@ -358,7 +358,7 @@ def _crew_figures(forecast: Forecast) -> dict[str, float]:
 def format_figure(name: str, value: float) -> str:
     if math.isinf(value):
         return "too many" if name.endswith("time_to_recover") else "endless"
-    return number(value, 3 if name in ("peak_time", "peak_lag", "ratio.output", "crew_utilization") else 2)
+    return number(value, 3 if name in ("peak_time", "peak_lag", "ratio.output") else 2)
 
 
 def fill_in(text: str, values: Mapping[str, str]) -> str:

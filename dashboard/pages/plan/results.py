@@ -157,7 +157,7 @@ def _choose_part(forecast: Forecast, product: str) -> str:
     """Offers a choice only if the chart has no room for all the parts. An empty name means the first of them."""
     if len(names := parts_of(forecast.scenario, product)) <= MAX_PART_PANELS:
         return ""
-    ranked, first = list(part_stocks(forecast, product)) or names, f"The {MAX_PART_PANELS} parts that are shortest"
+    ranked, first = list(part_stocks(forecast, product)) or names, f"The {MAX_PART_PANELS} parts most at risk"
     with st.container(width=340):
         return fields.choose("Stock of", "stock-of", ["", *ranked], lambda name: name or first)
 

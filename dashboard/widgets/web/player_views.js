@@ -85,7 +85,7 @@ export class StationsView {
     const some = data.stations.length < data.allStations;
     const title = html("b", {}, some ? `The fullest ${data.stations.length} of ${data.allStations} stations` : "The shop floor");
     const legend = [this.scale, ...statesThatOccur(data.stations).map((state) => key(`state ${state}`, WORDS[state]))];
-    if (data.stations.some(({ short }) => short)) legend.splice(1, 0, key("dot short", "waiting for a part"));
+    if (data.stations.some(({ short }) => short)) legend.splice(1, 0, key("dot short", "short of parts"));
     if (ids.length) legend.push(html("span", {}, "A machine shows the number of its order."));
     // Few stations are drawn large, for a projector.
     this.rowHeight = Math.floor(clamp((HEIGHT - GAUGE_ROW * gauges.length) / this.rows.length, LOWEST_ROW, HIGHEST_ROW));
@@ -138,12 +138,13 @@ export class StationsView {
     const ready = count - Math.ceil(short / this.perDot);
     if (station.short) [...dots.children].forEach((dot, index) => dot.classList.toggle("short", index >= ready));
     // Only the first job's part is known. The others may lack another.
-    lacks.textContent = short ? `${format(short, 9)} for parts, first ${this.data.parts.names[station.lacking[frame]]}` : "";
+    lacks.textContent = short ? `${format(short, 9)} short of parts, such as ${this.data.parts.names[station.lacking[frame]]}` : "";
     waiting.textContent = format(station.waiting[frame], 9);
     const tally = Object.fromEntries(Object.keys(WORDS).map((state) => [state, 0]));
     station.counts?.forEach((counts, activity) => (tally[STATES[activity]] += counts?.[frame] ?? 0));
     if (station.held) {
-      tally.paused = clamp(station.held[frame] - tally.working - tally.setup - tally.blocked - tally.down - tally.unrepaired, 0, tally.off);
+      const onShift = tally.working + tally.setup + tally.blocked + tally.down + tally.unrepaired + tally.unstaffed;
+      tally.paused = clamp(station.held[frame] - onShift, 0, tally.off);
       tally.off -= tally.paused;
     }
     const orders = [];

@@ -8,7 +8,7 @@ from transient.results.forecast import Forecast
 from transient.results.people_and_parts import components, crew_utilization, first_run_outs, part_stocks
 from transient.scenario.schema import Scenario
 
-PARTS_NOTE = "Stock is the mean of the replications, so a part can run out in some of them while its mean is above 0."
+PARTS_NOTE = "Stock is a mean, so a part can run out in some replications while it is above 0."
 _Table = tuple[list[str], list[list[str]]]  # headings and rows
 
 
@@ -34,7 +34,7 @@ def crew_table(forecast: Forecast) -> _Table:
         [name, _percent(mean), _percent(float(np.nanmax(forecast.curve("crew_utilization", station=name).value)))]
         for name, mean in crew_utilization(forecast).items()
     ]
-    return ["Crew", "Mean utilization", "Highest"], rows
+    return ["Crew", "Mean utilization", "Highest utilization"], rows
 
 
 def parts_table(forecast: Forecast) -> _Table:
@@ -43,7 +43,7 @@ def parts_table(forecast: Forecast) -> _Table:
     for name, stock in part_stocks(forecast).items():
         pieces = (wording.number(wording.jobs(each)) for each in (stock[0], stock.min(), stock[-1]))
         rows.append([name, *pieces, wording.instant(run_outs[name], scenario) if name in run_outs else "-"])
-    return ["Part", "Stock at the start", "Lowest mean", "At the end", "Runs out, by the plan"], rows
+    return ["Part", "Initial stock", "Lowest stock", "Final stock", "Runs out"], rows
 
 
 def _percent(share: float) -> str:

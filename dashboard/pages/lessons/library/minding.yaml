@@ -1,6 +1,6 @@
 version: 1
 name: Machines that share an operator
-description: Each machine runs alone until it stops, and then needs the operator. There is always work for it.
+description: Each machine runs alone until it jams, and then needs the operator. There is always work for it.
 time_unit: h
 horizon: 80
 step: 1

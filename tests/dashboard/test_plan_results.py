@@ -1,0 +1,46 @@
+"""The Plan page's results for a factory with components and many parts."""
+
+import time
+
+from streamlit.testing.v1 import AppTest
+
+from dashboard.pages.plan import results
+from dashboard.state.workspace import Workspace
+from tests.dashboard.test_every_page import APP, figures, text
+from tests.shops import product, shop, step
+from transient.methods import Attempt
+
+PARTS = [{"name": f"P{number}", "initial_stock": 50 - 12 * number} for number in range(5)]
+BIKE = product("Bike", step("Assemble", 0.5, needs={"Frame": 1} | {each["name"]: 1 for each in PARTS}), orders=[(1, 4)])
+FRAME = {"name": "Frame", "route": [step("Weld", 0.5)], "releases": {"pulled": True}}
+
+
+def opened():
+    """Returns the Plan page once it has a chart."""
+    app = AppTest.from_file(str(APP), default_timeout=600)
+    app.session_state.workspace = Workspace(shop(FRAME, BIKE, horizon=8, parts=PARTS))
+    while not figures(app.run()):
+        assert not app.exception
+        assert "It stopped with" not in text(app)
+        time.sleep(0.1)
+    return app
+
+
+def headings(app):
+    return [each["text"][3:-4] for each in figures(app)[0]["layout"]["annotations"]]
+
+
+def box(app, label):
+    return next(each for each in app.selectbox if each.label == label)
+
+
+def test_with_no_preview_it_simulates_and_opens_on_the_end_product(monkeypatch):
+    monkeypatch.setattr(results, "instant_result", lambda _, name, *__, **___: Attempt(name, refusal="It is too odd."))
+    app = opened()
+    assert "Only the simulation is drawn." in text(app)
+    assert (headings(app)[0], headings(app)[-3]) == ("WIP: Bike", "Stock: P4 (1 of 6 parts)")
+    box(app, "Stock of").select("P0").run()
+    assert headings(app)[-2:] == ["WIP by station, all products", "Stock: P0"]
+    box(app, "Results for").select("").run()
+    assert headings(app.run())[0] == "WIP, with components"
+    assert "The totals also count the jobs of components: Frame." in text(app)
