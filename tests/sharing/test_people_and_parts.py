@@ -1,6 +1,7 @@
 """Crews and parts in charts, sentences, reports and workbooks. The small factories are worked by hand."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 
 import transient
 from tests.sharing.test_documents import Page
-from tests.shops import machine, product, shop, step
+from tests.shops import machine, priced, product, shop, step
 from transient.cli.printing import print_forecast, print_order_table
 from transient.io.html import forecast_report
 from transient.io.spreadsheets import forecast_workbook
@@ -120,6 +121,16 @@ def test_the_release_rate_has_what_a_rate_pulls_but_not_what_an_order_pulls():
     for name, rate in (("Wheel", 2), ("", 3)):
         (drawn,) = (each for each in forecast.plot(name).data if each.name == "Releases, without orders")
         assert drawn.y[1:] == pytest.approx([rate] * 8)
+
+
+def test_an_approximation_s_chart_counts_against_demand_only_what_assemblies_leave():
+    # Three bikes take the one frame in stock and two of the four that are made. Three are due.
+    bikes = product("Bike", step("Assemble", 1, needs={"Frame": 1}), orders=[(0, 3)])
+    frames = priced(product("Frame", step("Weld", 1), orders=[(0, 4)]), due=[(6, 3)]) | {"initial_stock": 1}
+    simulated = simulate(bikes, frames)
+    means = {key: curve for key, curve in simulated.curves.items() if key.metric not in ("late", "on_time")}
+    drawn = replace(simulated, curves=means).plot("Frame").data
+    assert [each.y[-1] for each in drawn if each.name == "Late" and each.fill == "tozeroy"] == [1]
 
 
 def test_an_order_waits_for_a_part_and_at_a_station(capsys):

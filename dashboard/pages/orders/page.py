@@ -203,5 +203,5 @@ def _show_steps(replication: OrderForecast, order: str) -> None:
     with numbers:
         unit = "" if scenario.start else f" ({UNIT_NAMES[scenario.time_unit]})"
         st.html(markup.table(["Step", "Waits", f"Starts{unit}", f"Ends{unit}"], rows, "numbers"))
-        shifts = any(each.has_shifts for each in scenario.stations)
+        shifts = any(each.has_shifts for each in scenario.stations) or any(each.has_shifts for each in scenario.crews)
         markup.aside(f"This is one replication, in which the order has its likely finish.{_OFF_SHIFT * shifts}")

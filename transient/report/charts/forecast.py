@@ -17,7 +17,7 @@ from transient.results.people_and_parts import components
 from transient.scenario import timetable
 from transient.scenario.capacity import check
 from transient.scenario.pricing import Pricing
-from transient.scenario.products import NO_DEMAND
+from transient.scenario.products import NO_DEMAND, Product
 from transient.scenario.schema import Scenario, stations_with_backlog
 
 _MAX_STATIONS = 16  # rows of the heat map
@@ -177,13 +177,17 @@ def _demand_curves(forecast: Forecast, product: str) -> tuple[Floats, Floats, Fl
     if Key("late", product) in forecast.curves:
         return value("demand"), value("stock"), value("late")
     following = any((products[at].demand or NO_DEMAND).follows for at in chosen)
-    taken = set(components(forecast.scenario)) & {products[at].name for at in chosen}  # assemblies go before demand
-    unknown = any(Key("output", products[at].name) not in forecast.curves for at in chosen)
-    if not chosen or following or taken or unknown:
+    if not chosen or following or any(Key("output", products[at].name) not in forecast.curves for at in chosen):
         return None
     due = Pricing.of(forecast.scenario).due[chosen]
-    ahead = np.array([forecast.curves[Key("output", products[at].name)].value for at in chosen]) - due
+    ahead = np.array([_net_output(forecast, products[at]) for at in chosen]) - due
     return due.sum(axis=0), np.maximum(ahead, 0).sum(axis=0), np.maximum(-ahead, 0).sum(axis=0)
+
+
+def _net_output(forecast: Forecast, product: Product) -> Floats:
+    """Returns the output less what assemblies took. They go before demand, and take any initial stock first."""
+    output, stock = forecast.curve("output", product=product.name), forecast.curves.get(Key("parts", product.name))
+    return output.value if stock is None else np.minimum(output.value, stock.value / product.pieces)
 
 
 def demand_traces(forecast: Forecast, product: str) -> list[Spec]:
