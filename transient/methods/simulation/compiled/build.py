@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from transient._util.arrays import Records
-from transient.methods.simulation import deadlock, order_runs, queue_rules, rules
+from transient.methods.simulation import crew_rules, deadlock, order_runs, queue_rules, rules
 from transient.methods.simulation.compiled import records
 from transient.methods.simulation.compiled.build_people_and_parts import with_crews, with_parts
 from transient.methods.simulation.compiled.calendar import empty_calendar
@@ -62,8 +62,8 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         for number, step in enumerate(dispatching):
             step["finished_queue"] = len(queues) + number
         queues += [{}] * (len(dispatching) + len(scenario.products))
-    for part in (*stations, *machines) if controlled or uses.crews or uses.parts else ():
-        part["plain"] = False  # every event takes the general path
+    for part in (*stations, *machines) if controlled or network.bill.on_arrival else ():
+        part["plain"] = False  # only the general path calls the controller, and pulls on arrival
     products["plain"] = [stations[steps[first]["station"]]["plain"] for first in products["first_step"]]
     products["plain"] &= products["demand_for"] == NONE
     event_rate = max(rules.expected_events(scenario, scenario.horizon), 1) / scenario.horizon
@@ -238,8 +238,11 @@ def _stations(
     stations, words, visits = [], 0, defaultdict(list)
     machines: list[_Row] = []
     queues: list[_Row] = []
-    for step, priority_class in zip(steps, queue_rules.priority_classes(network_of(scenario)), strict=True):
+    network, needs_people = network_of(scenario), defaultdict(set)
+    classes, shares = queue_rules.priority_classes(network), crew_rules.attended_shares(network)
+    for step, priority_class, share in zip(steps, classes, shares, strict=True):
         visits[step["station"]].append((step, priority_class))
+        needs_people[step["station"]].add(share > 0)
     for index, (station, counts) in enumerate(zip(scenario.stations, timetable.machine_counts(scenario), strict=True)):
         row = _station_parameters(station, streams) | {"at_risk": station.name in at_risk}
         row |= {"first_machine": len(machines), "first_word": words, "first_queue": len(queues)}
@@ -250,7 +253,10 @@ def _stations(
         queues += [{"priority_class": priority_class} for priority_class, _ in kinds]
         shares_streams = not any(step["has_machine_streams"] for step, _ in visits[index])
         row["plain"] = queue_rules.is_plain(station) and len(kinds) == 1 and shares_streams and not has_lots
-        row["knows_times_ahead"] |= row["plain"]  # the fast path draws a job's time as it arrives, in the same order
+        attended = needs_people[index]
+        row["is_attended"], row["plain"] = attended == {True}, row["plain"] and len(attended) == 1
+        # With no people to wait for, the fast path draws a job's time as it arrives, which is in the same order.
+        row["knows_times_ahead"] |= row["plain"] and not row["is_attended"]
         most = max(count for _, count in counts)
         slots = int(max((n for _, n in counts if math.isfinite(n)), default=0)) + spares * math.isinf(most)
         common = {"station": index, "pauses": station.pauses, "plain": row["plain"] and index not in blockable}

@@ -84,6 +84,21 @@ def _leave_queue(state: SimState, crew: Record, index: Index) -> None:
     state.machines[index].lacks_people = False
 
 
+@inlined
+def request_people(state: SimState, index: Index) -> None:
+    crew = state.crews[state.tasks[index].crew]
+    _join_queue(state, crew, index)
+    _request_assignment(state, crew)
+
+
+@inlined
+def free_people(state: SimState, task: Record, now: float) -> None:
+    crew = state.crews[task.crew]
+    add_time(crew, now)
+    crew.busy -= task.people
+    _request_assignment(state, crew)
+
+
 @outlined
 def update_task(state: SimState, index: Index, now: float) -> None:
     """If a machine's task has changed, frees the people of the old one, and asks for those of the new one."""
@@ -97,19 +112,15 @@ def update_task(state: SimState, index: Index, now: float) -> None:
         return
     if crew_rules.waits_anew(old, kind, number == task.crew):
         task.since = queue_rules.joining_time(now, state.config[0].instant)
-    if task.crew != NONE:
-        crew = state.crews[task.crew]
-        if machine.lacks_people:
-            _leave_queue(state, crew, index)
-        else:
-            add_time(crew, now)
-            crew.busy -= task.people
-        _request_assignment(state, crew)
+    if machine.lacks_people:
+        _leave_queue(state, state.crews[task.crew], index)
+        _request_assignment(state, state.crews[task.crew])
+    elif task.crew != NONE:
+        free_people(state, task, now)
     task.crew, task.people = number, people
     if number != NONE:
         task.rank = crew_rules.REPAIR_PRIORITY if kind == crew_rules.REPAIR else task.priority
-        _join_queue(state, state.crews[number], index)
-        _request_assignment(state, state.crews[number])
+        request_people(state, index)
 
 
 @outlined

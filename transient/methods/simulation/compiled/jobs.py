@@ -43,7 +43,7 @@ def join(state: SimState, index: Index, now: float) -> None:
     station = state.stations[state.steps[state.jobs[index].step].station]
     station.wip += 1
     if state.uses.parts and parts.lacks_parts(state, index):
-        _number_arrival(state, index)
+        number_arrival(state, index)
         parts.wait_for_parts(state, index, now)
         station.short += 1
     else:
@@ -51,7 +51,7 @@ def join(state: SimState, index: Index, now: float) -> None:
 
 
 @inlined
-def _number_arrival(state: SimState, index: Index) -> None:
+def number_arrival(state: SimState, index: Index) -> None:
     state.jobs[index].arrival = state.counters[0].arrivals
     state.counters[0].arrivals += 1
 
@@ -60,7 +60,7 @@ def _number_arrival(state: SimState, index: Index) -> None:
 def _enqueue(state: SimState, index: Index, now: float) -> None:
     step = state.steps[state.jobs[index].step]
     station = state.stations[step.station]
-    _number_arrival(state, index)
+    number_arrival(state, index)
     state.jobs[index].key = 0.0
     queues.push(state, station, step, index, now)
     station.waiting += 1
@@ -129,7 +129,7 @@ def _wait_to_enter(state: SimState, index: Index, station: Index, queue: Index) 
 
 @inlined
 def _hand_to_controller(state: SimState, index: Index, queue: Index) -> None:
-    _number_arrival(state, index)
+    number_arrival(state, index)
     queues.append(state.jobs, state.queues[queue], index)
 
 
@@ -160,23 +160,35 @@ def release(state: SimState, product: Record, now: float) -> None:
 def _release_job(state: SimState, index: Index, now: float) -> None:
     if state.uses.parts:
         state.jobs[index].next = NONE
-        _release_with_components(state, index, now)
+        _release_list(state, index, now)
     else:
-        _offer(state, index, now)
+        offer(state, index, now)
 
 
 @outlined
-def _release_with_components(state: SimState, first: Index, now: float) -> None:
-    """Releases a list of new jobs, each after all that it pulls. The list is the stack of a depth-first search."""
+def _release_list(state: SimState, first: Index, now: float) -> None:
+    first = with_components(state, first, now)
     while first != NONE:
-        job, own = state.jobs[first], state.job_parts[first]
-        product = state.products[state.steps[job.step].product]
+        index, first = first, np.uint32(state.jobs[first].next)
+        offer(state, index, now)
+
+
+@inlined
+def with_components(state: SimState, first: Index, now: float) -> Index:
+    """Puts all that each job of a list of new jobs pulls before it, to any depth. Returns the list's new first job."""
+    before, index = NONE, first
+    while index != NONE:
+        own, product = state.job_parts[index], state.products[state.steps[state.jobs[index].step].product]
         if own.has_pulled or product.first_pull == product.end_pull:
-            index, first = first, np.uint32(job.next)
-            _offer(state, index, now)
+            before, index = np.uint32(index), np.uint32(state.jobs[index].next)
+            continue
+        own.has_pulled = True
+        index = _new_components(state, (product.first_pull, product.end_pull), _as_parent(state, index), index, now)
+        if before == NONE:
+            first = index
         else:
-            own.has_pulled = True
-            first = _new_components(state, (product.first_pull, product.end_pull), _as_parent(state, first), first, now)
+            state.jobs[before].next = index
+    return first
 
 
 @inlined
@@ -187,7 +199,7 @@ def _as_parent(state: SimState, index: Index) -> Parent:
     return Parent(lots.pieces_of(state, index), 0, np.inf, 0)
 
 
-@outlined
+@inlined
 def _new_components(state: SimState, pulls: tuple[Index, Index], parent: Parent, rest: Index, now: float) -> Index:
     """Makes the jobs of a range of pulls, and returns the first of a list that has them before the `rest`."""
     first, last = rest, NONE
@@ -215,10 +227,10 @@ def _new_components(state: SimState, pulls: tuple[Index, Index], parent: Parent,
     return first
 
 
-@inlined
+@outlined
 def pull(state: SimState, first: Index, end: Index, parent: Parent, now: float) -> None:
     """Releases the jobs of a range of pulls."""
-    _release_with_components(state, _new_components(state, (first, np.uint32(end)), parent, NONE, now), now)
+    _release_list(state, _new_components(state, (first, np.uint32(end)), parent, NONE, now), now)
 
 
 @outlined
@@ -243,7 +255,7 @@ def new_lot(state: SimState, position: int, number: int, now: float) -> Index:
 
 
 @inlined
-def _offer(state: SimState, index: Index, now: float) -> None:
+def offer(state: SimState, index: Index, now: float) -> None:
     """A released job enters at once, unless a policy controls releases or its first station has a finite buffer."""
     config, step = state.config[0], state.steps[state.jobs[index].step]
     product, first = state.products[step.product], step.station

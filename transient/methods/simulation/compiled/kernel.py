@@ -1,10 +1,7 @@
 """The compiled event loop. It follows the SimPy engine event for event.
 
 Its calendar has two parts: the `wheel` holds most ends of jobs, and the tree in `calendar` holds all other events.
-
-The commonest event is alone in its instant, and at a station that is plain (see `queue_rules.is_plain`). Nothing else
-can then affect which job starts where. So a fast path puts an arriving job straight onto a free machine, and takes a
-machine straight to its next job. The result is the same as on the general path.
+Most events take the `fast_path`.
 """
 
 import numpy as np
@@ -12,7 +9,17 @@ import numpy as np
 from transient._util.arrays import Index, Integers, Record
 from transient._util.jit import inlined, kernel, outlined, prefetch
 from transient.methods.simulation import order_runs
-from transient.methods.simulation.compiled import calendar, control, crews, jobs, lots, machines, parts, queues, starts
+from transient.methods.simulation.compiled import (
+    calendar,
+    control,
+    crews,
+    fast_path,
+    jobs,
+    lots,
+    machines,
+    parts,
+    starts,
+)
 from transient.methods.simulation.compiled.records import (
     ANIMATED_MACHINES,
     CREW_SHIFT,
@@ -23,7 +30,6 @@ from transient.methods.simulation.compiled.records import (
     NEEDS_MORE_MACHINES,
     NONE,
     RECEIPT,
-    SCRAP,
     SHIFT,
     STOPPED,
     UNLIMITED,
@@ -32,13 +38,9 @@ from transient.methods.simulation.compiled.records import (
 )
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.part_rules import Parent
-from transient.methods.simulation.queue_rules import can_start
 from transient.methods.simulation.rules import (
     ACTIVITIES,
-    EMPTY,
-    IDLE,
     OFF_SHIFT,
-    PROCESSING,
     WAITING_FOR_CREW,
     WORKING,
 )
@@ -126,12 +128,11 @@ def _replicate(state: SimState, runs: Runs, stop: Integers) -> int:
             else:
                 return FINISHED
         slot, following = _take_event(state, now)
-        # A controller has to see every event, and so does a log.
-        if not (state.uses.control or state.uses.lots or state.uses.crews):
+        if not (state.uses.control or state.uses.lots):  # a controller has to see every event, and so does a log
             alone = instant_ended and following > now + instant
-            took_fast_path = alone and _try_fast_path(state, runs, slot, now)
+            took_fast_path = alone and fast_path.try_event(state, runs, slot, now)
         if took_fast_path:
-            instant_ended = not counters.dispatch_requests
+            instant_ended = not (state.uses.crews or counters.dispatch_requests)
         elif _handle_event(state, runs, slot, now):
             instant_ended = False
         else:
@@ -263,74 +264,6 @@ def _admit_and_start(state: SimState, runs: Runs, now: float) -> None:
             return
         else:
             starting = True
-
-
-@inlined
-def _try_fast_path(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
-    """Returns False, with nothing done, if the event must take the general path."""
-    if slot < len(state.machines):
-        machine = state.machines[slot]
-        # The event must be the end of a job that cannot be blocked, with no overtime and no failure at this instant.
-        if not machine.plain & (machine.activity == WORKING) & (machine.switches_at > now + state.config[0].instant):
-            return False
-        _fast_finish(state, runs, slot, now)
-        return True
-    index = np.uint32(slot - len(state.machines))
-    if index == len(state.products) or not (state.products[index].plain and jobs.has_spare_job(state)):
-        return False
-    product = state.products[index]
-    job = jobs.new_job(state, product.first_step)
-    jobs.enter(state, state.jobs[job], now)
-    _fast_arrive(state, job, state.steps[product.first_step], now)
-    jobs.schedule_release(state, index, draw(state.streams[product.gap_stream], state.tables), now)
-    return True
-
-
-@inlined
-def _fast_finish(state: SimState, runs: Runs, index: Index, now: float) -> None:
-    machine = state.machines[index]
-    station, job, step = state.stations[machine.station], machine.jobs, state.steps[machine.step]
-    station.wip -= 1
-    if can_start(free_machines=1, waiting=station.waiting, smallest_batch=1, starts_allowed=1):
-        station.waiting -= 1
-        _fast_start(state, index, queues.pop_front(state.jobs, state.queues[station.first_queue]), now)
-    else:
-        machine.jobs, machine.phase, machine.load, machine.ends_at = NONE, EMPTY, 0, np.inf
-        machines.change_activity(state, index, WORKING, IDLE, now)
-        calendar.reschedule(state.calendar, index, machine.switches_at)
-    target = jobs.next_step(state, step, job)
-    if target < SCRAP:
-        state.jobs[job].step = target
-        _fast_arrive(state, job, state.steps[target], now)
-    else:
-        jobs.leave(state, runs, job, target, now)
-
-
-@inlined
-def _fast_arrive(state: SimState, job: Index, step: Record, now: float) -> None:
-    station = state.stations[step.station]
-    if not station.plain:
-        jobs.join(state, job, now)
-        return
-    station.wip += 1
-    state.jobs[job].key = draw(state.streams[step.stream], state.tables)
-    if can_start(free_machines=station.free, waiting=1, smallest_batch=1, starts_allowed=1):
-        index = machines.lowest_free_machine(state, station)
-        machine = state.machines[index]
-        machine.phase, machine.load = PROCESSING, 1
-        machines.change_activity(state, index, IDLE, WORKING, now)
-        _fast_start(state, index, job, now)
-    else:
-        queues.append(state.jobs, state.queues[station.first_queue], job)
-        station.waiting += 1
-
-
-@inlined
-def _fast_start(state: SimState, index: Index, job: Index, now: float) -> None:
-    machine = state.machines[index]
-    machine.jobs, machine.step, state.jobs[job].next = job, state.jobs[job].step, NONE
-    machine.ends_at = now + state.jobs[job].key
-    machines.schedule(state, index, now)
 
 
 @inlined

@@ -191,7 +191,7 @@ def _review_task(state: SimState, index: Index, now: float) -> None:
         crews.update_task(state, index, now)
 
 
-@outlined
+@inlined
 def follow_people(state: SimState, index: Index, now: float) -> None:
     """Stops or resumes a machine's work or repair, after its people have gone or come."""
     machine, task = state.machines[index], state.tasks[index]

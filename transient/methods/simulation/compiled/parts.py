@@ -13,7 +13,7 @@ from transient.methods.simulation.runs import Runs
 @inlined
 def reset_parts(state: SimState) -> None:
     for item in state.items:
-        item.stock, item.made, item.used = item.initial_stock, 0.0, 0.0
+        item.stock, item.made, item.used, item.wanted = item.initial_stock, 0.0, 0.0, np.inf
     for step in state.assembly_steps:
         step.length, step.lacking, step.is_listed = 0, step.first_need, False
 
@@ -22,7 +22,7 @@ def reset_parts(state: SimState) -> None:
 def add_to_stock(state: SimState, item: Record, pieces: float) -> None:
     item.stock += pieces
     item.made += pieces
-    state.counters[0].parts_changed = True
+    state.counters[0].parts_changed |= part_rules.is_enough(item.stock, item.wanted)
 
 
 @inlined
@@ -44,7 +44,7 @@ def wait_for_parts(state: SimState, index: Index, now: float) -> None:
     """Puts a job in its step's list, behind all those of its own priority or a higher one."""
     counters, job = state.counters[0], state.jobs[index]
     step, priority = state.assembly_steps[job.step], lots.priority_of(state, index)
-    job.key, counters.parts_changed = now, True
+    job.key = now
     if step.length and lots.priority_of(state, step.tail) < priority:
         before, after = NONE, np.uint32(step.head)
         while lots.priority_of(state, after) >= priority:
@@ -52,6 +52,7 @@ def wait_for_parts(state: SimState, index: Index, now: float) -> None:
         queues.insert(state.jobs, step, before, index)
     else:
         queues.append(state.jobs, step, index)
+    counters.parts_changed |= step.head == index
     if not step.is_listed:
         step.is_listed, state.waiting_steps[counters.waiting_steps] = True, job.step
         counters.waiting_steps += 1
@@ -84,11 +85,13 @@ def _has_all_parts(state: SimState, step: Record, pieces: float) -> bool:
     """Also reserves each part that the job is short of, and notes the first that it cannot have."""
     search, lacking = state.counters[0].part_searches, NONE
     for number in range(step.first_need, step.end_need):
-        item = state.items[state.needs[number].item]
-        if not part_rules.is_enough(item.stock, state.needs[number].pieces * pieces):
-            item.reserved_in = search
-        if item.reserved_in == search and lacking == NONE:
-            lacking = step.lacking = np.uint32(number)
+        # These are written without branches, which the processor could not predict.
+        item, needed = state.items[state.needs[number].item], state.needs[number].pieces * pieces
+        short, reserved = not part_rules.is_enough(item.stock, needed), item.reserved_in == search
+        item.wanted = min(needed if short else np.inf, item.wanted if reserved else np.inf)
+        item.reserved_in = search * (short | reserved)
+        lacking = min(lacking, np.uint32(number) if short | reserved else NONE)
+    step.lacking = step.lacking if lacking == NONE else lacking
     return bool(lacking == NONE)
 
 

@@ -65,6 +65,7 @@ STATION = _record(
     starts_allowed=COUNT,
     short="i4",  # jobs that wait for parts, and are not in the queue yet
     choosing="i4",  # machines that have chosen jobs, and wait for people to begin them
+    is_attended=FLAG,  # all its work needs people
     reorders=FLAG,  # see `crew_rules.reordering_stations`
     must_choose_again=FLAG,
 )
@@ -157,8 +158,9 @@ CREW = _record(
     since=REAL,
 )
 CREW_STEP = _record(attended=REAL, people=COUNT)
-# A part or a product in stock. All amounts are pieces, and `made` includes those received.
-ITEM = _record(initial_stock=REAL, stock=REAL, made=REAL, used=REAL, reserved_in=COUNT)
+# A part or a product in stock. All amounts are pieces, and `made` includes those received. Less stock than is
+# `wanted` helps no waiting job. `reserved_in` is the last search of the waiting jobs in which one was short of it.
+ITEM = _record(initial_stock=REAL, stock=REAL, made=REAL, used=REAL, wanted=REAL, reserved_in=COUNT)
 NEED = _record(item=INDEX, pieces=REAL)
 PULL = _record(product=INDEX, pieces=REAL, stream=COUNT)
 INITIAL_PULL = _record(pull=INDEX, priority=COUNT, due=REAL, stream=COUNT)

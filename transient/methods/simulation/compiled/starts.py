@@ -8,7 +8,7 @@ from transient.methods.simulation.compiled import crews, jobs, lots, machines, q
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import can_start, joining_time, needs_setup, time_from_key
-from transient.methods.simulation.rules import PROCESSING, SETTING_UP
+from transient.methods.simulation.rules import PROCESSING, SETTING_UP, WAITING_FOR_CREW, WORKING
 
 
 @inlined
@@ -88,7 +88,7 @@ def _ask_for_people(state: SimState, station: Record, index: Index, now: float) 
         _begin_with_people(state, index, now)
 
 
-@outlined
+@inlined
 def _begin_with_people(state: SimState, index: Index, now: float) -> None:
     """Also splits the processing time into the part that needs people, and the rest."""
     machine, task = state.machines[index], state.tasks[index]
@@ -135,8 +135,28 @@ def assign_people(state: SimState, now: float) -> None:
             if index == NONE:
                 crew.changed = False
                 break
-            if state.tasks[index].begun:
-                machines.follow_people(state, index, now)
+            if not state.uses.recording and state.machines[index].plain and not state.tasks[index].begun:
+                _begin_plain(state, index, now)
             else:
-                _begin_with_people(state, index, now)
-            machines.update(state, index, now)
+                _follow_people(state, index, now)
+
+
+@inlined
+def _begin_plain(state: SimState, index: Index, now: float) -> None:
+    """Does the same as `_follow_people`, for a machine that has no setups, batches or busy clock."""
+    machine, task = state.machines[index], state.tasks[index]
+    machine.step, task.begun = state.jobs[machine.jobs].step, True
+    whole = draw(state.streams[state.steps[machine.step].stream], state.tables)
+    machine.ends_at, task.unattended = now + whole * task.share, whole - whole * task.share
+    state.stations[machine.station].choosing -= 1
+    machines.change_activity(state, index, WAITING_FOR_CREW, WORKING, now)
+    machines.schedule(state, index, now)
+
+
+@outlined
+def _follow_people(state: SimState, index: Index, now: float) -> None:
+    if state.tasks[index].begun:
+        machines.follow_people(state, index, now)
+    else:
+        _begin_with_people(state, index, now)
+    machines.update(state, index, now)
