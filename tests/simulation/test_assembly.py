@@ -119,7 +119,7 @@ def test_a_step_that_few_jobs_pass_pulls_only_for_those(engine):
 
 
 def test_pieces_that_an_assembly_takes_do_not_also_meet_a_demand(engine):
-    # Of the three that the bikes take, one is the initial stock. So two of the four that are made are left for three due.
+    # One of the three that the bikes take is initial stock. So two of the four made are left, and three are due.
     bikes = product("Bike", step("M", 1, needs={"Frame": 1}), orders=[[0, 3]])
     frames = priced(product("Frame", step("Weld", 1), orders=[[0, 4]]), due=[[6, 3]]) | {"initial_stock": 1}
     forecast = run(shop(bikes, frames, horizon=7), engine)

@@ -131,7 +131,7 @@ def test_the_end_of_a_shift_applies_to_people(engine, at_station, of_crew, atten
     forecast = run(transient.load(fields), engine)
     assert finishes(forecast) == expected
     assert np.isnan(values(forecast, "crew_utilization", station="Op")[9:25]).all()
-    overtime = any("Overtime is 20% of the work of Op" in text for text in forecast.warnings)
+    overtime = any("Overtime is 20% of the work of crew Op" in text for text in forecast.warnings)
     assert overtime == (expected[0] == 10 and attended == 1)
 
 

@@ -1,11 +1,13 @@
 """The recursion, the wheel and the smaller kernels give the events of the general loop, with the same seed."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transient
-from tests.simulation.random_factories import SHAPES, random_factory
+from tests.simulation.random_factories import SHAPES, random_factory, with_assembly, with_crews
 from tests.simulation.test_agreement import ENGINES, assert_same, compiled_draws, outcome
 from transient.methods.simulation.compiled import build, wheel
 from transient.methods.simulation.compiled.engine import CompiledEngine
@@ -14,8 +16,8 @@ from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.rules import WarmUpScenario
 from transient.methods.simulation.simpy.streams import Streams
 
-COUNTED = ("station_wip", "released", "output", "scrap", "backlog", "scrapped", "finished")
-TIMED = ("worked", "spent", "cycle_time")
+COUNTED = ("station_wip", "released", "output", "scrap", "backlog", "scrapped", "finished", "parts", "stranded")
+TIMED = ("worked", "spent", "cycle_time", "crew_worked")
 
 
 def single_machines(seed):
@@ -79,6 +81,25 @@ def test_the_recursion_gives_the_events_of_the_event_loop(seeds):
         assert_same_runs(ours, theirs)
         assert follow or ours.operations.tolist() == theirs.operations.tolist()
     assert taken > len(seeds) / 2
+
+
+@pytest.mark.parametrize("seeds", [range(200), pytest.param(range(200, 2000), marks=pytest.mark.slow)])
+def test_the_fast_path_gives_the_events_of_the_general_path_with_crews_and_parts(seeds):
+    attended = 0
+    for seed in seeds:
+        fields = random_factory(seed, chance=seed % 4 > 0, disciplines=["fcfs"]).to_dict()
+        for station in fields["stations"][: 2 + seed % 2]:
+            station |= {"buffer": None, "batch": None, "setup": None}
+        fields["products"] = [each | {"priority": 0} for each in fields["products"]]
+        scenario = with_crews(transient.load(fields), seed)
+        scenario = with_assembly(scenario, seed) if seed % 3 else scenario
+        engine = CompiledEngine(scenario, 5, follow=True)
+        stations = engine.spares_and_state[1].stations
+        attended += (stations["plain"] & stations["is_attended"]).any()
+        with suppress(DeadlockError):
+            theirs = by_the_general_loop(scenario, True, range(4))
+            assert_same_runs(engine.run(range(4)), theirs)
+    assert attended > len(seeds) / 5
 
 
 def test_the_recursion_agrees_with_simpy(monkeypatch):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from transient._util.errors import suggest
 from transient._util.wording import Clock
@@ -23,9 +23,19 @@ def _require_count(people: Machines) -> Machines:
     return people
 
 
+def _refuse_words(given: object) -> object:
+    """The message for machines would offer 'unlimited'."""
+    if isinstance(given, str) and given.strip()[:1].isalpha() and given.strip().lower() != UNLIMITED:
+        raise ValueError(f"must be a whole number, not '{given[:60]}'.")
+    return given
+
+
+_People = Annotated[Machines, BeforeValidator(_refuse_words), AfterValidator(_require_count)]
+
+
 class Crew(Part):
     name: Annotated[Name, Label("Name", width=2.5)]
-    people: Annotated[Machines, AfterValidator(_require_count), Label("People", _PEOPLE_HELP, width=1.4)] = 1
+    people: Annotated[_People, Label("People", _PEOPLE_HELP, width=1.4)] = 1
     downtime: Downtime = ()  # such as holidays
     at_shift_end: Annotated[
         Literal["finish", "pause"] | None,

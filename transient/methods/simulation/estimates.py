@@ -190,11 +190,14 @@ def _time_split(scenario: Scenario, tally: Tally, available: Floats) -> dict[Key
     }
 
 
-def overtime_share(by_point: Floats) -> Floats:
-    """[station]: the share of its work and setups that is done off shift, given `Runs.spent`."""
-    spent = by_point[-1]
+def overtime_share(tally: Tally) -> Floats:
+    """[station, and then crew]: the share of its work and setups that is done off shift."""
+    spent = tally.spent[-1]
     off_shift = spent[:, OVERTIME] + spent[:, OVERTIME_SETUP]
     busy = off_shift + spent[:, WORKING] + spent[:, SETUP]
+    if tally.crew_overtime.size:
+        off_shift = np.append(off_shift, tally.crew_overtime)
+        busy = np.append(busy, tally.crew_overtime + tally.sums["crew_worked"].sum(axis=1))
     return np.asarray(off_shift / np.where(busy > 0, busy, np.inf))
 
 

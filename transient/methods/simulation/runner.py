@@ -8,8 +8,6 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from functools import partial
 
-import numpy as np
-
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import explain_memory_errors
@@ -22,7 +20,6 @@ from transient.methods.simulation.rules import WarmUpScenario
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY
 from transient.methods.simulation.tally import ControlPeriods, Tally, control_periods
 from transient.results.forecast import Forecast
-from transient.scenario.capacity import MUCH_OVERTIME
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
@@ -142,20 +139,6 @@ def _deadlock_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]
         )
 
 
-def _crew_overtime_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]:
-    if not scenario.crews:
-        return
-    shares = tally.crew_overtime / np.maximum(tally.crew_overtime + tally.sums["crew_worked"].sum(axis=1), 1e-300)
-    much = [(share, crew.name) for share, crew in zip(shares.round(9), scenario.crews, strict=True)]
-    if parts := [f"{wording.percent(round(x, 2))} of the work of {name}" for x, name in much if x >= MUCH_OVERTIME]:
-        yield Diagnostic.warning(
-            "crew-overtime",
-            f"Overtime is {wording.listed(parts)}, because people finish their task when their shift ends. If work "
-            f"really stops then, jobs will be done later than forecast, so let the crew pause its tasks instead.",
-            "In a scenario file, that is 'at_shift_end: pause'.",
-        )
-
-
 def _stranded_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]:
     if not tally.stranded.any():
         return
@@ -177,8 +160,7 @@ def _stranded_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]
 
 def _warnings(engine_type: type[Engine], scenario: Scenario, tally: Tally, options: RunOptions) -> Iterator[Diagnostic]:
     yield from _deadlock_warnings(scenario, tally)
-    yield from overtime_warnings(scenario, estimates.overtime_share(tally.spent))
-    yield from _crew_overtime_warnings(scenario, tally)
+    yield from overtime_warnings(scenario, estimates.overtime_share(tally))
     yield from _stranded_warnings(scenario, tally) if options.follow else ()
     if tally.lateness_check:
         yield from tally.lateness_check.warnings(scenario)

@@ -28,6 +28,8 @@ def try_event(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
             return False
         if state.uses.crews and state.tasks[slot].attended:
             task = state.tasks[slot]
+            if (task.share < 1) & (task.unattended <= state.config[0].instant):  # its end belongs to this instant too
+                return False
             _free_people(state, task, now)
             if task.share < 1:
                 machine.ends_at = now + task.unattended
