@@ -50,6 +50,13 @@ def test_five_machines_with_a_crew_of_two_are_an_mm2_queue(engine):
     assert_allclose(*(values(run(each, engine, 3), "wip") for each in (scenario, two)))
 
 
+def test_two_single_machines_with_one_person_are_one_queue(engine):
+    jobs = (product(name, step(name, exponential(1)), rate=0.25) for name in "AB")
+    scenario = shop(*jobs, horizon=1000, every=10, crews={"Op": 1}, A={"crew": "Op"}, B={"crew": "Op"})
+    wip = values(run(scenario, engine, 1000 if engine == "simulation" else 30), "wip")[3:].mean()
+    assert wip == pytest.approx(0.5 / (1 - 0.5), rel=0.02 if engine == "simulation" else 0.1)
+
+
 @pytest.mark.parametrize("fitters", [1, 2])
 def test_machines_that_share_repairers_match_the_finite_source_formula(engine, fitters):
     failing = {"machines": 5, "breakdowns": {"uptime": exponential(6), "repair": exponential(2)}}

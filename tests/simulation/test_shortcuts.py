@@ -1,7 +1,5 @@
 """The recursion, the wheel and the smaller kernels give the events of the general loop, with the same seed."""
 
-from contextlib import suppress
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -96,9 +94,11 @@ def test_the_fast_path_gives_the_events_of_the_general_path_with_crews_and_parts
         engine = CompiledEngine(scenario, 5, follow=True)
         stations = engine.spares_and_state[1].stations
         attended += (stations["plain"] & stations["is_attended"]).any()
-        with suppress(DeadlockError):
+        try:
             theirs = by_the_general_loop(scenario, True, range(4))
-            assert_same_runs(engine.run(range(4)), theirs)
+        except DeadlockError:
+            continue
+        assert_same_runs(engine.run(range(4)), theirs)
     assert attended > len(seeds) / 5
 
 

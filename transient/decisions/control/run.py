@@ -206,7 +206,7 @@ class _PolicySearch:
     def forecast_warnings(self, control: Control, replications: range) -> Iterator[Diagnostic]:
         """Yields the warnings that a forecast under this policy would give."""
         if runs := self.final_plant.runs(policy_of(self.scenario, control), replications):
-            yield from overtime_warnings(self.scenario, overtime_share(runs.spent))
+            yield from overtime_warnings(self.scenario, overtime_share(runs))
             if has_demand(self.scenario) and has_costs(self.scenario):
                 yield from LatenessCheck(self.scenario, runs).warnings(self.scenario)
 

@@ -16,6 +16,7 @@ from transient.methods.simulation.rules import (
     WAITING_FOR_REPAIR,
     WORKING,
 )
+from transient.methods.simulation.runs import Runs
 from transient.methods.simulation.tally import Tally
 from transient.results.forecast import TIME_SPLIT, Curve, Key
 from transient.scenario.network import network_of
@@ -190,14 +191,12 @@ def _time_split(scenario: Scenario, tally: Tally, available: Floats) -> dict[Key
     }
 
 
-def overtime_share(tally: Tally) -> Floats:
+def overtime_share(totals: Tally | Runs) -> Floats:
     """[station, and then crew]: the share of its work and setups that is done off shift."""
-    spent = tally.spent[-1]
+    spent, of_crews = totals.spent[-1], totals.crew_time[-1]
     off_shift = spent[:, OVERTIME] + spent[:, OVERTIME_SETUP]
     busy = off_shift + spent[:, WORKING] + spent[:, SETUP]
-    if tally.crew_overtime.size:
-        off_shift = np.append(off_shift, tally.crew_overtime)
-        busy = np.append(busy, tally.crew_overtime + tally.sums["crew_worked"].sum(axis=1))
+    off_shift, busy = np.append(off_shift, of_crews[:, 1]), np.append(busy, of_crews.sum(axis=1))
     return np.asarray(off_shift / np.where(busy > 0, busy, np.inf))
 
 

@@ -116,7 +116,7 @@ class Runs(NamedTuple):
     parts: Floats  # [replication, item, point]: pieces in stock
     stranded: Floats  # [need]: the followed jobs that still lacked it at the end, summed over the replications
     crew_worked: Floats  # [replication, crew, point]: people times time spent busy on shift, since time 0
-    crew_overtime: Floats  # [point, crew]: the same off shift, summed over the replications
+    crew_time: Floats  # [point, crew, 2]: the same on shift and off shift, summed over the replications
     scrapped: Floats  # [product, cohort]: by the end of the run, summed over the replications
     finished: Floats  # [replication, product, cohort]: jobs done by the end of the run
     cycle_time: Floats  # [replication, product, cohort]: their cycle times, summed
@@ -162,7 +162,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
         parts=parts,
         stranded=np.zeros(network.first_need[-1]),
         crew_worked=crew_worked,
-        crew_overtime=np.zeros((points, len(scenario.crews))),
+        crew_time=np.zeros((points, len(scenario.crews), 2)),
         scrapped=np.zeros((products, cohorts)),
         finished=finished,
         cycle_time=cycle_time,
@@ -199,7 +199,7 @@ def after_warm_up(runs: Runs, warm_up: float) -> Runs:
     return runs._replace(
         initial_wip=product_wip(runs)[..., 0],
         spent=runs.spent[1:] - runs.spent[:1],
-        crew_overtime=runs.crew_overtime[1:] - runs.crew_overtime[:1],
+        crew_time=runs.crew_time[1:] - runs.crew_time[:1],
         histograms=runs.histograms._replace(places=runs.histograms.places[:, 1:].copy()),
         deliveries=runs.deliveries._replace(overdue=runs.deliveries.overdue[..., 1:]),
         deadlock_time=np.maximum(runs.deadlock_time - warm_up, 0),

@@ -205,7 +205,7 @@ class Tally:
             self.controls = _ControlSums(periods, runs, wanted)
             self.controls.products["step_output"] = _per_step(self.controls.products["output"])
         self.spent, self.scrapped = runs.spent, _with_total(runs.scrapped[None])[0]
-        self.crew_overtime, self.stranded = runs.crew_overtime[-1], runs.stranded
+        self.crew_time, self.stranded = runs.crew_time, runs.stranded
         self.deadlock_counts = np.isfinite(runs.deadlock_time).sum(axis=0)  # [kind]
         self.deadlocks = [deadlock.first_deadlock(runs, kind) for kind in (PERMANENT, TEMPORARY)]
         self.lateness_check = LatenessCheck(scenario, runs) if has_demand(scenario) else None
@@ -231,7 +231,7 @@ class Tally:
             self.orders.merge(other.orders)
         self.spent += other.spent
         self.scrapped += other.scrapped
-        self.crew_overtime += other.crew_overtime
+        self.crew_time += other.crew_time
         self.stranded += other.stranded
         self.standstills += other.standstills
         self.deadlock_counts += other.deadlock_counts

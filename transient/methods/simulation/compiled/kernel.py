@@ -302,7 +302,8 @@ def _record_crews_and_parts(state: SimState, runs: Runs, point: int) -> None:
         crew = state.crews[index]
         crews.add_time(crew, time)
         runs.crew_worked[row, index, point] = crew.worked
-        runs.crew_overtime[point, index] += crew.overtime
+        runs.crew_time[point, index, 0] += crew.worked
+        runs.crew_time[point, index, 1] += crew.overtime
     for index in range(len(state.items)):
         runs.parts[row, index, point] = state.items[index].stock
     for index in range(runs.taken.shape[1]):

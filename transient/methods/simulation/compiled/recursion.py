@@ -85,7 +85,9 @@ class Recursion(NamedTuple):
 
 
 def _has_single_machines(state: SimState) -> bool:
-    """Whether every station is plain, with one machine that is always up and on shift, and there are no orders."""
+    """Whether every station is plain, with one machine that is always up and on shift, and nothing else is needed."""
+    if state.uses.crews or state.uses.parts:
+        return False
     single = state.stations["plain"].all() and (state.stations["initial_on_shift"] == 1).all()
     return bool(single and len(state.timetable) == 1 and (state.machines["uptime_stream"] == NONE).all())
 

@@ -118,7 +118,7 @@ def _record_crews_and_parts(dispatcher: Dispatcher, point: int, time: float) -> 
     for index, crew in enumerate(dispatcher.crews):
         crew.add_time(time)
         runs.crew_worked[row, index, point] = crew.worked
-        runs.crew_overtime[point, index] += crew.overtime
+        runs.crew_time[point, index] += crew.worked, crew.overtime
     if stockroom := dispatcher.stockroom:
         runs.parts[row, :, point] = stockroom.stock
         runs.taken[row, :, point] = [stockroom.taken_jobs(product) for product in range(runs.taken.shape[1])]
