@@ -33,6 +33,7 @@ test-slow: $(INSTALLED_DEV)
 
 benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.engines
+	$(BIN)/python -m benchmarks.example_speed
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.many_stations
 	$(BIN)/python -m benchmarks.memory
