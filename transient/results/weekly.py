@@ -10,6 +10,7 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient.results import measures
 from transient.results.forecast import Forecast, Key
+from transient.results.people_and_parts import components
 from transient.scenario import timetable
 from transient.scenario.network import network_of
 from transient.scenario.weeks import week_edges
@@ -23,8 +24,7 @@ class Weeks(NamedTuple):
 
 def end_output(forecast: Forecast) -> Floats | None:
     """Returns the output of the products that no step needs, or None if those are all the products."""
-    products = forecast.scenario.products
-    needed = {name for product in products for step in product.route for name in step.needs}
+    products, needed = forecast.scenario.products, set(components(forecast.scenario))
     keys = [Key("output", each.name) for each in products if each.name not in needed]
     if len(keys) == len(products) or not all(key in forecast.curves for key in keys):
         return None

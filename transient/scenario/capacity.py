@@ -351,7 +351,9 @@ def _room_by_bisection(rest: Workload, crews: "CrewWork | None", product: int, s
     """[period]: the product's largest rate that fits, where it causes setups and no formula gives it."""
 
     def work_of(workload: Workload) -> Floats:
-        return np.vstack([workload.plain_work(), crews.job_work(workload)]) if crews else workload.plain_work()
+        setups = workload.setup_work()
+        work: Floats = workload.unit_work.T @ workload.jobs + setups
+        return np.vstack([work, crews.job_work(workload, setups)]) if crews else work
 
     low, high, before = np.zeros(len(most)), np.where(np.isinf(most), 0, most), work_of(rest)
     only = np.eye(1, len(rest.rates), product).T

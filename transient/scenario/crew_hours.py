@@ -16,6 +16,7 @@ from transient.scenario.schema import Scenario
 from transient.scenario.stations import Breakdowns, Station
 
 _NOBODY: Points = ((0.0, 0.0),)
+_FEW_GAPS = 12  # between shifts, in the longest run
 _SAMPLE = 1000  # jobs, and ends of shifts, from which the time that a machine runs unattended is found
 
 
@@ -111,7 +112,11 @@ def _staffed(people: Points, least: float, steps: PlannedSteps, pauses: bool, en
     runs_on = _times_alone([each for each in spells if each[0]], steps, pauses) if (steps.attended < 1).any() else {}
     points = {0.0: 1.0}
     for (start, stop), (_, gap) in zip(gaps, spells, strict=True):
-        points |= {min(start + runs_on.get(gap, 0) * bool(start), stop): 0.0} | ({stop: 1.0} if stop < end else {})
+        if alone := runs_on.get(gap, 0) * bool(start):
+            # A crew's stations share a few lengths, or each would add a period to every shift.
+            length = min(2 ** (math.ceil(2 * math.log2(alone)) / 2), gap) if len(gaps) > _FEW_GAPS else alone
+            points[start], start = alone / length, start + length if length < gap else stop
+        points |= {start: 0.0} | ({stop: 1.0} if stop < end else {})
     return tuple(sorted(points.items()))
 
 

@@ -54,10 +54,12 @@ class CrewWork(NamedTuple):
         places = [scenario.stations[at].name for at in np.flatnonzero(duty.stations)]
         return f"crew {scenario.crews[duty.crew].name}" + f" at {wording.listed(places)}" * (row >= len(scenario.crews))
 
-    def job_work(self, workload: Workload) -> Floats:
-        """[row, period]: the people that the jobs without a work order keep busy."""
+    def job_work(self, workload: Workload, setups: Floats | None = None) -> Floats:
+        """[row, period]: the people that the jobs without a work order keep busy. `setups` saves finding those."""
         work: Floats = self.unit_work.T @ workload.jobs
-        return work + self.of_setups @ workload.setup_work() if self.of_setups.any() else work
+        if self.of_setups.any():
+            work += self.of_setups @ (workload.setup_work() if setups is None else setups)
+        return work
 
     def work(self, workload: Workload) -> Floats:
         """[row, period]: the number of people that the plan would keep busy."""

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from functools import cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -44,8 +45,17 @@ def pulled_per_job(network: Network) -> PulledJobs:
     return _as_rows([_below(bill, {(at, each.pieces): 1.0}) for at, each in enumerate(network.products)])
 
 
+_OF_ORDERS: WeakKeyDictionary[Network, PulledJobs] = WeakKeyDictionary()
+
+
 def pulled_by_orders(network: Network) -> PulledJobs:
     """Returns what each work order pulls. The source after the last order is the initial WIP that has no order."""
+    if network not in _OF_ORDERS:
+        _OF_ORDERS[network] = _pulled_by_orders(network)
+    return _OF_ORDERS[network]
+
+
+def _pulled_by_orders(network: Network) -> PulledJobs:
     bill, orders = network.bill, network.orders
 
     @cache

@@ -69,10 +69,8 @@ class Workload(NamedTuple):
         """Returns the workload with the pulled jobs among its jobs and arrivals, which is only for counting setups."""
         if self.pulls is None:
             return self
-        pulled, (rates, jobs, arrivals) = (
-            self.pulls.jobs,
-            (each.copy() for each in (self.rates, self.jobs, self.arrivals)),
-        )
+        pulled = self.pulls.jobs
+        rates, jobs, arrivals = self.rates.copy(), self.jobs.copy(), self.arrivals.copy()
         singly = pulled.pulls[:, None] * self.rates[pulled.source]
         np.add.at(rates, pulled.product, singly)
         np.add.at(jobs, pulled.product, pulled.jobs[:, None] * self.jobs[pulled.source])
@@ -83,24 +81,29 @@ class Workload(NamedTuple):
         """Returns the machines that one pull uses, and the fewest setups, given the row of each of some operations."""
         assert self.pulls
         work, used, least = self.pulls.work, np.ones((count, 1)), np.zeros((count, self.jobs.shape[1]))
-        np.maximum.at(used[:, 0], rows, work.machines_used[here] * (self.jobs.sum(axis=1) > 0)[work.source[here]])
-        np.add.at(least, rows, work.least_setups[here, None] * self.jobs[work.source[here]])
+        sources, fewest = self.jobs[work.source[here]], work.least_setups[here]
+        np.maximum.at(used[:, 0], rows, work.machines_used[here] * (sources.sum(axis=1) > 0))
+        np.add.at(least, rows[fewest > 0], fewest[fewest > 0, None] * sources[fewest > 0])
         return used, least
 
-    def setups(self, station: int) -> Floats:
-        """[product, period]: how often it follows another product at a station.
+    def setups(self, station: int) -> tuple[Integers, Floats]:
+        """Returns the products that visit a station, and [product, period]: how often each follows another there.
 
         Releases by rate arrive well mixed. An order stays together, and needs one setup on each machine that it uses.
         """
-        own, singly = (each * self.visits[:, station, None] for each in (self.arrivals, self.rates))
+        products = np.flatnonzero(self.visits[:, station])
+        visits, changes, used = (
+            each[products, station, None] for each in (self.visits, self.changes, self.machines_used)
+        )
+        own, singly = self.arrivals[products] * visits, self.rates[products] * visits
         orders, whole = own - singly, np.maximum(own.sum(axis=0), 1e-300)
-        others = singly.sum(axis=0) - singly + orders.sum(axis=0) * self.changes[:, station, None]
-        of_rates, of_orders = singly * (1 - own / whole), orders * self.machines_used[:, station, None] * others / whole
+        others = singly.sum(axis=0) - singly + orders.sum(axis=0) * changes
+        of_rates, of_orders = singly * (1 - own / whole), orders * used * others / whole
         if self.pulls is None:
-            return np.asarray(of_rates + of_orders)
+            return products, of_rates + of_orders
         here = self.pulls.station == station
-        used, least = self._pulled_setups(here, self.pulls.product[here], len(own))
-        return np.asarray(np.maximum(of_rates * used + of_orders, least))
+        used, least = self._pulled_setups(here, products.searchsorted(self.pulls.product[here]), len(own))
+        return products, np.maximum(of_rates * used + of_orders, least)
 
     def own_setups(self) -> tuple[OwnSetups, Floats]:
         """Returns the steps with their own setup that jobs come to, and [step, period]: how often it is needed."""
@@ -121,30 +124,33 @@ class Workload(NamedTuple):
 
     def plain_work(self) -> Floats:
         """The same, without the work orders."""
-        return self.setup_work(self.unit_work.T @ self.jobs)
+        work: Floats = self.unit_work.T @ self.jobs
+        return work + self.setup_work() if self.setup.any() or self.own.step.size else work
 
-    def setup_work(self, work: Floats | None = None) -> Floats:
-        """[station, period]: the machines that the setups keep busy, without the work orders. It is added to `work`."""
-        work = np.zeros((len(self.setup), self.jobs.shape[1])) if work is None else work
-        if not (self.setup.any() or self.own.step.size):
-            return work
-        every = self.with_pulled()
+    def setup_work(self) -> Floats:
+        """[station, period]: the machines that the setups keep busy, without the work orders."""
+        # Shifts make many periods with the same releases, so each run of those is worked out once.
+        plan = {name: getattr(self, name) for name in ("rates", "jobs", "arrivals")}
+        firsts = np.append(True, np.any([(each[:, 1:] != each[:, :-1]).any(axis=0) for each in plan.values()], axis=0))
+        every = self._replace(**{name: each[:, firsts] for name, each in plan.items()}).with_pulled()
+        work = np.zeros((len(self.setup), np.count_nonzero(firsts)))
         for station in np.flatnonzero(self.setup).tolist():
-            here = self.own.station == station
+            here, (products, setups) = self.own.station == station, every.setups(station)
             exempt = np.bincount(self.own.product[here], self.own.visits[here], len(self.visits))
-            shares = 1 - exempt / np.maximum(self.visits[:, station], 1e-300)
-            work[station] += self.setup[station] * (shares[:, None] * every.setups(station)).sum(axis=0)
+            work[station] = self.setup[station] * (1 - exempt[products] / self.visits[products, station]) @ setups
         if self.own.step.size:
             steps, setups = every.own_setups()
             np.add.at(work, steps.station, steps.time[:, None] * setups)
-        return work
+        return work[:, np.cumsum(firsts) - 1]
 
     def setup_chances(self) -> Floats:
         """[product, station]: the share of its visits that need a setup, over the whole plan."""
         lengths, chances, every = np.diff(self.edges), np.zeros(self.visits.shape), self.with_pulled()
+        jobs = every.jobs @ lengths
         for station in np.flatnonzero(self.setup).tolist():
-            visits = every.jobs @ lengths * self.visits[:, station]
-            chances[:, station] = every.setups(station) @ lengths / np.maximum(visits, 1e-300)
+            products, setups = every.setups(station)
+            visits = jobs[products] * self.visits[products, station]
+            chances[products, station] = setups @ lengths / np.maximum(visits, 1e-300)
         return chances
 
     def step_setup_chances(self, network: Network) -> Floats:
