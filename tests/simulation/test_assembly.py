@@ -170,7 +170,14 @@ def test_a_part_that_never_comes_leaves_the_order_unfinished_and_is_named(engine
     forecast = run(scenario.with_work_orders([order("a", "Bike")]), engine)
     assert np.isnan(forecast.orders()["finish_mean"][0])
     assert forecast.orders()["waits_at"][0] == "Bell"
-    assert any("Bell" in text and "Bike" in text for text in forecast.warnings)
+    assert sum("Bell" in text for text in forecast.warnings) == 1
+
+
+def test_a_buffer_that_keeps_a_component_out_is_reported(engine):
+    # The bike takes the only place at M, which its frame needs after welding.
+    frame = pulled("Frame", step("Weld", 1), step("M", 1))
+    forecast = run(shop(one_job("Bike", "M", 1, needs={"Frame": 1}), frame, horizon=9, M={"buffer": 1}), engine)
+    assert any("on average 1 job of Bike for Frame" in text for text in forecast.warnings)
 
 
 def test_a_pull_of_too_many_jobs_is_refused(engine):

@@ -130,12 +130,15 @@ def run_method(scenario: Scenario, name: str, options: RunOptions) -> Forecast:
     forecast = METHODS[name].run(scenario, options)
     # A simulation measures these two, and has warned if they matter.
     estimated = () if forecast.replications else (*overtime_warnings(scenario), *due_between_points(scenario))
+    of_scenario = list(scenario_warnings(scenario))
+    # Where the plan itself strands jobs, a simulation's count of them would only repeat that.
+    repeated = "waiting-for-parts" if any(each.code == "missing-part" for each in of_scenario) else None
     warnings = (
         *_unused_options(scenario, name, options),
-        *scenario_warnings(scenario),
+        *of_scenario,
         *estimated,
         *support.assumptions(scenario, name),
-        *forecast.diagnostics,
+        *(each for each in forecast.diagnostics if each.code != repeated),
     )
     return replace(forecast, about=METHODS[name].about, diagnostics=warnings)
 

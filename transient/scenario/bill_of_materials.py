@@ -47,6 +47,11 @@ class InitialPull(NamedTuple):
 JobCounts = Mapping[tuple[int, float], float]  # mean numbers of jobs, by their product and their pieces
 
 
+def _yield(product: Product) -> float | None:
+    """Returns the share of its jobs that end up done, or None if none is ever scrapped."""
+    return float(routing.flow(product).yields[0]) if routing.has_scrap(product) else None
+
+
 class BillOfMaterials:
     """Steps have the numbers that `Network` gives them. The mappings by step have only those that need something.
 
@@ -69,6 +74,9 @@ class BillOfMaterials:
             self._add_needs(index, product)
         self.has_pulls = bool(self.at_release or self.on_arrival)
         self.top_down = components_first(products)[::-1] if needed else []  # each product before all that it needs
+        self._ranks = {product: rank for rank, product in enumerate(self.top_down)}
+        # By pulled product whose scrap is replaced: the mean number of tries for one good job.
+        self._tries = {at: 1 / share for at, each in stocked if each.releases.pulled and (share := _yield(each))}
         self.initial_pulls = self._initial_pulls(orders) if self.has_pulls else []
 
     def _add_needs(self, index: int, product: Product) -> None:
@@ -122,8 +130,7 @@ class BillOfMaterials:
 
     def is_replaced(self, product: int) -> bool:
         """Whether a pulled job of this product can be scrapped, and another is then released in its place."""
-        given = self.products[product]
-        return given.releases.pulled and routing.has_scrap(given) and bool(routing.flow(given).yields[0])
+        return product in self._tries
 
     def mean_pulls(self, product: int) -> list[tuple[Pull, float]]:
         """Returns all that a released job may pull directly, each with the chance that it does."""
@@ -134,7 +141,7 @@ class BillOfMaterials:
     def jobs_for(self, product: int, pieces: float) -> JobCounts:
         """Returns the jobs that make so many pulled pieces of a product, with the mean number of replacements."""
         count, size, last = split_into_lots(pieces, self.products[product].pieces)
-        tries = 1 / float(routing.flow(self.products[product]).yields[0]) if self.is_replaced(product) else 1.0
+        tries = self._tries.get(product, 1.0)
         if math.isclose(last, size):
             return {(product, size): count * tries}
         return {(product, size): (count - 1) * tries, (product, last): tries}
@@ -145,8 +152,9 @@ class BillOfMaterials:
         waiting: dict[int, dict[float, float]] = defaultdict(lambda: defaultdict(float))
         for (product, pieces), count in released.items():
             waiting[product][pieces] += count
-        for product in self.top_down if self.has_pulls else ():
-            for pieces, count in waiting.pop(product).items() if product in waiting else ():
+        while waiting and self.has_pulls:
+            product = min(waiting, key=self._ranks.__getitem__)  # nothing that is left can pull more of it
+            for pieces, count in waiting.pop(product).items():
                 for pull, chance in self.mean_pulls(product):
                     for (component, size), jobs in self.jobs_for(pull.product, pull.pieces * pieces).items():
                         pulled[component, size] += count * chance * jobs

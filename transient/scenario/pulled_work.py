@@ -39,13 +39,16 @@ class PulledWork(NamedTuple):
     least_setups: Floats  # those that it needs because the components of one job take turns at the station
 
 
+_PER_JOB: WeakKeyDictionary[Network, PulledJobs] = WeakKeyDictionary()
+_OF_ORDERS: WeakKeyDictionary[Network, PulledJobs] = WeakKeyDictionary()
+
+
 def pulled_per_job(network: Network) -> PulledJobs:
     """Returns what one job of each product pulls, if that job has no work order."""
-    bill = network.bill
-    return _as_rows([_below(bill, {(at, each.pieces): 1.0}) for at, each in enumerate(network.products)])
-
-
-_OF_ORDERS: WeakKeyDictionary[Network, PulledJobs] = WeakKeyDictionary()
+    if network not in _PER_JOB:
+        jobs = ({(at, each.pieces): 1.0} for at, each in enumerate(network.products))
+        _PER_JOB[network] = _as_rows([_below(network.bill, each) for each in jobs])
+    return _PER_JOB[network]
 
 
 def pulled_by_orders(network: Network) -> PulledJobs:

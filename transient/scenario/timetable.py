@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transient._util.arrays import Floats
-from transient.scenario.bill_of_materials import JobCounts
 from transient.scenario.crews import Crew
 from transient.scenario.network import network_of
 from transient.scenario.products import NO_DEMAND, Product, Schedule
@@ -116,28 +115,16 @@ def cumulative_releases(scenario: Scenario, times: ArrayLike) -> Floats:
 
 
 def _cumulative_pulls(scenario: Scenario, planned: Floats, times: ArrayLike) -> Floats:
-    bill, pulled = network_of(scenario).bill, np.zeros_like(planned)
-    for parent in np.flatnonzero(planned.reshape(len(planned), -1).any(axis=1)).tolist():
-        for (product, _), count in bill.pulled_by({(parent, scenario.products[parent].pieces): 1}).items():
-            pulled[product] += count * planned[parent]
-    dated: dict[int, list[tuple[float, float]]] = {}
-    for time, jobs in dated_pulls(scenario):
-        for (product, _), count in jobs.items():
-            dated.setdefault(product, []).append((time, count))
-    for product, counts in dated.items():
-        pulled[product] += _count_up_to(sorted(counts), times)
+    from transient.scenario.pulled_work import pulled_by_orders, pulled_per_job  # most scenarios never need it
+
+    network, pulled = network_of(scenario), np.zeros_like(planned)
+    per_job, dated = pulled_per_job(network), pulled_by_orders(network)
+    np.add.at(pulled, per_job.product, (per_job.jobs * planned[per_job.source].T).T)
+    release = np.append(network.orders.release, 0)[dated.source]
+    for product in np.unique(dated.product).tolist():
+        own = dated.product == product
+        pulled[product] += _count_up_to(sorted(zip(release[own], dated.jobs[own], strict=True)), times)
     return pulled
-
-
-def dated_pulls(scenario: Scenario) -> list[tuple[float, JobCounts]]:
-    """Returns the time and the mean jobs of what each work order pulls, and then of what the initial WIP pulls."""
-    network = network_of(scenario)
-    orders, bill, found = network.orders, network.bill, []
-    columns = orders.release, orders.on_floor, orders.product, orders.lots, orders.lot_size, orders.last_lot
-    for time, on_floor, product, lots, size, last in zip(*(each.tolist() for each in columns), strict=True):
-        jobs = Counter({(product, size): lots - 1}) + Counter({(product, last): 1})
-        found.append((time, {} if on_floor or not bill.mean_pulls(product) else bill.pulled_by(jobs)))
-    return [*found, (0.0, bill.pulled_at_start())]
 
 
 def cumulative_demand(scenario: Scenario, times: ArrayLike) -> Floats:
