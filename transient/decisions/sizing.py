@@ -255,10 +255,13 @@ class _MachineSearch:
     def tune_disciplines(self, design: Design) -> Design:
         """Tries the disciplines that the formulas know.
 
-        It uses formulas even with buffers, because there are many choices and simulation confirms the last.
+        It uses formulas even with buffers, because there are many choices and simulation confirms the last. With crews
+        or assembly each choice takes a simulation, so it tries only the two that help most often.
         """
+        by_simulation = self.has_crews or any(each.is_assembly for each in self.level.scenario.products)
+        choices: Sequence[Discipline] = ("fcfs", "spt") if by_simulation else SIMPLE_DISCIPLINES
         for at in range(len(self.names)):
-            others = [each for each in SIMPLE_DISCIPLINES if each != design[at].discipline]
+            others = [each for each in choices if each != design[at].discipline]
             options = [_change_station(design, at, discipline=each) for each in others]
             before, *after = (each.quote for each in self.predict_all([design, *options], _FORMULAS))
             if min(after) < before * (1 - _MIN_DISCIPLINE_GAIN):

@@ -56,12 +56,15 @@ def _sizing_outcome(sizing: Sizing) -> str:
 
 
 def describe_trial(sizing: Sizing, trial: SimulatedDesign) -> tuple[str, str]:
-    """Returns the design in words, and the verdict on it."""
-    design = ", ".join(
+    """Returns the design in words, and the verdict on it. With crews the list is long, so it has only the changes."""
+    pairs = list(zip(trial.design, sizing.present, strict=True))
+    shown = [(new, old) for new, old in pairs if new != old or "people" not in sizing.counts]
+    items = [
         f"{count} {'in' if is_crew else 'at'} {name}"
         + ("" if discipline == present.discipline else f" ({DISCIPLINE_NAMES[str(discipline)]})")
-        for (name, count, discipline, is_crew), present in zip(trial.design, sizing.present, strict=True)
-    )
+        for (name, count, discipline, is_crew), present in shown
+    ]
+    design = ", ".join(items + ["the rest as now"] * (len(shown) < len(pairs))) if shown else "all as now"
     verdict = "meets it" if trial.meets(sizing.lead_time) else "misses it"
     return design, trial.failure or ("too close to call" if trial.is_too_close(sizing.lead_time) else verdict)
 
