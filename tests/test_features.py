@@ -50,6 +50,20 @@ def with_summed_times(size):
     return transient.load(fields)
 
 
+def with_crew(people, /, **second):
+    fields = floor(second=second).to_dict() | {"crews": [{"name": "Team", "people": people}]}
+    return transient.load(fields | {"stations": [each | {"crew": "Team"} for each in fields["stations"]]})
+
+
+def with_part(**part):
+    """Milling a job of Usual needs one Blank, which is bought unless it has a route."""
+    fields = floor().to_dict()
+    fields["products"][0]["route"][1]["needs"] = {"Blank": 1}
+    fields.setdefault("products" if "route" in part else "parts", []).append({"name": "Blank", **part})
+    return transient.load(fields)
+
+
+PULLED = {"route": [step("Saw", exponential(0.7))], "releases": {"pulled": True}}
 # The field, the factory with it, and what a message about it must name.
 FEATURES = {
     "changing machines": ("machines", floor({"machines": [[0, 1], [60, 0], [100, 2]]}), ("machines", "Mill")),
@@ -93,6 +107,12 @@ FEATURES = {
         floor().with_work_orders([{"id": "1", "product": "Rush", "quantity": 30, "lot_size": 1, "release": 50}]),
         ("work orders", "Rush"),
     ),
+    "crew": ("crew", with_crew(1), ("crew", "Mill")),
+    "unattended": ("attended", with_crew(1, attended=0.5), ("crew", "Mill")),
+    "two people": ("people", with_crew(2, people=2), ("crew", "Mill")),
+    "bought part": ("needs", with_part(initial_stock=20, receipts=[[100, 100]]), ("parts", "Usual")),
+    "pulled": ("pulled", with_part(**PULLED), ("parts", "Usual")),
+    "component stock": ("initial_stock", with_part(**PULLED, initial_stock=5), ("parts", "Usual")),
 }
 # The same without the feature, for methods too rough to be held against simulation. A third of the jobs are Rush,
 # so 4 in 9 follow a job of the other product.
@@ -134,6 +154,12 @@ due dates         F     W   W      W     W     W   W
 discipline list   F     FW  W      W     W     W   W
 pause             F     R   F      F     R     R   R
 work orders       F     R   FW     FW    R     R   R
+crew              F     R   FW     R     R     R   R
+unattended        F     R   FW     R     R     R   R
+two people        F     R   FW     R     R     R   R
+bought part       F     R   FW     R     R     R   R
+pulled            F     R   FW     R     R     R   R
+component stock   F     R   FW     R     R     R   R
 """
 _, HEAD, *ROWS = TABLE.splitlines()
 CELLS = [
@@ -188,6 +214,7 @@ def test_no_method_ignores_a_feature_silently(method, feature, cell):
     if "W" in cell:
         coarse = feature == "busy clock" and method != "markov"  # they warn that they have no clock at all
         words = ("breakdowns", "Mill") if coarse else words
+        words = ("wait for people", "Mill") if words[0] == "crew" else words
         assert any(all(word in text for word in words) for text in forecast.warnings), forecast.warnings
     if cell == "O":
         ours, truth = (values(forecast_of(scenario, each), "wip", product="Rush") for each in (method, "simulation"))

@@ -135,7 +135,7 @@ def _quote_form(work: Workspace) -> _Question:
     form = OptionForm(SizingOptions, "lead", scenario)
     percent = form.field("service_level", "level", default=100 * SizingOptions.service_level)
     if len(scenario.products) > 1:
-        every = "All but the pulled" if only_pulled(scenario) else "All products"
+        every = "All but pulled products" if only_pulled(scenario) else "All products"
         labels = {"all": every} | {f"product {each.name}": each.name for each in scenario.products}
         chosen = fields.choose("Quote for", "lead-product", list(labels), labels.__getitem__)
         product = "" if chosen == "all" else labels[chosen]

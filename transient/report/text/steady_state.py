@@ -106,7 +106,7 @@ def quote_table(state: SteadyState, service_level: float) -> TextTable:
     means = {state.quoted_metric: "Mean"}
     means.setdefault("cycle_time", "Mean cycle time")
     pulled = set(only_pulled(state.scenario))
-    total = "All but the pulled" if pulled else "All"
+    total = "All but pulled products" if pulled else "All"
     rows = [
         [name or total, *(_cell(state.figure(metric, product=name)) for metric in means)]
         + [wording.number(state.quote(level, name).value) for level in levels]
