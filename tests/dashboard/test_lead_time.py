@@ -96,3 +96,18 @@ def test_a_stopped_search_says_so(monkeypatch):
     buttons(app)["Stop"].click()
     assert "You stopped the search before it finished" in text(shown(app))
     assert not {"Stop", "Use these machines"} & set(buttons(app))
+
+
+def test_an_overloaded_crew_leads_to_the_people_that_it_needs():
+    job = product("Job", step("M", exponential(1)), rate=2.3)
+    app = finished(opened(shop(job, horizon=100, crews={"Team": 1}, M={"machines": 9, "crew": "Team"}), "Quote"))
+    assert "100% or more at the crew Team (230%)" in text(app)
+    buttons(app)["Find the machines and people needed"].click()
+    next(each for each in shown(app).number_input if each.label == "Lead time (hours)").set_value(3.8)
+    next(each for each in app.multiselect if each.label == "Stations that may change").set_value([])
+    next(each for each in app.checkbox if each.label == "Try other disciplines").uncheck()
+    buttons(app)["Find"].click()
+    assert "takes 4 people (now 1): 4 in Team" in text(finished(shown(app)))
+    buttons(app)["Use these people"].click()
+    scenario = shown(app).session_state.workspace.scenario
+    assert (scenario.crews[0].people, scenario.stations[0].machines) == (4, 9)

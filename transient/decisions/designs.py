@@ -79,7 +79,7 @@ def changeable_crews(scenario: Scenario) -> list[str]:
     if not scenario.crews:
         return []
     steady = level_scenario(scenario)
-    has_work = steady.crews.stations[:, steady.arrivals > 0].any(axis=1)
+    has_work = steady.crews.stations @ (steady.arrivals > 0)
     return [scenario.crews[at].name for at in np.argsort(-steady.crews.loads, kind="stable").tolist() if has_work[at]]
 
 
@@ -106,9 +106,9 @@ def positions_of(scenario: Scenario, design: Design) -> list[int]:
 
 def smallest_design(scenario: Scenario, present: Design, work: Sequence[float]) -> Design:
     """Returns the fewest machines and people that could do this work, and at least the people that one step takes."""
-    every, found = [*scenario.stations, *scenario.crews], []
+    every, found = [*scenario.stations, *map(as_station, scenario.crews)], []
     for each, at, busy in zip(present, positions_of(scenario, present), work, strict=True):
-        count = _fewest_stable(as_station(every[at]), busy, scenario, largest_team(scenario, each))
+        count = _fewest_stable(every[at], busy, scenario, largest_team(scenario, each))
         found.append(each._replace(machines=count))
     return tuple(found)
 
@@ -132,7 +132,7 @@ def _fewest_stable(station: Station, work: float, scenario: Scenario, least: int
 
 
 def apply_design(scenario: Scenario, design: Design) -> Scenario:
-    stations, crews = ({each.name: each for each in every} for every in (scenario.stations, scenario.crews))
+    stations, crews = {each.name: each for each in scenario.stations}, {each.name: each for each in scenario.crews}
     for name, count, rule, is_crew in design:
         changed = with_machines(as_station(crews[name] if is_crew else stations[name]), count, scenario.horizon)
         if is_crew:

@@ -12,10 +12,12 @@ from transient.methods.steady.supply import always_there
 from transient.scenario import timetable
 from transient.scenario.bill_of_materials import BOUGHT
 from transient.scenario.capacity import check
+from transient.scenario.crews import Crew
 from transient.scenario.pricing import Pricing
 from transient.scenario.profiles import value_at
 from transient.scenario.repeating import Repeating, as_count
 from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 
 # Lead times to try, as multiples of a product's processing time.
 LEAD_FACTORS = (1, 1.5, 2, 3, 4, 6, 9, 14, 22)
@@ -100,14 +102,11 @@ def _rate_limits(space: PlanSpace) -> tuple[sparse.csr_array, Floats]:
 def needed_wip(space: PlanSpace, replications: int, options: RunOptions) -> Floats:
     """Returns each product's WIP after a whole horizon at the last period's demand, with its machines and people."""
     scenario, rates = space.scenario, as_demanded(space)[:, -1]
-    fields = always_there(
-        scenario, [each.item.name for each in space.part_limits if each.item.product != BOUGHT]
-    ).to_dict()
-    counted = [(each, written, "machines") for each, written in zip(scenario.stations, fields["stations"], strict=True)]
-    counted += [
-        (each, written, "people") for each, written in zip(scenario.crews, fields.get("crews", ()), strict=True)
-    ]
-    for resource, written, field in counted:
+    made = [each.item.name for each in space.part_limits if each.item.product != BOUGHT]
+    fields = always_there(scenario, made).to_dict()
+    resources: list[Station | Crew] = [*scenario.stations, *scenario.crews]
+    for resource, written in zip(resources, [*fields["stations"], *fields.get("crews", ())], strict=True):
+        field = "people" if isinstance(resource, Crew) else "machines"
         written.pop("downtime", None)
         if isinstance(profile := resource.profile(scenario), Repeating):
             written[field]["exceptions"] = []

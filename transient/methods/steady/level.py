@@ -199,7 +199,7 @@ def _never_served(level: LevelScenario) -> NoSteadyState:
     if closed := [x.name for x, stuck in zip(scenario.stations, idle, strict=True) if stuck and not x.most_machines]:
         return NoSteadyState(f"{closed[0]} has work but no machines, so there is no steady state. Give it one.")
     missing = np.isinf(level.crews.limits)
-    missing = missing if missing.any() else level.crews.stations[:, idle].any(axis=1)
+    missing = missing if missing.any() else level.crews.stations @ idle
     names = wording.listed([each.name for each in compress(scenario.crews, missing)])
     return NoSteadyState(
         f"There is no steady state: some work never has enough people of {names} on shift together with its machines. "

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterator
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
@@ -70,7 +70,7 @@ def always_there(scenario: Scenario, growing: Collection[str] = ()) -> Scenario:
         return scenario
     # A need that pulls must stay, because the pulled jobs are work.
     dropped = {each.name for each in scenario.parts} | {x for x in growing if not scenario.product(x).releases.pulled}
-    document = scenario.to_dict() | {"parts": []}
+    document: dict[str, Any] = scenario.to_dict() | {"parts": []}
     for product in document["products"]:
         for step in product["route"]:
             step["needs"] = {name: pieces for name, pieces in step.get("needs", {}).items() if name not in dropped}
