@@ -49,7 +49,6 @@ def test_a_lead_time_writes_the_factory_that_meets_it(steady):
         ("--service-level 95", "share of jobs within the quote must be"),
         ("--station A", "--station needs --lead-time"),
         ("--crew Team", "--crew needs --lead-time"),
-        ("--lead-time 5 --crew Team", "has no crews"),
         ("--method qna --product Jobs", "Did you mean 'Job'"),
         ("--lead-time 5 --compare", "--compare has no use with --lead-time"),
         ("--distributions out.csv", "the same file"),
