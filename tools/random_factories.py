@@ -24,9 +24,9 @@ def random_shop(seed: int) -> transient.Scenario:
     layout = LAYOUTS[seed % len(LAYOUTS)]
     count = int(random.integers(1 if layout == "line" else 3, 8))
     products = 1 if layout in ("line", "re-entrant") else int(random.integers(2, 4))
-    routes = [_route(random, layout, count) for _ in range(products)]
+    routes = [random_route(random, layout, count) for _ in range(products)]
     horizon = float(random.choice([300, 600, 1200, 5000]))
-    rates = [_shape(random) / products for _ in routes]
+    rates = [plan_shape(random) / products for _ in routes]
     loads = random.uniform(0.45, 0.85, count)
     loads[random.integers(count)] = random.uniform(0.7, 0.9)
 
@@ -54,7 +54,7 @@ def random_shop(seed: int) -> transient.Scenario:
             "route": [
                 {
                     "station": f"S{index}",
-                    "time": _shop_time(random, usual_times[index] * size),
+                    "time": shop_time(random, usual_times[index] * size),
                     "initial_wip": int(random.integers(12)) if backlog else 0,
                 }
                 for index, size in zip(route, sizes[number], strict=True)
@@ -105,11 +105,11 @@ def harsh_factory(seed: int) -> transient.Scenario:
     layout = LAYOUTS[seed % len(LAYOUTS)]
     count = int(random.integers(1 if layout in ("line", "flow shop") else 2, 8))
     products = {"line": 1, "re-entrant": int(random.integers(1, 3))}.get(layout) or int(random.integers(2, 5))
-    routes = [_route(random, layout, count) for _ in range(products)]
+    routes = [random_route(random, layout, count) for _ in range(products)]
     horizon = float(random.choice([120, 240, 480, 960]))
-    rates = random.dirichlet(np.full(products, 3.0)) * _log_uniform(random, 60, 3000) / horizon
+    rates = random.dirichlet(np.full(products, 3.0)) * log_uniform(random, 60, 3000) / horizon
     reach = float(random.choice([1.4, 1.4, 3, 8]))  # how unequal the times at one station are
-    sizes = [[_log_uniform(random, 1 / reach, reach) for _ in route] for route in routes]
+    sizes = [[log_uniform(random, 1 / reach, reach) for _ in route] for route in routes]
     work = sum(
         np.bincount(route, size, count) * rate for route, size, rate in zip(routes, sizes, rates, strict=True)
     ) + np.zeros(count)
@@ -163,7 +163,7 @@ def with_more_features(seed: int) -> transient.Scenario:
         if feature == "disciplines":
             station["discipline"] = str(random.choice(["spt", "lpt", "lcfs", "random"]))
         elif feature == "setups":
-            station["setup"] = _duration(random, mean * _log_uniform(random, 0.1, 2))
+            station["setup"] = _duration(random, mean * log_uniform(random, 0.1, 2))
         elif feature == "busy clock":
             station["breakdowns"] = _breakdowns(random, mean, fields["horizon"])[0] | {"clock": "busy"}
         elif feature == "dispatch":
@@ -175,7 +175,7 @@ def with_more_features(seed: int) -> transient.Scenario:
             elif feature == "very variable times":
                 time |= {"dist": str(random.choice(["gamma", "lognormal"])), "cv": random.uniform(3, 6)}
             elif feature == "traces":
-                values = random.gamma(_log_uniform(random, 0.5, 10), size=int(_log_uniform(random, 5, 500)))
+                values = random.gamma(log_uniform(random, 0.5, 10), size=int(log_uniform(random, 5, 500)))
                 time |= {"dist": "trace", "cv": None, "values": values.tolist()}
     for releases in (product["releases"] for product in fields["products"]):
         if feature == "autocorrelation" and releases.get("cv", 1) > 0 and "rate" in releases and random.random() < 0.4:
@@ -196,7 +196,7 @@ def _add_twin(random: Generator, fields: Fields, station: Fields) -> None:
         route.append({"station": "Right", "name": "right"} | slower)
 
 
-def _log_uniform(random: Generator, low: float, high: float) -> float:
+def log_uniform(random: Generator, low: float, high: float) -> float:
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
@@ -211,7 +211,7 @@ def _duration(random: Generator, mean: float) -> Fields:
 
 def _breakdowns(random: Generator, time: float, horizon: float) -> tuple[Fields, float]:
     """Returns breakdowns, and the availability that they give."""
-    up, repair = random.uniform(0.75, 0.97), min(time * _log_uniform(random, 0.5, 20), horizon / 30)
+    up, repair = random.uniform(0.75, 0.97), min(time * log_uniform(random, 0.5, 20), horizon / 30)
     return {"uptime": _duration(random, repair * up / (1 - up)), "repair": _duration(random, repair)}, up
 
 
@@ -243,7 +243,7 @@ def _plan(random: Generator, rate: float) -> Floats:
         return np.full(PERIODS, rate)
     if kind < 0.4:
         return np.where(np.arange(PERIODS) // random.choice([5, 10, 30]) % 2 == 0, 2 * rate, 0.0)
-    return np.asarray(rate * _shape(random))
+    return np.asarray(rate * plan_shape(random))
 
 
 def _rate(random: Generator, rate: float, horizon: float) -> Fields:
@@ -288,12 +288,12 @@ def _add_buffers(random: Generator, stations: list[Fields], products: list[Field
 
 def _add_delay(random: Generator, stations: dict[int, Fields], products: list[Fields], horizon: float) -> None:
     stations[-1] = {"name": "Delay", "machines": "unlimited"}
-    time, position = _duration(random, horizon * _log_uniform(random, 0.003, 0.08)), random.random()
+    time, position = _duration(random, horizon * log_uniform(random, 0.003, 0.08)), random.random()
     for route in (product["route"] for product in products):
         route.insert(int(position * (len(route) + 1)), {"station": "Delay", "time": time})
 
 
-def _route(random: Generator, layout: str, count: int) -> list[int]:
+def random_route(random: Generator, layout: str, count: int) -> list[int]:
     if layout == "job shop":
         return [int(each) for each in random.permutation(count)[: random.integers(2, count + 1)]]
     route = list(range(count))
@@ -302,7 +302,7 @@ def _route(random: Generator, layout: str, count: int) -> list[int]:
     return route
 
 
-def _shape(random: Generator) -> Floats:
+def plan_shape(random: Generator) -> Floats:
     """Returns a release rate for each period, near 1."""
     phase, size = np.arange(PERIODS) / PERIODS, random.uniform(0.15, 0.45)
     match random.integers(3):
@@ -313,7 +313,7 @@ def _shape(random: Generator) -> Floats:
     return np.where(np.abs(phase - random.uniform(0.25, 0.6)) < 0.1, 1 + 1.3 * size, 0.9)
 
 
-def _shop_time(random: Generator, mean: float) -> Fields:
+def shop_time(random: Generator, mean: float) -> Fields:
     family = str(random.choice(["constant", "exponential", "gamma", "gamma", "lognormal", "lognormal", "weibull"]))
     if random.random() < 0.15:
         return {"dist": "hyperexponential", "mean": mean, "cv": random.uniform(1.2, 2.2)}

@@ -171,7 +171,7 @@ SUPPORT = {
         },
     ),
     "markov": Support(
-        _COMMON,
+        _COMMON | _CREWS | _ASSEMBLY,
         {
             "highly variable times": "sees only the mean and cv of the very variable times at {}, whose shape matters "
             "too",
@@ -194,6 +194,8 @@ SUPPORT = {
             "work orders": f"{_NO_FINISH_DATES} its WIP was typically 5% off, and 9 in 10 were within 12%. With "
             "thousands of orders, expect twice that, and a band that is much too wide",
             **_ORDERS_AS_RELEASES,
+            "crews": "only estimates how long the machines at {} wait for people",
+            "assembly": "only estimates how long the jobs of {} wait for parts",
         },
         _POLICY,
     ),

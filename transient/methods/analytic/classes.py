@@ -16,7 +16,7 @@ from transient._util.diagnostics import Diagnostic
 from transient.methods.features import FEATURES
 from transient.results.forecast import ASSUMPTION
 from transient.scenario.capacity import check
-from transient.scenario.network import network_of
+from transient.scenario.network import Network, network_of
 from transient.scenario.order_work import order_work, setup_moments
 from transient.scenario.products import Product
 from transient.scenario.repeating import values_in
@@ -44,6 +44,7 @@ class JobClasses(NamedTuple):
     product: Integers  # [class]: its product in the given scenario
     times: StepTimes
     merged: tuple[str, ...] = ()  # what was simplified to keep the classes few, each as the rest of a sentence
+    of_orders: int = 0  # how many of the first classes are for work orders
 
     def by_product(self, rows: Floats) -> Floats:
         """Adds up rows that are by class."""
@@ -53,6 +54,14 @@ class JobClasses(NamedTuple):
         np.add.at(sums, self.product, rows)
         return sums
 
+    def pulled_priority(self, product: int, parent: int | None) -> int:
+        """Returns the priority of a product's jobs that a class pulls. A work order passes on its own, if higher."""
+        own = self.given.products[product].priority
+        if not self.given.work_orders:
+            return own
+        inherits = parent is not None and parent < self.of_orders
+        return max(own * _RANKS, self.scenario.products[parent or 0].priority) if inherits else own * _RANKS
+
     def warnings(self, method: str) -> Iterator[Diagnostic]:
         return (Diagnostic.warning(ASSUMPTION, f"{method} {text}.") for text in self.merged)
 
@@ -60,8 +69,13 @@ class JobClasses(NamedTuple):
 def step_times(scenario: Scenario) -> StepTimes:
     """Returns the times of the jobs that have no work order."""
     network = network_of(scenario)
+    setup = setup_moments(network)[0]
+    return with_setups(network, check(scenario).workload.step_setup_chances(network) if setup.any() else setup)
+
+
+def with_setups(network: Network, chance: Floats) -> StepTimes:
+    """Returns the times if this share of the jobs at each step needs a setup."""
     work, (setup, setup_scv) = network.mean_time, setup_moments(network)
-    chance = check(scenario).workload.step_setup_chances(network) if setup.any() else setup
     time, scv = work + chance * setup, np.array([each.scv for each in network.times])
     return StepTimes(work, time, (scv * work**2 + chance * (1 + setup_scv - chance) * setup**2) / time**2)
 
@@ -75,7 +89,7 @@ def job_classes(scenario: Scenario, prioritised: bool = False) -> JobClasses:
     groups = np.split(np.argsort(member, kind="stable"), np.cumsum(np.bincount(member))[:-1])
     releases = _release_times(scenario)
     of_orders = [_class_of(scenario, each, priorities[each[0]], releases) for each in groups]
-    plain = [at for at, each in enumerate(scenario.products) if _has_plain_jobs(each)]
+    plain = [at for at, each in enumerate(scenario.products) if has_plain_jobs(each)]
     others = (scenario.products[at] for at in plain)
     products = (*of_orders, *(each.model_copy(update={"priority": each.priority * _RANKS}) for each in others))
     classes = scenario.model_copy(update={"products": products, "work_orders": (), "step": scenario.report_step})
@@ -84,10 +98,10 @@ def job_classes(scenario: Scenario, prioritised: bool = False) -> JobClasses:
         steps = np.isin(network.product, plain)
         times = StepTimes._make(np.append(a, b[steps]) for a, b in zip(times, step_times(scenario), strict=True))
     product = np.array([*(orders.product[each[0]] for each in groups), *plain], dtype=np.int64)
-    return JobClasses(scenario, classes, product, times, merged)
+    return JobClasses(scenario, classes, product, times, merged, len(groups))
 
 
-def _has_plain_jobs(product: Product) -> bool:
+def has_plain_jobs(product: Product) -> bool:
     return bool(product.initial_wip or product.has_orders or any(values_in(product.releases.rate)))
 
 
@@ -97,6 +111,9 @@ def _classify(scenario: Scenario, prioritised: bool) -> tuple[Integers, Integers
     orders, lengths = network.orders, np.diff(network.first_step)
     fixed, per_piece = network.work_left[network.first_step[orders.product]].T
     sizes = np.log(fixed + per_piece * orders.quantity / orders.lots)
+    if network.bill.needs:  # the parts that a job takes or makes go by its pieces, whatever its work
+        counted = [each.is_assembly or at in network.bill.item_of for at, each in enumerate(scenario.products)]
+        sizes = np.where(np.array(counted)[orders.product], np.log(orders.quantity / orders.lots), sizes)
     # Jobs of different classes never share a batch, so they would wait for ever where a batch must be filled.
     filling = np.array([each.smallest_batch > 1 for each in scenario.stations])[network.station]
     divisible = (np.bincount(network.product, filling) == 0)[orders.product]

@@ -34,6 +34,8 @@ class IntervalResults(NamedTuple):
     scrap: Floats  # [interval, product]
     backlog: Floats  # [interval, product]: releases that wait outside at its end, if the model has buffers
     spread: Floats  # [interval, 3]: the sd of total WIP, and the distances from its mean to the band's edges
+    attended: Floats  # [interval, crew]: the time that its people worked
+    stock: Floats  # [interval, item]: at its end, less all that has been received
 
     def part(self, intervals: slice) -> "IntervalResults":
         return IntervalResults(*(each[intervals] for each in self))
@@ -48,6 +50,7 @@ class Stepper(NamedTuple):
     adjust: Callable[[Floats, Floats], None] | None = None
     buffered: bool = False  # whether releases wait outside a full first station
     intervals: int = GRID_INTERVALS
+    counts: list[Points] | None = None  # what `adjust` is given in place of the machines
 
 
 class Trajectory(NamedTuple):
@@ -61,6 +64,8 @@ class Trajectory(NamedTuple):
     scrap: Floats  # [product, point], cumulative
     backlog: Floats | None  # [product, point], where the model has buffers
     spread: Floats  # [3, point]
+    attended: Floats  # [crew, point], cumulative
+    stock: Floats  # [item, point], less all that has been received. It is 0 at time 0
     cycle_time: Floats  # [total and then product, point]
     unfinished: int  # points whose cycle time is left empty
 
@@ -93,7 +98,7 @@ def run(
     finer than usual. If `yields` is given by class, the initial WIP has that yield, at whichever step it waits.
     """
     scenario, by_product = classes.scenario, classes.by_product
-    times, horizon, plan = scenario.times, scenario.horizon, _Plan(scenario, model, options)
+    times, horizon, plan = scenario.times, scenario.horizon, _Plan(classes, model, options)
     intervals = round(model.intervals * refinement)
     grid = _refine_grid(np.union1d(times, plan.edges(horizon)), horizon / intervals)
     results = plan.advance(grid)
@@ -141,6 +146,8 @@ def run(
         scrap=by_product(_running_totals(results.scrap)[:, reported]),
         backlog=by_product(backlog) if model.buffered else None,
         spread=np.pad(results.spread, ((1, 0), (0, 0)))[reported].T,
+        attended=_running_totals(results.attended)[:, reported],
+        stock=np.pad(results.stock, ((1, 0), (0, 0)))[reported].T,
         cycle_time=cycle_time,
         unfinished=int((np.isnan(cycle_time[1:]) & (cohorts > 0)).any(axis=0).sum()),
     )
@@ -149,10 +156,11 @@ def run(
 class _Plan:
     """Applies release rates, orders and changes of shift to a model."""
 
-    def __init__(self, scenario: Scenario, model: Stepper, options: RunOptions) -> None:
+    def __init__(self, classes: JobClasses, model: Stepper, options: RunOptions) -> None:
+        scenario, self.items = classes.scenario, len(network_of(classes.given).bill.items)
         self.scenario, self.model, self.cancel = scenario, model, options.cancel
         self.rates = timetable.release_rates(scenario)
-        self.machines = machines_in_use(scenario)
+        self.machines = model.counts or machines_in_use(scenario)
         self.orders = [timetable.orders_of(product) for product in scenario.products]
         self.dated = np.array([(at, *order) for at, each in enumerate(self.orders) for order in each]).reshape(-1, 3).T
         self.jumps = [*self.orders, *(counts[1:] for counts in self.machines)]
@@ -173,7 +181,7 @@ class _Plan:
         """Advances the model over the grid. Changes at the last grid point are left to the next call."""
         lengths, scenario = np.diff(grid), self.scenario
         rates = np.column_stack([value_at(rate, grid[:-1] + lengths / 2) for rate in self.rates])
-        widths = [len(scenario.stations)] * 3 + [len(scenario.products)] * 3 + [3]
+        widths = [len(scenario.stations)] * 3 + [len(scenario.products)] * 3 + [3, len(scenario.crews), self.items]
         results = IntervalResults(*(np.zeros((len(lengths), width)) for width in widths))
         due = np.flatnonzero(np.isin(grid[:-1], [time for points in self.jumps for time, _ in points]))
         changes = {}

@@ -8,8 +8,9 @@ import numpy as np
 from transient._util.arrays import Floats, Integers, Records
 from transient._util.errors import InputError
 from transient.methods.analytic.classes import JobClasses, StepTimes
-from transient.methods.analytic.markov import queueing, state, variability
+from transient.methods.analytic.markov import build_assembly, calibration, queueing, state, variability
 from transient.methods.analytic.markov.accuracy import fixed_features
+from transient.methods.analytic.markov.build_crews import Staffing, assign_tasks
 from transient.methods.analytic.markov.state import (
     DOWN_POINTS,
     MAX_LAYERS,
@@ -20,7 +21,7 @@ from transient.methods.analytic.markov.state import (
     Scratch,
 )
 from transient.methods.analytic.network import UNLIMITED, ExponentialNetwork, exponential_network
-from transient.methods.analytic.stepping import machines_in_use
+from transient.methods.analytic.pulls import Families
 from transient.scenario import routing, timetable
 from transient.scenario.network import network_of
 from transient.scenario.profiles import Points
@@ -32,26 +33,28 @@ MAX_UPDATES = 3e6  # ticks times route steps over the horizon, with work orders:
 MIN_CV = 0.05  # a time that never varied would need ticks of no length
 
 
-def initial_state(classes: JobClasses, max_width: int) -> ChainState:
+def initial_state(classes: JobClasses, families: Families, staffing: Staffing, max_width: int) -> ChainState:
     """Returns the state at time 0, with space for `max_width` levels in each station's window."""
     scenario, has_orders = classes.scenario, bool(classes.given.work_orders)
-    routes, counts = network_of(scenario), machines_in_use(scenario)
+    routes, counts = network_of(scenario), staffing.machines
     network = exponential_network(scenario, classes.times)
     steps, first_step = _build_steps(scenario, network, classes.times), network.first_step
     sources = np.repeat(np.arange(len(steps)), np.diff(network.first_branch))
     backward = np.bincount(sources, (network.target >= 0) & (network.target <= sources), len(steps))
 
     stations = np.zeros(len(scenario.stations), state.STATION)
-    for record, station, points in zip(stations, scenario.stations, counts, strict=True):
+    for record, station, points, pauses in zip(stations, scenario.stations, counts, staffing.pauses, strict=True):
         set_machines(record, station, next((count for _, count in points if count), 1))
         record["open"], record["has_shifts"] = points[0][1] > 0, len(points) > 1
-        record["pauses"], record["shift"] = station.pauses, math.inf if station.pauses else _shift_length(points)
-    initial = routes.initial_wip
+        record["pauses"], record["shift"] = pauses, math.inf if pauses else _shift_length(points)
+    assign_tasks(scenario, stations, staffing.tasks)
+    stores = build_assembly.build_stores(classes, families, steps)
+    initial = build_assembly.take_initial_parts(stores, routes.initial_wip)
     visits = np.bincount(steps["station"], minlength=len(stations))
     stations["visited"] = stations["changed"] = visits > 0
     stations["base"] = routes.by_station(initial)
     stations["time"] = routes.by_station(steps["time"]) / np.maximum(visits, 1)
-    stations[["width", "batch", "speedup", "hazard", "slowness", "in_process", "saturated_share"]] = 1
+    stations[["width", "batch", "speedup", "hazard", "slowness", "in_process", "saturated_share", "tended"]] = 1
     smallest, largest = (stations[field][steps["station"]] for field in ("smallest_batch", "largest_batch"))
     steps["held"] = initial % largest * (initial % largest < smallest)
     stations["held"] = routes.by_station(steps["held"])
@@ -70,10 +73,16 @@ def initial_state(classes: JobClasses, max_width: int) -> ChainState:
     time_tails, repair_tails = variability.tail_shares(scenario)
     has_buffers = np.isfinite(stations["buffer"]).any()
     has_priorities = (stations["end_queue"] - stations["first_queue"] > 1).any()
-    # A factory that needs one part gets them all, so that there are two kernels to compile and not sixteen.
+    # A factory that needs one part gets them all, so that there are few kernels to compile.
     more = bool(has_buffers or has_priorities or backward.any() or any(map(timetable.orders_of, scenario.products)))
+    most_parts = bool(len(staffing.tasks) or len(stores.items))
+    more |= most_parts
+    release_scv = (steps["ordered"][first_step[:-1]] < 1) * [each.releases.cv**2 for each in scenario.products]
+    if families:
+        release_scv = build_assembly.release_together(classes, families, stations, steps)
+    points = state.POINTS * most_parts
     return ChainState(
-        uses=ChainParts(buffers=more, priorities=more, loops=more, orders=more),
+        uses=ChainParts(buffers=more, priorities=more, loops=more, orders=more, crews=most_parts, parts=most_parts),
         stations=stations,
         queues=queues,
         steps=steps,
@@ -93,7 +102,7 @@ def initial_state(classes: JobClasses, max_width: int) -> ChainState:
         target=network.target,
         chance=network.chance,
         loops=np.add.reduceat(backward, first_step[:-1]).astype(np.int64),
-        release_scv=(steps["ordered"][first_step[:-1]] < 1) * [each.releases.cv**2 for each in scenario.products],
+        release_scv=release_scv,
         last_rates=np.zeros(len(scenario.products)),
         release_variance=np.zeros(1),
         next_tick=np.array([shortest / 10]),
@@ -113,6 +122,18 @@ def initial_state(classes: JobClasses, max_width: int) -> ChainState:
         step_scv=np.zeros((len(steps), SCALES)),
         stream_scv=np.zeros(SCALES),
         arc_flow=np.zeros((steps["arc"].max() + 1, 2)),
+        crews=staffing.crews,
+        tasks=staffing.tasks,
+        duties=staffing.duties,
+        chances=np.zeros(state.COUNTED_PEOPLE + 1),
+        **stores._asdict(),
+        supply_scv=np.ones((len(stores.items), SCALES)),
+        scores=build_assembly.scores() if len(stores.gates) else np.zeros((0, 0)),
+        queue_noise=np.zeros((len(stations), points)),
+        gate_noise=np.zeros((len(stores.gates), points)),
+        item_noise=np.zeros((len(stores.items), points)),
+        route_noise=np.zeros((3, points)),
+        tune=calibration.TUNE,
     )
 
 
@@ -207,6 +228,7 @@ def _max_layers(station: Station) -> int:
 def set_machines(record: Records, station: Station, machines: float) -> None:
     """Sets a station's record for this number of machines, which must not be 0."""
     record["machines"], record["availability"] = min(machines, UNLIMITED), station.availability
+    record["servers"] = record["machines"]
     record["smallest_batch"], record["largest_batch"] = station.smallest_batch, station.largest_batch
     record["buffer"] = math.inf if station.buffer is None else station.buffer
     record["layers"] = 1

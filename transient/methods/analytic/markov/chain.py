@@ -11,7 +11,7 @@ from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.analytic.markov import calibration
 from transient.methods.analytic.markov.queueing import blocks_arrivals, full_level, share_arriving
-from transient.methods.analytic.markov.state import MAX_LAYERS, Scratch, unblocked_share, usable_places
+from transient.methods.analytic.markov.state import MAX_LAYERS, Scratch, at_work, unblocked_share, usable_places
 
 NEGLIGIBLE = 1e-8  # a level at the edge of the window is dropped if its probability is below this
 EDGE_LIMIT = 1e-5  # with more probability than this at an edge, the window was too narrow for the tick
@@ -163,13 +163,17 @@ def _fill_rates(station: Record, scratch: Scratch, lowest: int, width: int, offe
         # A job stays on a machine that fails. That matters only as far as there are other machines to stand idle.
         stuck = down * station.load * station.largest_batch * (1 - 1 / station.machines)
         births = deaths = working = 0.0
+        rising = -1.0  # the level up to which a crew does more with each further job
+        if station.crewed:
+            places, stuck = at_work(station, math.inf, down), stuck * station.tended
+            rising = station.top * station.largest_batch / in_process + held + stuck + 1
         available = min((lowest - 1 - stuck) * in_process, lowest - 1 - stuck - held)
         rates_constant = False  # from the second level at which all are busy, the rates no longer change
         for index in range(width):
-            if limited or coupling > 0 or not rates_constant:
+            if limited or coupling > 0 or not rates_constant or lowest + index <= rising:
                 level, rates_constant = lowest + index, available >= places and lowest + index > 0
                 available = min((level - stuck) * in_process, level - stuck - held)
-                working = min(max(available, 0.0), places)
+                working = at_work(station, available, down) if station.crewed else min(max(available, 0.0), places)
                 service = working * service_rate
                 if coupling > 0:
                     service *= slowest + (1 - slowest) * math.exp(-coupling * level / station.machines)
@@ -233,7 +237,22 @@ def set_moments(station: Record, pmf: Floats) -> None:
             station.full += chance * min(index + 1 - spare, 1.0)
     station.mean, station.variance = lowest + mean, max(square - mean**2, 0.0)
     station.waiting, station.waiting_variance = shift + waiting, max(waiting_square - waiting**2, 0.0)
+    if station.crewed:
+        _count_unattended(station, pmf)
     station.refilling = min(queueing * _saturation_level(station) / (station.mean - station.waiting + 1e-9), 1.0)
+
+
+@inlined
+def _count_unattended(station: Record, pmf: Floats) -> None:
+    """Counts the jobs that wait for people among those that wait."""
+    waiting = square = 0.0
+    for index in range(station.width):
+        level = station.base + station.offset + index
+        working = at_work(station, min(level * station.in_process, level - station.held), 0.0)
+        queue = level - min(max(working / station.in_process, working + station.held * station.open), level)
+        chance, excess = at_level(station, pmf, index), queue - station.waiting
+        waiting, square = waiting + chance * excess, square + chance * excess**2
+    station.waiting, station.waiting_variance = max(station.waiting + waiting, 0.0), max(square - waiting**2, 0.0)
 
 
 @inlined
@@ -254,7 +273,9 @@ def _store_window(station: Record, pmf: Floats, scratch: Scratch, lowest: int, w
         for layer in range(station.layers):
             pmf[index, layer] = scratch.pmf[first + index, layer] / total
     places = usable_places(station) * (1 - station.down)
-    station.load = min(working / (total * places + 1e-9), 1.0)
+    if station.crewed:
+        places = at_work(station, math.inf, station.down * station.machines)
+    station.load, station.working = min(working / (total * places + 1e-9), 1.0), working / total
 
 
 @inlined
@@ -288,6 +309,8 @@ def advance_chain(station: Record, pmf: Floats, scratch: Scratch, tick: float) -
     offered = station.arrival_rate / taken
     # A queue that is far from empty is followed by sliding the window, which adds no variance however long the tick.
     service = station.open * usable_places(station) * station.availability * station.hazard / station.time
+    if station.crewed:
+        service = at_work(station, math.inf, station.down * station.machines) * station.hazard / station.time
     slide = offered - station.surplus_rate - service
     sliding = clearance(station) + min(slide * tick, 0.0) > 0
     if limited and station.base + 2 * (station.width + MARGIN) + max(slide * tick, 0.0) > station.buffer:

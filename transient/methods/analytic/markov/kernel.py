@@ -5,7 +5,9 @@ import math
 from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, kernel, outlined
 from transient.methods.analytic.markov.accuracy import accumulate_features
+from transient.methods.analytic.markov.assembly import added_variance, take_at_once, vary_shortages
 from transient.methods.analytic.markov.chain import advance_chain, at_level, clearance, set_moments
+from transient.methods.analytic.markov.crews import delay_repairs, review_crews, staff_station
 from transient.methods.analytic.markov.queue_order import join_queue, set_sojourn_times, start_jobs
 from transient.methods.analytic.markov.queueing import (
     block_machines,
@@ -53,6 +55,8 @@ def _release_order(state: ChainState, scratch: Scratch, product: int) -> None:
     position, jobs = state.first_step[product], state.orders[product]
     step = state.steps[position]
     station = state.stations[step.station]
+    if state.uses.parts and step.gate >= 0:
+        jobs = take_at_once(state, step.gate, jobs)
     set_moments(station, state.pmf[step.station])
     waiting, excess = station.waiting, station.excess
     station.base, held = station.base + int(jobs), step.held
@@ -77,9 +81,12 @@ def _apply_changes(state: ChainState, scratch: Scratch) -> None:
     for index in range(len(state.stations)):
         station = state.stations[index]
         if station.changed:
+            if state.uses.crews and station.crewed and station.open and state.clock[0] > 0:
+                staff_station(state, station)
             set_moments(station, state.pmf[index])
+            station.working = station.mean - station.waiting
             start_jobs(state, station)
-            busy = min(max(station.mean, 1.0), station.machines)
+            busy = min(max(station.mean, 1.0), station.servers)
             state.next_tick[0], station.changed = min(state.next_tick[0], station.time / busy / 10), False
 
 
@@ -91,6 +98,10 @@ def _tick_stations(state: ChainState, scratch: Scratch, tick: float, refinement:
         station = state.stations[index]
         if not station.visited:
             continue
+        if state.uses.crews and station.repair_task >= 0:
+            delay_repairs(state, index, tick)
+        if state.uses.crews and station.crewed and station.open:
+            staff_station(state, station)
         # The last tick's flows were predictions. The chain corrects their error, no faster than it serves a job.
         catching_up = (station.present - station.mean) / max(tick, 1 / capacity(station))
         arrival_rate = station.arriving / tick + catching_up
@@ -121,6 +132,11 @@ def _record(state: ChainState, results: IntervalResults, interval: int) -> None:
         results.station_wip[interval, index] += state.steps[step].overtime + state.steps[step].carried_over
         for place in range(state.queues[state.steps[step].queue].places):
             results.station_wip[interval, index] += state.jobs[step, place]
+    if state.uses.parts:
+        for gate in state.gates:
+            results.station_wip[interval, state.steps[gate.step].station] += gate.short
+        for item in range(len(state.items)):
+            results.stock[interval, item] = state.items[item].stock - state.items[item].received
     if state.uses.buffers:
         _record_blocked(state, results, interval)
 
@@ -160,6 +176,12 @@ def advance(
                 paused.left, paused.tick = left, left / math.ceil(left / state.next_tick[0])
                 predict_flows(state, rates[interval], paused.tick)
                 average_mix(state)
+                if state.uses.crews:
+                    review_crews(state)
+                    for crew in range(len(state.crews)):
+                        results.attended[interval, crew] += paused.tick * state.crews[crew].busy
+                if state.uses.parts and len(state.gates):
+                    vary_shortages(state)
                 propagate_streams(state, rates[interval], paused.tick)
                 if state.uses.buffers and len(state.links):
                     set_link_flows(state)
@@ -246,3 +268,6 @@ def _total_spread(state: ChainState, spread: Floats) -> None:
     # A lower edge that empty queues set does not move with the spread above it.
     free = min(max((below - 1) / (NORMAL_EDGE - 1), 0.0), 1.0)
     spread[1], spread[2] = below * (deviation + free * (spread[0] - deviation)), above * spread[0]
+    if state.uses.parts and len(state.gates):
+        added = math.sqrt(spread[0] ** 2 + added_variance(state)) - spread[0]
+        spread[0], spread[1], spread[2] = spread[0] + added, spread[1] + added, spread[2] + NORMAL_EDGE * added

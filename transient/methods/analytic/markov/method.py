@@ -12,11 +12,17 @@ from transient.methods.analytic import stepping
 from transient.methods.analytic.classes import job_classes
 from transient.methods.analytic.markov import accuracy, kernel
 from transient.methods.analytic.markov.build import initial_state, new_scratch, set_machines
+from transient.methods.analytic.markov.build_assembly import receipts_so_far
+from transient.methods.analytic.markov.build_crews import staffing
 from transient.methods.analytic.markov.state import SERVICE, ChainState
 from transient.methods.analytic.network import UNLIMITED
+from transient.methods.analytic.pulls import with_pulled_jobs
 from transient.methods.analytic.stepping import IntervalResults
 from transient.methods.options import RunOptions
 from transient.results.forecast import Curve, Forecast, Key
+from transient.scenario import timetable
+from transient.scenario.network import network_of
+from transient.scenario.profiles import value_at
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
@@ -30,7 +36,8 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     """Returns the forecast. Every tick is `refinement` times shorter than usual."""
     chains = Chains(scenario, refinement, options.cancel)
     trajectory = chains.run(options)
-    if scenario.work_orders:  # the estimate of the error was fitted to factories that have none
+    # The estimate of the error was fitted to factories that have none of these.
+    if scenario.work_orders or len(chains.state.tasks) or len(chains.state.gates):
         warnings = chains.classes.warnings("markov")
     else:
         warnings = accuracy.error_warnings(
@@ -40,7 +47,7 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     mean, (deviation, below, above) = forecast.curve("wip").value, trajectory.spread
     band = {"wip_sd": deviation, "wip_p05": np.maximum(mean - below, 0), "wip_p95": mean + above}
     curves = {Key(name): Curve.without_interval(row) for name, row in band.items()}
-    return replace(forecast, curves={**forecast.curves, **curves})
+    return replace(forecast, curves={**forecast.curves, **curves, **chains.crews_and_parts(trajectory)})
 
 
 class Chains:
@@ -48,16 +55,35 @@ class Chains:
 
     def __init__(self, scenario: Scenario, refinement: float, cancel: Event) -> None:
         self.scenario, self.refinement, self.cancel = scenario, float(refinement), cancel
-        self.classes = job_classes(scenario, prioritised=True)
-        self.state = initial_state(self.classes, INITIAL_WIDTH)
+        self.classes, families = with_pulled_jobs(job_classes(scenario, prioritised=True))
+        staff = staffing(self.classes)
+        self.people, self.receipts = timetable.people_counts(scenario), receipts_so_far(scenario)
+        self.counts = [*staff.machines, *self.people, *self.receipts]
+        self.state = initial_state(self.classes, families, staff, INITIAL_WIDTH)
+        self.state.items["received"] = [points[0][1] for points in self.receipts]
+        self.first_stock = self.state.items["stock"] - self.state.items["received"]
         self.scratch = new_scratch(self.state)
         self.machines = self.state.stations["open"] * self.state.stations["machines"]
 
     def run(self, options: RunOptions) -> stepping.Trajectory:
-        model = stepping.Stepper(self.advance, self.adjust, buffered=True, intervals=GRID_INTERVALS)
+        model = stepping.Stepper(self.advance, self.adjust, buffered=True, intervals=GRID_INTERVALS, counts=self.counts)
         return stepping.run(self.classes, model, options, self.refinement)
 
-    def adjust(self, machines: Floats, orders: Floats) -> None:
+    def crews_and_parts(self, trajectory: stepping.Trajectory) -> dict[Key, Curve]:
+        scenario, times, rows = self.scenario, self.scenario.times, {}
+        if scenario.crews:
+            busy = np.diff(trajectory.attended, prepend=np.nan) / timetable.machine_time(self.people, times)[0]
+            rows = {Key("crew_utilization", station=crew.name): np.minimum(busy[at], 1) for at, crew in enumerate(scenario.crews)}
+        for at, item in enumerate(network_of(scenario).bill.items):
+            stock = np.append(self.first_stock[at], trajectory.stock[at, 1:]) + value_at(self.receipts[at], times)
+            rows[Key("parts", item.name)] = np.maximum(stock, 0)
+        return {key: Curve.without_interval(row) for key, row in rows.items()}
+
+    def adjust(self, given: Floats, orders: Floats) -> None:
+        """Sets what `counts` has for this time, and releases the orders."""
+        machines = given[: len(self.machines)]
+        if len(given) > len(machines):
+            _supply(self.state, given[len(machines) : len(machines) + len(self.people)], given[len(machines) + len(self.people) :])
         counts = np.minimum(machines, UNLIMITED)
         for index in np.flatnonzero(counts != self.machines).tolist():
             # Jobs that go into overtime, or come back from it, can widen a window by one.
@@ -92,6 +118,16 @@ class Chains:
         self.scratch = new_scratch(self.state)
 
 
+def _supply(state: ChainState, people: Floats, received: Floats) -> None:
+    """Sets the people on shift and the pieces received so far, and marks the stations that this affects."""
+    items, changed = state.items, state.stations["changed"]
+    changed[state.tasks["station"][(people != state.crews["people"])[state.tasks["crew"]]]] = True
+    if (received > items["received"]).any():
+        changed[state.steps["station"][state.gates["step"]]] = True
+    items["stock"] += received - items["received"]
+    state.crews["people"], items["received"] = people, received
+
+
 def _change_shift(state: ChainState, index: int, spec: Station, machines: float) -> None:
     """Changes the number of machines at a station, all at once."""
     station, queues = state.stations[index], state.queues
@@ -101,10 +137,14 @@ def _change_shift(state: ChainState, index: int, spec: Station, machines: float)
     pmf = state.pmf[index, : station["width"], : station["layers"]].copy()
     levels = station["base"] + np.arange(station["width"], dtype=float)
     # The machines that stop take their jobs out of the chain. If all of them pause, the chain just stands still.
-    if now < before and (now or not spec.pauses):
+    if now < before and (now or not station["pauses"]):
         working = np.minimum(levels * station["in_process"], levels - station["held"])
         free_share = 1 - station["blocked"] / (station["machines"] * station["batch"])
         stopped = np.clip(working - now, 0, max(before * free_share - now, 0))
+        if station["crewed"]:  # a job that waits for people has not begun
+            stopped = np.minimum(stopped, max(station["top_rate"] * station["largest_batch"] - now, 0))
+            if not now:
+                stopped *= min(station["working"] / (pmf.sum(axis=1) @ stopped + 1e-100), 1)
         levels -= stopped
         _to_overtime(state, here, float(pmf.sum(axis=1) @ stopped))
     elif now >= before:

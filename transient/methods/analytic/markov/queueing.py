@@ -14,6 +14,7 @@ import numpy as np
 from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.analytic.markov import calibration
+from transient.methods.analytic.markov.crews import shared_noise
 from transient.methods.analytic.markov.state import (
     DOWN_POINTS,
     MAX_LAYERS,
@@ -126,10 +127,15 @@ def _set_failures(state: ChainState, index: int) -> None:
     """Sets the rates between layers. Many machines become a few large ones with the same mean and variance down."""
     station, point = state.stations[index], state.clock[0] / state.clock[1] * DOWN_POINTS
     down = state.down[index, int(point)] if point < DOWN_POINTS else 1 - station.availability
+    if state.uses.crews and station.repair_task >= 0:
+        down = station.crew_down
     groups = min(station.machines, MAX_LAYERS - 1)
     station.down, station.lost = down, 1 - down + station.machines * down / groups
     group_down = station.machines * down / (groups * station.lost)
     station.failure_rate, station.repair_rate = station.switching * group_down, station.switching * (1 - group_down)
+    if state.uses.crews and station.repair_task >= 0:  # the layers move towards the crew's long-run state
+        station.failure_rate *= (1 - station.availability) / down
+        station.repair_rate *= station.repairing * station.availability / (1 - down)
 
 
 @inlined
@@ -146,7 +152,7 @@ def _set_speedup(station: Record, uptime_scv: Floats) -> None:
 @inlined
 def _light_traffic_factor(station: Record) -> float:
     """Returns Krämer and Langenbach-Belz's correction for non-Poisson arrivals. It fades with more machines."""
-    arrivals, idle = station.arrival_scv, (1 - station.load) / station.machines
+    arrivals, idle = station.arrival_scv, (1 - station.load) / station.servers
     if arrivals < 1:
         return math.exp(-2 * idle * (1 - arrivals) ** 2 / (3 * station.load * (arrivals + station.scv) + 1e-12))
     return math.exp(-idle * (arrivals - 1) / (arrivals + 4 * station.scv))
@@ -155,7 +161,7 @@ def _light_traffic_factor(station: Record) -> float:
 @inlined
 def _multiserver_factor(station: Record, relaxation: float) -> float:
     """Returns Kimura's interpolation between exponential times and Cosmetatos's formula for constant ones."""
-    machines, scv, load = station.machines, min(station.scv, MAX_SCV), max(station.load, MIN_LOAD)
+    machines, scv, load = station.servers, min(station.scv, MAX_SCV), max(station.load, MIN_LOAD)
     gain = min((1 - load) * (machines - 1) * (math.sqrt(4 + 5 * machines) - 2) / (16 * machines * load), 1.0)
     steady = 1 / (scv + (1 - scv) / (1 + gain))
     if scv <= 1:
@@ -168,7 +174,7 @@ def _multiserver_factor(station: Record, relaxation: float) -> float:
 @inlined
 def _group_queueing(station: Record) -> float:
     """Returns the queueing of jobs that arrive together. They wait for each other, however light the load is."""
-    together = max(station.group_size / math.sqrt(station.machines * station.largest_batch) - 1, 0.0)
+    together = max(station.group_size / math.sqrt(station.servers * station.largest_batch) - 1, 0.0)
     return float(calibration.GROUP_WEIGHT * together * (1 - station.load) / (2 * max(station.load, MIN_LOAD)))
 
 
@@ -201,13 +207,15 @@ def set_queueing_factor(state: ChainState, index: int) -> None:
     station.service_scv = max(work_scv - station.arrival_scv, 0.0)
     noise = work_scv + breakdown_scv(station) + 0.05  # a queue with no noise would never relax
     relaxation = calibration.RELAXATION_FACTOR * (station.waiting_variance / noise + 1) / capacity(station)
-    relaxation = station.time if station.machines >= UNLIMITED else relaxation
+    relaxation = station.time if station.servers >= UNLIMITED else relaxation
     station.relaxation = min(max(math.log(relaxation / state.scales[0]) / math.log(SCALE_RATIO), 0.0), SCALES - 1.0)
     if station.returning > 0:
         # A station that stops also stops its own returning jobs. If they return soon, their visits act as one.
         merged = relaxation / (relaxation + calibration.RETURN_DELAY * station.away / station.returning)
         work_scv += merged * (station.whole_work_scv / station.work_ahead - work_scv)
         station.speedup *= station.work_ahead ** (2 * merged)
+    if state.uses.crews:
+        work_scv = shared_noise(state, station, work_scv)
     queueing = work_scv / 2 * _light_traffic_factor(station) * _multiserver_factor(station, relaxation)
     queueing += _group_queueing(station)
     station.residual = station.all_busy * (queueing + breakdown_scv(station) / 2) / capacity(station)

@@ -8,6 +8,7 @@ gives the chain their hazard: their completion rate, relative to that of exponen
 from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.analytic.markov import calibration
+from transient.methods.analytic.markov.assembly import close_stores, deliver, open_stores, take_parts
 from transient.methods.analytic.markov.queueing import update_held
 from transient.methods.analytic.markov.state import HISTORY, PLACES, SERVICE, ChainState
 from transient.methods.analytic.network import TINY, record_exit
@@ -55,7 +56,7 @@ def _set_hazard(state: ChainState, position: int, starts: float, waiting: float,
     # The starts are only predicted. A machine that finishes takes the next job if one waits, and never takes two.
     working, staying = step.started - step.past_fixed + step.in_short + step.in_long, max(1 - passing, 1e-12)
     least = (freed - (1 - station.refilling) * working) / staying
-    most = (freed - working + station.machines * station.largest_batch) / staying
+    most = (freed - working + station.servers * station.largest_batch) / staying
     starts = max(min(max(starts, min(least, waiting)), most), 0.0)
     memoryless = MEMORYLESS_SHARE * step.on_machines + 1e-9
     finishing = (freed + passing * starts) * step.time / tick
@@ -192,6 +193,8 @@ def predict_flows(state: ChainState, rates: Floats, tick: float) -> None:
         queue.places = queue.next_places
         for place in range(PLACES):
             state.queue_jobs[index, place] = 0.0
+    if state.uses.parts:
+        open_stores(state, tick)
     for product in range(len(rates)):
         first, outside = state.steps[state.first_step[product]], _outside_queue(state, product)
         released = tick * rates[product]
@@ -210,6 +213,8 @@ def predict_flows(state: ChainState, rates: Floats, tick: float) -> None:
         for position in range(state.first_step[product], state.first_step[product + 1]):
             step = state.steps[position]
             station, queue, moving = state.stations[step.station], state.queues[step.queue], _take_inflow(step)
+            if state.uses.parts and step.gate >= 0:
+                moving = take_parts(state, step.gate, moving, tick, False)
             waiting, in_service = _count_waiting(state, position, step.queue), state.jobs[position, SERVICE]
             station.arriving, queue.arriving = station.arriving + moving, queue.arriving + moving
             station.present = station.present + waiting + in_service
@@ -221,6 +226,8 @@ def predict_flows(state: ChainState, rates: Floats, tick: float) -> None:
             moving = (moving + in_service) * _service_share(state, step, tick)
             step.flow = moving / step.hazard + 1e-12 * (waiting + in_service) + TINY  # an idle station needs a mix too
             moving += _overtime_done(state, step, tick)
+            if state.uses.parts and step.done > 0:
+                deliver(state, product, position, moving)
             _pass_on(state, position, moving)
             for branch in range(step.first_branch, step.end_branch):
                 if state.uses.buffers and state.link[branch] >= 0:
@@ -230,6 +237,8 @@ def predict_flows(state: ChainState, rates: Floats, tick: float) -> None:
 @outlined
 def move_jobs(state: ChainState, rates: Floats, tick: float, results: IntervalResults, interval: int) -> None:
     """Moves the jobs of every step through one tick, with the sojourn times that the chains have set."""
+    if state.uses.parts:
+        open_stores(state, tick)
     for product in range(len(rates)):
         released = tick * rates[product]
         if state.uses.buffers and _outside_queue(state, product) >= 0:
@@ -241,6 +250,8 @@ def move_jobs(state: ChainState, rates: Floats, tick: float, results: IntervalRe
             step = state.steps[position]
             station = state.stations[step.station]
             arriving = _take_inflow(step)
+            if state.uses.parts and step.gate >= 0:
+                arriving = take_parts(state, step.gate, arriving, tick, True)
             if station.smallest_batch > 1:
                 update_held(station, step, arriving)
             starting = _move_through(state, position, step.queue, arriving, tick)
@@ -255,11 +266,15 @@ def move_jobs(state: ChainState, rates: Floats, tick: float, results: IntervalRe
             step.overtime, moving = step.overtime - finished, moving + finished
             step.on_machines = state.jobs[position, SERVICE] + step.overtime
             results.departures[interval, step.station] += moving
+            if state.uses.parts and step.done > 0:
+                deliver(state, product, position, moving)
             _pass_on(state, position, moving)
             for branch in range(step.first_branch, step.end_branch):
                 record_exit(results, interval, product, state.target[branch], moving * state.chance[branch])
                 if 0 <= state.target[branch] <= position:
                     state.steps[state.target[branch]].carried_over += moving * state.chance[branch]
+    if state.uses.parts:
+        close_stores(state, rates, tick)
     state.clock[0] += tick
     for station in state.stations:
         station.clock += 0.0 if _is_paused(station) else tick

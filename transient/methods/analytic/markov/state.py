@@ -20,10 +20,13 @@ FEATURES, CHANGING_FEATURES = 35, 24  # numbers that describe a station, for the
 DOWN_POINTS = 256  # times at which the probability that a machine is down is stored
 HISTORY = 16  # past counts of started jobs that a route step stores
 SCALES, SCALE_RATIO = 12, 3.0  # the number of time scales at which a flow has an scv, and their ratio
+COUNTED_PEOPLE = 16  # for a larger crew, the people wanted are taken as a normal variable
+POINTS = 256  # of the quadrature for the jobs that wait for parts
 
 STATION = np.dtype(
     [
         ("machines", "f8"),  # on shift; while none are, the last count above 0
+        ("servers", "f8"),  # as many of them as its crew could tend
         ("open", "f8"),  # 1, or 0 while no machine is on shift
         ("smallest_batch", "f8"),
         ("largest_batch", "f8"),
@@ -64,6 +67,28 @@ STATION = np.dtype(
         ("repair", "f8"),
         ("repair_scv", "f8"),
         ("effective_repair_scv", "f8"),  # the part of that scv which has had time to take effect
+        # Its crews
+        ("crewed", "?"),  # whether its jobs need people
+        ("work_task", "i8"),  # each of the three is -1 if it has none
+        ("setup_task", "i8"),  # only if another crew does the work
+        ("repair_task", "i8"),
+        ("tended", "f8"),  # the share of its machines that would be at work if it never starved
+        ("first_rate", "f8"),  # the machines at work while it has only one job
+        ("one_rate", "f8"),  # the machines at work while one always has a job
+        ("knee", "f8"),  # three rising counts of machines that always have a job, each with those at work
+        ("knee_rate", "f8"),
+        ("bend", "f8"),
+        ("bend_rate", "f8"),
+        ("top", "f8"),
+        ("top_rate", "f8"),
+        ("working", "f8"),  # mean jobs that are being processed
+        ("own_noise", "f8"),  # scv of its work, before its crew shares that out
+        ("uptime", "f8"),
+        ("repair_time", "f8"),  # with the wait for a person
+        ("switching_factor", "f8"),  # `switching`, relative to that of exponential uptimes and repairs
+        ("repairing", "?"),  # whether its repair crew is on shift
+        ("crew_down", "f8"),  # probability that a machine is down, given that crew's shifts and load
+        ("kinship", "f8"),  # the chance that two parts of its work were pulled by one product
         # The window of levels with any probability. It starts at base + offset, in steps of one job.
         ("base", "i8"),
         ("offset", "f8"),
@@ -172,6 +197,12 @@ STEP = np.dtype(
         ("first_branch", "i8"),
         ("end_branch", "i8"),
         ("arc", "i8"),  # shared by the steps that mostly go from one station to the same next one
+        # Assembly
+        ("gate", "i8"),  # where its jobs wait for parts, or -1
+        ("done", "f8"),  # the chance that a job is done after it
+        ("group", "f8"),  # other jobs that are pulled with one of its own, and arrive with it
+        ("companions", "f8"),  # what those of other classes add to the scv of its work
+        ("trailing", "f8"),  # in processing times: how long after the average job of a pull its last is done
         # Jobs that have been at this station before
         ("returning", "f8"),  # their share of the step's jobs
         ("feedback", "f8"),  # share of the variability of their departures that returns with them
@@ -199,6 +230,84 @@ STEP = np.dtype(
     ],
     align=True,
 )
+CREW = np.dtype(
+    [
+        ("first_task", "i8"),
+        ("end_task", "i8"),
+        ("people", "f8"),  # on shift
+        ("team", "f8"),  # the most people that one of its tasks needs
+        ("waste", "f8"),  # people who stand idle while tasks wait
+        ("busy", "f8"),
+        ("repairing", "f8"),
+        ("machines", "f8"),  # that can ask for it at once
+        ("square", "f8"),  # its tasks' rates times their mean squared work
+        ("scv", "f8"),  # of their work
+        ("noise", "f8"),  # what it adds to the scv of the work at a station that it limits
+    ],
+    align=True,
+)
+TASK = np.dtype(  # the work, the setups or the repairs of one station. Amounts are means for one job, batch or repair
+    [
+        ("station", "i8"),
+        ("crew", "i8"),
+        ("is_repair", "?"),
+        ("requests", "f8"),
+        ("held", "f8"),  # the time for which it holds people
+        ("work", "f8"),  # the same, times the people
+        ("square", "f8"),  # of that work
+        ("large", "f8"),  # the share of its requests that are for a whole team
+        ("ahead", "f8"),  # its work, times the work that the job needs of the crew soon after
+        ("entering", "f8"),  # the square of both together, for the jobs that are new to the crew
+        ("fed", "f8"),  # the share of its jobs that the crew has just had
+        ("rate", "f8"),
+        ("machines", "f8"),
+        ("other_wait", "f8"),  # for the station's other crew
+        ("bound", "f8"),  # from 0 to 1: how far the crew, and not the machines, limits the station
+        ("kept", "f8"),  # the share of the station's own variability that stays with it
+    ],
+    align=True,
+)
+DUTY = np.dtype(  # one step's part in a task. Its scv has a part from processing, and a fixed one from setups
+    [("step", "i8"), ("task", "i8")]
+    + [(name, "f8") for name in ("requests", "held", "work", "scv", "fixed_scv", "ahead", "fed")],
+    align=True,
+)
+ITEM = np.dtype(  # amounts are in pieces
+    [
+        ("stock", "f8"),
+        ("received", "f8"),  # so far
+        ("lot", "f8"),  # of a job that makes it
+        ("coming", "f8"),  # in WIP
+        ("claimed", "f8"),  # by the jobs that have yet to take it
+        ("trailing", "f8"),  # in stock, but of no use until the rest of their pulls is done
+        ("dispersion", "f8"),  # the variance of its demand, over the mean
+        ("variance", "f8"),  # of the releases so far that make it or need it, and are not pulled
+        ("source", "i8"),  # the class that causes most of that variance
+        # The current pass over the routes
+        ("supplied", "f8"),
+        ("left", "f8"),
+        ("wanted", "f8"),
+    ],
+    align=True,
+)
+SUPPLY = np.dtype(  # a class's item or -1, the end of the steps that affect a shortage, its pieces and its yield
+    [("item", "i8"), ("end_step", "i8"), ("pieces", "f8"), ("good", "f8")], align=True
+)
+GATE = np.dtype(  # a step that needs parts
+    [
+        ("step", "i8"),
+        ("first_need", "i8"),
+        ("end_need", "i8"),
+        ("reach", "f8"),  # the chance that a released job comes there
+        ("fresh", "f8"),  # the share of its arrivals that come for the first time
+        ("short", "f8"),  # jobs that wait for parts
+        ("stopped", "f8"),  # the chance that any do
+        ("rate", "f8"),  # of fresh arrivals
+    ],
+    align=True,
+)
+NEED = np.dtype([("item", "i8"), ("pieces", "f8"), ("wanted", "f8")], align=True)  # pieces for one job, and for all
+DRIFT = np.dtype([("product", "i8"), ("item", "i8"), ("variance", "f8")], align=True)  # for each release
 
 
 @dataclass(frozen=True)
@@ -209,6 +318,8 @@ class ChainParts(Switches):
     priorities: bool
     loops: bool
     orders: bool
+    crews: bool
+    parts: bool
 
 
 class ChainState(NamedTuple):
@@ -252,6 +363,22 @@ class ChainState(NamedTuple):
     step_scv: Floats  # [step, scale]: of the streams that lead to it, as a sum weighted by their rates
     stream_scv: Floats  # [scale]: scratch space
     arc_flow: Floats  # [arc, 2]: its jobs, and their work
+    crews: Records
+    tasks: Records
+    duties: Records
+    chances: Floats  # [people]: scratch space
+    items: Records
+    supplies: Records  # [product]
+    gates: Records
+    needs: Records
+    drifts: Records
+    supply_scv: Floats  # [item, scale]: of the jobs that make it, as they are done
+    scores: Floats  # [set, point]
+    queue_noise: Floats  # [station, point]: its queue's relative deviation from the mean
+    gate_noise: Floats  # [gate, point]: the deviation of the jobs that wait
+    item_noise: Floats  # [item, point]: the deviation of its shortage
+    route_noise: Floats  # [3, point]: scratch space in two rows, and the deviation of the WIP that affects shortages
+    tune: Floats
 
 
 class Scratch(NamedTuple):
@@ -269,7 +396,7 @@ class Scratch(NamedTuple):
 @inlined
 def capacity(station: Record) -> float:
     """Returns the jobs per time unit that the station can do at its present mix, allowing for breakdowns."""
-    return float(station.machines * station.largest_batch * station.availability / station.time)
+    return float(station.machines * station.tended * station.largest_batch * station.availability / station.time)
 
 
 @inlined
@@ -283,7 +410,26 @@ def unblocked_share(station: Record) -> float:
 @inlined
 def usable_places(station: Record) -> float:
     """Returns how many jobs the station could process at once, if all its machines were up and on shift."""
-    return float(station.machines * station.largest_batch * unblocked_share(station) * (1 - station.unfilled))
+    places = station.machines * station.tended * station.largest_batch
+    return float(places * unblocked_share(station) * (1 - station.unfilled))
+
+
+@outlined
+def at_work(station: Record, jobs: float, down: float) -> float:
+    """Returns how many of these jobs are being processed at a station with a crew, while so many machines are down."""
+    size = station.largest_batch * (1 - station.unfilled)
+    count = min(jobs / size, station.open * (station.machines - down) * unblocked_share(station), station.top)
+    if count <= 1:
+        rate = max(count, 0.0) * (station.first_rate if jobs <= size else station.one_rate)
+    elif count <= station.knee:
+        rate = station.one_rate + (station.knee_rate - station.one_rate) * (count - 1) / (station.knee - 1)
+    elif count <= station.bend:
+        share = (count - station.knee) / (station.bend - station.knee)
+        rate = station.knee_rate + (station.bend_rate - station.knee_rate) * share
+    else:  # each further machine adds less
+        share = (1 - (station.bend / count) ** 2) / (1 - (station.bend / station.top) ** 2)
+        rate = station.bend_rate + (station.top_rate - station.bend_rate) * share
+    return float(size * rate)
 
 
 @inlined

@@ -17,6 +17,7 @@ from scipy import special
 from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.analytic.markov import calibration
+from transient.methods.analytic.markov.assembly import join_streams
 from transient.methods.analytic.markov.state import SCALE_RATIO, SCALES, ChainState, breakdown_scv, capacity
 from transient.methods.analytic.network import TINY
 from transient.scenario import distributions
@@ -56,11 +57,11 @@ def _shape_departures(state: ChainState, index: int) -> None:
     """
     station = state.stations[index]
     breakdowns, busy = breakdown_scv(station), station.load**2
-    wip_variance = 2 * station.waiting_variance + station.machines
+    wip_variance = 2 * station.waiting_variance + station.servers
     outage_part = wip_variance * breakdowns / (breakdowns + state.work_scv[index, 0] + 1e-9) + 1e-9
     # Machines side by side finish out of step with each other, which looks random over a short time.
     of_one = calibration.SINGLE_MACHINE_SHARE * (station.scv > 1)
-    superposition = (1 - station.scv) * (1 - (1 - of_one) / station.machines)
+    superposition = (1 - station.scv) * (1 - (1 - of_one) / station.servers)
     superposition_time = calibration.SUPERPOSITION_TIME * station.time * (1 + station.scv)
     for scale in range(SCALES):
         length = state.scales[scale]
@@ -86,6 +87,12 @@ def _arrive(state: ChainState, step: Record, group_size: float) -> None:
         state.work_scv[step.station, scale] += share * size**2 * state.stream_scv[scale]
         state.next_scv[step.station, scale] += share * _weighted_scv(state.stream_scv[scale], 1.0, size)
     fresh = at_relaxation(station, state.stream_scv)
+    if state.uses.parts:
+        station.group_size, step.together = station.group_size + share * step.group, group_size + step.group
+        for scale in range(SCALES):
+            state.arrival_scv[step.station, scale] += share * size**2 * step.companions
+            state.work_scv[step.station, scale] += share * size**2 * step.companions
+        station.whole_work_scv += share * size**2 * step.companions
     if step.last_visit >= 0:  # only the variability that the loop has added is new to the station
         fresh = max(fresh - step.feedback * state.steps[step.last_visit].leaving_scv, 0.0)
         away = step.arrived_at - state.steps[step.last_visit].left_at
@@ -121,8 +128,8 @@ def _run_length(state: ChainState, step: Record, target: Record) -> float:
     """Returns how many short jobs leave in a run behind a long one. At a slower station, they arrive together."""
     station, following = state.stations[step.station], state.stations[target.station]
     share, shorter = step.flow / station.flow, max(1 - step.time / station.time, 0.0)
-    quicker = max(1 - step.time / station.machines * following.machines / target.time, 0.0)
-    run = min(2 * station.load * share / (1 - share + 1e-9), 2 * station.waiting) / station.machines
+    quicker = max(1 - step.time / station.servers * following.servers / target.time, 0.0)
+    run = min(2 * station.load * share / (1 - share + 1e-9), 2 * station.waiting) / station.servers
     return float(calibration.RUN_WEIGHT * shorter * quicker * run)
 
 
@@ -168,17 +175,25 @@ def propagate_streams(state: ChainState, rates: Floats, tick: float) -> None:
         for scale in range(SCALES):
             state.stream_scv[scale] = state.release_scv[product]
         group_size = 1 + calibration.CLUSTERING * max(state.release_scv[product] - 1, 0.0)
+        if state.uses.parts and state.steps[state.first_step[product]].group > 0:
+            group_size = 1.0  # its bursts are its pulls, which its first step counts
         _feed(state, state.first_step[product], rates[product] + TINY, 1.0, group_size, 0.0)
         for position in range(state.first_step[product], state.first_step[product + 1]):
             step = state.steps[position]
             station = state.stations[step.station]
-            _arrive(state, step, _merge_streams(state, position))
+            group_size = _merge_streams(state, position)
+            if state.uses.parts and step.gate >= 0:
+                join_streams(state, step.gate)
+            _arrive(state, step, group_size)
             if position == state.first_step[product]:  # the chains follow each order, so it adds no variability
                 for scale in range(SCALES):
                     state.stream_scv[scale] *= 1 - step.ordered
             _leave(state, step)
             step.left_at = step.arrived_at + step.time + station.waiting / capacity(station)
             step.leaving_scv = at_relaxation(station, state.stream_scv)
+            if state.uses.parts and step.done > 0 and state.supplies[product].item >= 0:
+                for scale in range(SCALES):
+                    state.supply_scv[state.supplies[product].item, scale] = state.stream_scv[scale]
             for branch in range(step.first_branch, step.end_branch):
                 target, chance = state.target[branch], state.chance[branch]
                 if target >= 0:  # a stream that leads back takes effect a tick later, and adds no further time
