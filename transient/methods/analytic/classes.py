@@ -92,6 +92,7 @@ def job_classes(scenario: Scenario, prioritised: bool = False) -> JobClasses:
     plain = [at for at, each in enumerate(scenario.products) if has_plain_jobs(each)]
     others = (scenario.products[at] for at in plain)
     products = (*of_orders, *(each.model_copy(update={"priority": each.priority * _RANKS}) for each in others))
+    products = tuple(map(without_needs, products))
     classes = scenario.model_copy(update={"products": products, "work_orders": (), "step": scenario.report_step})
     times = _order_times(scenario, classes, member)
     if plain:
@@ -99,6 +100,13 @@ def job_classes(scenario: Scenario, prioritised: bool = False) -> JobClasses:
         times = StepTimes._make(np.append(a, b[steps]) for a, b in zip(times, step_times(scenario), strict=True))
     product = np.array([*(orders.product[each[0]] for each in groups), *plain], dtype=np.int64)
     return JobClasses(scenario, classes, product, times, merged, len(groups))
+
+
+def without_needs(product: Product) -> Product:
+    """A class pulls nothing and needs nothing by itself. Only the given scenario has the bill of materials."""
+    if not product.is_assembly:
+        return product
+    return product.model_copy(update={"route": tuple(step.model_copy(update={"needs": {}}) for step in product.route)})
 
 
 def has_plain_jobs(product: Product) -> bool:

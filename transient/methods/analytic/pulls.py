@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient.methods.analytic.classes import JobClasses, StepTimes, has_plain_jobs, with_setups
+from transient.methods.analytic.classes import JobClasses, StepTimes, has_plain_jobs, with_setups, without_needs
 from transient.scenario import timetable
 from transient.scenario.bill_of_materials import JobCounts
 from transient.scenario.network import network_of
@@ -38,8 +38,8 @@ def with_pulled_jobs(classes: JobClasses) -> tuple[JobClasses, Families]:
                 pulled_by[kind][index] = jobs
     at_start = _kinds(classes, bill.pulled_at_start())
     kinds = list(dict.fromkeys([*pulled_by, *at_start]))
-    products = [each.model_copy(update={"releases": each.releases.model_copy(update={"pulled": False})}) for each in own]
-    products += [_class_of(classes, kind, pulled_by[kind], at_start.get(kind, 0)) for kind in kinds]
+    pulled = (_class_of(classes, kind, pulled_by[kind], at_start.get(kind, 0)) for kind in kinds)
+    products = [without_needs(each) for each in (*own, *pulled)]
     of_product = np.array([*classes.product, *(kind.product for kind in kinds)], dtype=np.int64)
     families = {index: {index: 1.0} for index, product in enumerate(own) if has_plain_jobs(product)}
     for index, kind in enumerate(kinds, len(own)):
@@ -85,7 +85,7 @@ def _class_of(classes: JobClasses, kind: Kind, parents: dict[int, float], at_sta
     rate: Points = tuple(zip(times.tolist(), summed.tolist(), strict=True))
     orders = ((0.0, at_start), *((time, count * jobs) for plan, jobs in plans for time, count in plan.orders))
     product = classes.given.products[kind.product]
-    releases = product.releases.model_copy(update={"rate": rate, "orders": orders, "pulled": False})
+    releases = product.releases.model_copy(update={"rate": rate, "orders": orders})
     route = tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route)
     changes = {"priority": kind.priority, "lot_size": kind.pieces, "route": route, "releases": releases}
     return product.model_copy(update=changes)

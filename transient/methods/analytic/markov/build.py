@@ -79,7 +79,7 @@ def initial_state(classes: JobClasses, families: Families, staffing: Staffing, m
     more |= most_parts
     release_scv = (steps["ordered"][first_step[:-1]] < 1) * [each.releases.cv**2 for each in scenario.products]
     if families:
-        release_scv = build_assembly.release_together(classes, families, stations, steps)
+        release_scv = build_assembly.release_together(classes, families, stores, stations, steps)
     points = state.POINTS * most_parts
     return ChainState(
         uses=ChainParts(buffers=more, priorities=more, loops=more, orders=more, crews=most_parts, parts=most_parts),
@@ -228,7 +228,7 @@ def _max_layers(station: Station) -> int:
 def set_machines(record: Records, station: Station, machines: float) -> None:
     """Sets a station's record for this number of machines, which must not be 0."""
     record["machines"], record["availability"] = min(machines, UNLIMITED), station.availability
-    record["servers"] = record["machines"]
+    record["servers"] = record["lanes"] = record["machines"]
     record["smallest_batch"], record["largest_batch"] = station.smallest_batch, station.largest_batch
     record["buffer"] = math.inf if station.buffer is None else station.buffer
     record["layers"] = 1

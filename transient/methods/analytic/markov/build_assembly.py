@@ -10,6 +10,7 @@ from scipy import special
 from transient._util.arrays import Floats, Records
 from transient.methods.analytic.classes import JobClasses
 from transient.methods.analytic.markov import calibration, state
+from transient.methods.analytic.network import UNLIMITED
 from transient.methods.analytic.pulls import Families
 from transient.scenario import routing, timetable
 from transient.scenario.network import network_of
@@ -113,7 +114,7 @@ def _ordered(scenario: Scenario, product: int, planned: Floats) -> float:
     return float(ordered / planned[product]) if planned[product] else 1.0
 
 
-def release_together(classes: JobClasses, families: Families, stations: Records, steps: Records) -> Floats:
+def release_together(classes: JobClasses, families: Families, stores: Stores, stations: Records, steps: Records) -> Floats:
     """Sets what follows from the jobs of a family being released together. Returns the scv of each class's releases."""
     scenario, network = classes.scenario, network_of(classes.scenario)
     planned = timetable.cumulative_releases(scenario, [scenario.horizon])[:, 0]
@@ -123,6 +124,13 @@ def release_together(classes: JobClasses, families: Families, stations: Records,
     machines = np.array([max(each.most_machines, 1) * each.largest_batch for each in scenario.stations])[network.station]
     totals, scvs = np.zeros((2, len(planned))) + 1e-30
     visits, trailing = np.zeros((2, len(steps))) + 1e-30
+    # Jobs that are released together stay so, as far as each step is quicker than the next.
+    together, pace = np.ones(len(steps)), steps["time"] / np.minimum(machines, UNLIMITED)
+    for step in np.flatnonzero(~is_first).tolist():
+        kept = calibration.TUNE[39] if network.station[step] == network.station[step - 1] else calibration.TUNE[38] * max(1 - pace[step - 1] / pace[step], 0)
+        together[step] = together[step - 1] * kept
+    together = np.where(is_free, together, together * calibration.TUNE[40])
+    need_class = network.product[stores.gates["step"]].repeat(stores.gates["end_need"] - stores.gates["first_need"])
     all_work = np.zeros(len(stations)) + 1e-30
     for root, members in families.items():
         jobs = np.zeros(len(planned))
@@ -133,7 +141,7 @@ def release_together(classes: JobClasses, families: Families, stations: Records,
         scvs += releases * jobs * (scv * jobs + np.maximum(1 - jobs, 0))
         own = jobs[network.product] * network.visits
         # Jobs of other classes come to a first step at the same instant, and to a later one at about the same time.
-        near = own * np.where(is_first, 1, calibration.COHERENCE) * is_free
+        near = own * np.where(is_first, 1, calibration.TUNE[30]) * is_free
         of_class = network.by_product_and_station(near * steps["time"])
         others = (of_class.sum(axis=0) - of_class)[network.product, network.station] / steps["time"]
         others *= near / np.maximum(own, 1e-30)
@@ -141,11 +149,14 @@ def release_together(classes: JobClasses, families: Families, stations: Records,
         weight = releases * own
         visits += weight
         steps["companions"] += weight * by_rate * scv * others
-        size = (1 + (calibration.GROUP_WEIGHT - 1) * min(scv, 1)) / calibration.GROUP_WEIGHT
-        steps["group"] += weight * by_rate * calibration.PULL_GROUP * size * np.where(is_first, group - 1, others)
+        size = 1 + calibration.TUNE[34] * min(scv - 1, 0) + calibration.TUNE[35] * max(scv - 1, 0)
+        steps["group"] += weight * by_rate * calibration.TUNE[31] * size * (others + together * (group - others - 1))
         # The last of a group is done later than its average job.
+        takers = np.bincount(stores.needs["item"], jobs[need_class], len(stores.items))
+        takers = np.maximum(takers[stores.supplies["item"]], 1)[network.product]
+        group, alike = np.maximum(group / takers, 1), np.maximum(jobs[network.product] / takers, 1)
         behind = np.maximum(group - machines, 0) / (2 * np.minimum(machines, group))
-        behind += calibration.PULL_SPREAD * np.sqrt(np.minimum(steps["scv"], 2)) * np.log(np.minimum(np.maximum(jobs[network.product], 1), machines))
+        behind += calibration.TUNE[32] * np.sqrt(np.minimum(steps["scv"], 2)) * np.log(np.minimum(alike, machines))
         trailing += weight * behind * (len(members) > 1)
         work = network.by_station(weight * steps["time"])
         stations["kinship"] += work**2 * (len(members) > 1)
@@ -155,5 +166,5 @@ def release_together(classes: JobClasses, families: Families, stations: Records,
     stations["kinship"] /= all_work**2
     for route in network.routes:
         slowest = route.start + (trailing / visits * steps["time"])[route].argmax()
-        steps["trailing"][slowest] = calibration.TRAILING * trailing[slowest] / visits[slowest] * (visits[slowest] > 1e-20)
+        steps["trailing"][slowest] = calibration.TUNE[33] * trailing[slowest] / visits[slowest] * (visits[slowest] > 1e-20)
     return np.asarray(scvs / totals * (totals > 1e-20))

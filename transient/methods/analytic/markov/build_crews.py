@@ -97,13 +97,13 @@ def _build_duties(classes: JobClasses, duty: Duty) -> Records:
 def _follow_routes(network: Network, work: Floats) -> tuple[Floats, Floats]:
     """[step]: the crew's work that a job there will soon need, and the share of its jobs that the crew has just had."""
     ahead, fed = work.copy(), np.zeros(len(work))
-    passes = np.where(work > 0, 1, calibration.DETOUR)
+    passes = np.where(work > 0, 1, calibration.TUNE[29])
     forward = [(step, *branch) for step, each in enumerate(network.branches) for branch in each if branch.target > step]
     for step, target, chance in reversed(forward):
         ahead[step] += chance * passes[target] * ahead[target]
     for step, target, chance in forward:
         share = chance * network.visits[step] / max(network.visits[target], 1e-12)
-        fed[target] += share * (1 if work[step] else calibration.DETOUR * fed[step])
+        fed[target] += share * (1 if work[step] else calibration.TUNE[29] * fed[step])
     return ahead, np.minimum(fed, 1)
 
 
@@ -117,7 +117,7 @@ def _repairs(scenario: Scenario, crew: str) -> Records:
     tasks = np.zeros(len(found), state.TASK)
     tasks["station"], tasks["is_repair"], tasks["requests"] = [at for at, _ in found], True, 1
     tasks["held"] = tasks["work"] = [repair.mean for _, repair in found]
-    tasks["square"] = [repair.mean**2 * (1 + repair.scv) for _, repair in found]
+    tasks["square"] = tasks["length"] = [repair.mean**2 * (1 + repair.scv) for _, repair in found]
     return tasks
 
 

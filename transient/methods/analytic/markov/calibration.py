@@ -39,12 +39,7 @@ TAIL_REACH = 0.1  # the longest job or repair that has had its full effect, over
 SHIFT_REACH = 1.5  # in shifts: the length of a long job that loses half its effect to overtime
 COUPLING = 1.0  # how strongly a long queue at a blocked station implies that the next one is full
 
-DETOUR = 0.6
-COHERENCE = 0.6
-PULL_GROUP = 1.0
-PULL_SPREAD = 0.5
-TRAILING = 1.0
-TUNE = np.array([1, 0.5, 1, 0.5, 1, 0.5, 0.7, 1, 0.5, 0.5, 1, 1, 0.9, 2, 1, 1, 1, 1, 1, 0.5, 0, 0, 0, 0], dtype=float)
+TUNE = np.array([1, 0.8, 1, 0.5, 1, 0.5, 0.7, 1, 0.5, 0.5, 1, 1, 0.9, 2, 1, 1, 1, 1, 1, 0.5, 0, 0, 0, 0.2, 0.5, 0.4, 0, 0, 1, 0.6, 0.6, 1, 0.5, 1, 0.4, 0.25, 0, 0.7, 0.5, 0.6, 0.7, 0.5, 1, 0.3, 0.5, 1, 0.7], dtype=float)
 
 
 @cache

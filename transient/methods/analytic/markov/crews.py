@@ -19,17 +19,24 @@ MAX_DOWN = 0.999
 
 
 @inlined
-def _set_waste(crew: Record, large: float, chances: Floats) -> None:
-    """Sets the people who stand idle while tasks wait, because the next task needs more. `large` is its chance."""
-    crew.waste, team = 0.0, int(crew.team)
-    if crew.people > COUNTED_PEOPLE:
-        crew.waste = large * team * (team - 1) / (2 + 2 * large * (team - 1))
-    elif 1 < team <= crew.people:
-        chances[0] = 1.0  # that the tasks, taken in turn, come to exactly so many people
-        for busy in range(1, int(crew.people)):
-            chances[busy] = (1 - large) * chances[busy - 1] + (large * chances[busy - team] if busy >= team else 0.0)
-        for idle in range(1, team):
-            crew.waste += chances[int(crew.people) - idle] * large * idle
+def _waste(crew: Record, large: float, single_time: float, team_time: float) -> float:
+    """Returns the people who stand idle while tasks wait, because the next task needs more. `large` is its chance.
+
+    Each set of tasks that leaves no room for the next counts by its chance, and by the time until one of them ends.
+    """
+    if crew.team == 1 or crew.team > crew.people or large < 1e-9:
+        return 0.0
+    if crew.people > 2 * COUNTED_PEOPLE:
+        return float(large * crew.team * (crew.team - 1) / (2 + 2 * large * (crew.team - 1)))
+    total, waste = 1e-300, 0.0
+    for teams in range(int(crew.people // crew.team) + 1):
+        left, orders = int(crew.people - teams * crew.team), large**teams
+        for singles in range(left + 1):
+            if left - singles < crew.team:
+                weight = orders * (large if singles < left else 1.0) / (singles / single_time + teams / team_time)
+                total, waste = total + weight, waste + weight * (left - singles)
+            orders *= (1 - large) * (teams + singles + 1) / (singles + 1)
+    return waste / total
 
 
 @inlined
@@ -51,14 +58,18 @@ def _average_tasks(state: ChainState) -> None:
     for task in state.tasks:
         if not task.is_repair:
             task.requests = task.held = task.work = TINY
-            task.square = task.ahead = task.entering = task.fed = 0.0
+            task.square = task.length = task.ahead = task.entering = task.fed = 0.0
     for duty in state.duties:
         task, step = state.tasks[duty.task], state.steps[duty.step]
         share = step.flow / state.stations[step.station].flow
         task.requests += share * duty.requests
         task.held += share * duty.held
         task.work += share * duty.work
-        task.square += share * duty.work**2 * (1 + duty.scv * step.scv / (step.whole_scv + TINY) + duty.fixed_scv)
+        scv = duty.scv * step.scv / (step.whole_scv + TINY) + duty.fixed_scv
+        task.square += share * duty.work**2 * (1 + scv)
+        # One very long task holds up a large crew less.
+        scv = min(scv, scv ** (state.tune[37] * max(state.crews[task.crew].people, 1.0) ** -state.tune[24])) if scv > 1 else scv
+        task.length += share * duty.held**2 / duty.requests * (1 + scv)
         task.ahead += share * duty.work * (duty.ahead - duty.work)
         task.entering += share * (1 - duty.fed) * duty.ahead**2
         task.fed += share * duty.fed
@@ -69,17 +80,22 @@ def review_crews(state: ChainState) -> None:
     """Sets each crew's load, and the variability of its work that the stations' own queues do not account for."""
     _average_tasks(state)
     for crew in state.crews:
-        requests = large = crew.busy = crew.repairing = crew.square = crew.machines = 0.0
+        requests = large = held = held_small = crew.busy = crew.repairing = crew.square = crew.length = crew.machines = 0.0
         for task in state.tasks[crew.first_task : crew.end_task]:
             _measure(state, task)
             crew.busy += task.rate * task.work
             crew.repairing += task.rate * task.work * task.is_repair
+            crew.length += task.rate * task.length
             crew.square += task.rate * task.square
             crew.machines += task.machines * (not task.is_repair or not state.stations[task.station].crewed)
             task.large = min(max(task.work / task.held - 1, 0.0) / max(crew.team - 1, 1), 1.0)
             weight = (task.rate + TINY) * task.requests * (task.machines > 0)
             requests, large = requests + weight, large + weight * task.large
-        _set_waste(crew, large / (requests + 1e-300), state.chances)
+            held, held_small = held + task.rate * task.held, held_small + task.rate * task.held * (1 - task.large)
+        crew.length /= held + TINY
+        single_time = (held_small + TINY) / (max(requests - large, 0.0) + TINY)
+        large, team_time = min(large / (requests + 1e-300), 1.0), (max(held - held_small, 0.0) + TINY) / (large + TINY)
+        crew.waste = _waste(crew, large, single_time, team_time) * (1 + state.tune[23] * (1 - large))
         crew.scv = max(crew.square * requests / (crew.busy**2 + 1e-200) - 1, 0.0)
         _balance_variability(state, crew)
 
@@ -88,7 +104,15 @@ def review_crews(state: ChainState) -> None:
 def _balance_variability(state: ChainState, crew: Record) -> None:
     """The work that waits for a crew does not depend on the order in which it serves its stations."""
     spare, least = max(crew.people - crew.waste - crew.busy, 0.0), 1e-3 * crew.people + TINY
-    missing, takers = 0.0, 1e-200
+    missing, takers, tightest, entry = 0.0, 1e-200, TINY, 0.0
+    for task in state.tasks[crew.first_task : crew.end_task]:
+        if not task.is_repair:  # the backlog waits where the shortest wait for people would fill the machines
+            time = state.stations[task.station].time
+            task.tight = task.rate * task.requests / max(task.machines - task.rate * time, 0.02 * task.machines + TINY)
+            tightest = max(tightest, task.tight)
+    for task in state.tasks[crew.first_task : crew.end_task]:
+        task.tight = task.tight / tightest + 1e-3
+        entry = max(entry, min(task.tight, 1.0) * (1 - task.fed) * (not task.is_repair))
     for task in state.tasks[crew.first_task : crew.end_task]:
         station = state.stations[task.station]
         missing += task.rate * task.square
@@ -102,10 +126,11 @@ def _balance_variability(state: ChainState, crew: Record) -> None:
         gain = (max(station.top_rate * station.open / station.time - task.rate, 0.0) * task.work + least) / (spare + least)
         task.bound, weight = min(gain, 1.0), weight / (mixed * max(gain, 1.0) ** state.tune[0])
         # Jobs that the same crew has just finished come in step with its turns.
-        task.kept = 1 - state.tune[1] * task.fed * task.bound ** state.tune[2]
-        missing -= weight * task.kept * station.own_noise / station.largest_batch
+        in_step = state.tune[1] * task.fed * entry ** state.tune[42]
+        task.kept = 1 - task.bound ** state.tune[2] * (1 - task.tight ** state.tune[41] * (1 - in_step))
+        missing -= weight * (task.kept * station.own_noise + state.tune[46] * task.outages) / station.largest_batch
         takers += weight * task.kept * (task.bound + 1e-9) ** state.tune[3]
-    crew.noise = missing / takers
+    crew.noise, crew.entry = missing / takers, entry
 
 
 @inlined
@@ -116,11 +141,18 @@ def shared_noise(state: ChainState, station: Record, own: float) -> float:
         task = state.tasks[station.work_task]
         # A wait for tasks that are longer than its own acts as a short breakdown.
         crew, waiting = state.crews[task.crew], 1 - station.knee_rate / station.knee
-        longer = max(crew.square / (crew.busy + TINY) - state.tune[16] * task.square / task.work, 0.0) / station.time
-        own += state.tune[17] * waiting * (1 - waiting) ** state.tune[18] * longer / crew.people ** state.tune[19] if crew.people else 0.0
+        longer = max(crew.length - state.tune[16] * task.length / task.held, 0.0) / station.time
+        outages = state.tune[17] * waiting * (1 - waiting) ** state.tune[18] * longer / max(crew.people, 1.0) ** state.tune[19]
+        outages *= (1 / max(station.load, 0.1)) ** state.tune[25] * station.knee ** state.tune[26]
+        others = min(max(crew.busy - task.rate * task.work, 0.0) / max(crew.people - crew.waste, 1.0), 0.9)
+        outages *= (1 - others) ** -state.tune[43] * (1 - state.tune[44] * task.fed * crew.entry)
         station.own_noise = own
+        task.outages = outages
+        size = max(crew.people * task.held / task.work, 1.0)
+        station.lanes = station.servers * min(size / station.servers, 1.0) ** (task.bound ** state.tune[45])
         added = task.bound ** state.tune[4] * state.crews[task.crew].noise * station.largest_batch
-        noise = min(max(task.kept * (own + added), own / 10), 10 * own + 20)
+        added *= max(crew.people, 1.0) ** state.tune[36]
+        noise = min(max(task.kept * (own + added), own / 10), 10 * own + 20) + outages
     return float(noise)
 
 
@@ -247,6 +279,7 @@ def staff_station(state: ChainState, station: Record) -> None:
     station.one_rate = _pace(state, station, 1.0) if station.knee > 1 else station.knee_rate
     # A job that finds the station empty comes at a random moment, and waits for the rest of the tasks under way.
     residual = state.tune[8] + state.tune[9] * min(crew.scv, 3.0)
+    residual *= 1 - state.tune[27] * task.fed
     station.first_rate = 1 / (1 + (1 / station.one_rate - 1) * residual)
     station.tended = station.top_rate / station.machines
 
@@ -268,6 +301,7 @@ def delay_repairs(state: ChainState, index: int, tick: float) -> None:
         repairing = min(crew.repairing * (1 - 1 / max(crew.machines, 1.0)) / crew.people, 0.999)
         wait = all_busy * crew.square / (2 * crew.busy + TINY) / crew.people / (1 - repairing)
         wait = min(wait, crew.machines * max(crew.square / (crew.busy + TINY), task.held) / crew.people)
+        wait *= state.tune[28]
         station.repair_time += (task.held + wait - station.repair_time) / 2  # damped against oscillation
     failing, repaired = 1 / station.uptime, (crew.people > 0) / station.repair_time
     station.availability = station.uptime / (station.uptime + station.repair_time)

@@ -152,7 +152,7 @@ def _set_speedup(station: Record, uptime_scv: Floats) -> None:
 @inlined
 def _light_traffic_factor(station: Record) -> float:
     """Returns Krämer and Langenbach-Belz's correction for non-Poisson arrivals. It fades with more machines."""
-    arrivals, idle = station.arrival_scv, (1 - station.load) / station.servers
+    arrivals, idle = station.arrival_scv, (1 - station.load) / station.lanes
     if arrivals < 1:
         return math.exp(-2 * idle * (1 - arrivals) ** 2 / (3 * station.load * (arrivals + station.scv) + 1e-12))
     return math.exp(-idle * (arrivals - 1) / (arrivals + 4 * station.scv))
@@ -161,7 +161,7 @@ def _light_traffic_factor(station: Record) -> float:
 @inlined
 def _multiserver_factor(station: Record, relaxation: float) -> float:
     """Returns Kimura's interpolation between exponential times and Cosmetatos's formula for constant ones."""
-    machines, scv, load = station.servers, min(station.scv, MAX_SCV), max(station.load, MIN_LOAD)
+    machines, scv, load = station.lanes, min(station.scv, MAX_SCV), max(station.load, MIN_LOAD)
     gain = min((1 - load) * (machines - 1) * (math.sqrt(4 + 5 * machines) - 2) / (16 * machines * load), 1.0)
     steady = 1 / (scv + (1 - scv) / (1 + gain))
     if scv <= 1:

@@ -27,6 +27,7 @@ STATION = np.dtype(
     [
         ("machines", "f8"),  # on shift; while none are, the last count above 0
         ("servers", "f8"),  # as many of them as its crew could tend
+        ("lanes", "f8"),  # how many jobs pass a long one: the machines, or the people where those are the limit
         ("open", "f8"),  # 1, or 0 while no machine is on shift
         ("smallest_batch", "f8"),
         ("largest_batch", "f8"),
@@ -242,6 +243,8 @@ CREW = np.dtype(
         ("machines", "f8"),  # that can ask for it at once
         ("square", "f8"),  # its tasks' rates times their mean squared work
         ("scv", "f8"),  # of their work
+        ("length", "f8"),  # mean length of the task under way at a random moment
+        ("entry", "f8"),  # the highest `tight` of a station at which jobs are new to it
         ("noise", "f8"),  # what it adds to the scv of the work at a station that it limits
     ],
     align=True,
@@ -255,6 +258,7 @@ TASK = np.dtype(  # the work, the setups or the repairs of one station. Amounts 
         ("held", "f8"),  # the time for which it holds people
         ("work", "f8"),  # the same, times the people
         ("square", "f8"),  # of that work
+        ("length", "f8"),  # mean square of the time for which it holds people
         ("large", "f8"),  # the share of its requests that are for a whole team
         ("ahead", "f8"),  # its work, times the work that the job needs of the crew soon after
         ("entering", "f8"),  # the square of both together, for the jobs that are new to the crew
@@ -263,6 +267,8 @@ TASK = np.dtype(  # the work, the setups or the repairs of one station. Amounts 
         ("machines", "f8"),
         ("other_wait", "f8"),  # for the station's other crew
         ("bound", "f8"),  # from 0 to 1: how far the crew, and not the machines, limits the station
+        ("tight", "f8"),  # from 0 to 1: how soon waits for people would fill its machines, relative to the soonest
+        ("outages", "f8"),  # what the waits for longer tasks add to the scv of the station's work
         ("kept", "f8"),  # the share of the station's own variability that stays with it
     ],
     align=True,
