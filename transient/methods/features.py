@@ -143,6 +143,24 @@ def _priority_products(scenario: Scenario) -> list[str]:
     return [product.name for product in scenario.products if product.name in higher]
 
 
+def _stations_with_crew_shifts(scenario: Scenario) -> list[str]:
+    changing = {crew.name for crew in scenario.crews if crew.has_shifts}
+    return _stations(lambda station: station.crew and changing & {station.crew.work, station.crew.setup})(scenario)
+
+
+def _pulled_late(scenario: Scenario) -> list[str]:
+    """The products that are pulled to replace scrap, or for a step that not every job passes."""
+    bill = network_of(scenario).bill
+    late = {pull.product for pulls in bill.on_arrival.values() for pull in pulls}
+    return [each.name for at, each in enumerate(scenario.products) if at in late or bill.is_replaced(at)]
+
+
+def _shared_items(scenario: Scenario) -> list[str]:
+    bill = network_of(scenario).bill
+    steps = Counter(need.item for needs in bill.needs.values() for need in needs)
+    return [item.name for at, item in enumerate(bill.items) if steps[at] > 1]
+
+
 def stations_with_setups(scenario: Scenario) -> list[str]:
     """The stations that have setups, and several products to change between."""
     products = Counter(name for product in scenario.products for name in {step.station for step in product.route})
@@ -194,6 +212,10 @@ FEATURES: dict[str, Finder] = {
     "pauses": _stations(lambda station: station.pauses and station.has_shifts),
     "crews": _stations(lambda station: station.crew),
     "assembly": _products(lambda product: product.is_assembly),
+    "teams": _by_steps(lambda station, step: station.crew and station.crew.work and step.attended and step.people > 1),
+    "crew shifts": _stations_with_crew_shifts,
+    "late pulls": _pulled_late,
+    "shared parts": _shared_items,
 }
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transient._util.arrays import Floats
+from transient._util.arrays import Floats, Integers
 from transient.methods.analytic.classes import JobClasses, StepTimes, has_plain_jobs, with_setups, without_needs
 from transient.scenario import timetable
 from transient.scenario.bill_of_materials import JobCounts
@@ -23,7 +23,7 @@ class Kind(NamedTuple):
     priority: int
 
 
-Families = dict[int, dict[int, float]]  # by the class of a released job: the jobs of each class, with itself, that it starts
+Families = dict[int, dict[int, float]]  # by a released job's class: the jobs of each class that start with it
 
 
 def with_pulled_jobs(classes: JobClasses) -> tuple[JobClasses, Families]:
@@ -50,7 +50,7 @@ def with_pulled_jobs(classes: JobClasses) -> tuple[JobClasses, Families]:
     of_pulled = with_setups(network_of(unsorted), _setup_chances(unsorted, of_product, families))
     times = [np.append(old, new[count:]) for old, new in zip(classes.times, of_pulled, strict=True)]
 
-    unused = {index for index, product in enumerate(own) if index not in families and of_product[index] in of_product[len(own) :]}
+    unused = set(np.flatnonzero(np.isin(classes.product, of_product[len(own) :])).tolist()) - families.keys()
     depth = np.argsort(bill.top_down)[of_product]
     order = [index for index in np.argsort(-depth, kind="stable").tolist() if index not in unused]
     steps, place = np.r_[tuple(network_of(unsorted).routes[at] for at in order)], {at: i for i, at in enumerate(order)}
@@ -91,7 +91,7 @@ def _class_of(classes: JobClasses, kind: Kind, parents: dict[int, float], at_sta
     return product.model_copy(update=changes)
 
 
-def _setup_chances(scenario: Scenario, of_product: Floats, families: Families) -> Floats:
+def _setup_chances(scenario: Scenario, of_product: Integers, families: Families) -> Floats:
     """[step]: the share of jobs that need a setup. Those that one job pulls stay together, and share their setups."""
     network, planned = network_of(scenario), timetable.cumulative_releases(scenario, [scenario.horizon])[:, 0]
     jobs, groups = np.zeros((2, len(planned))) + 1e-12

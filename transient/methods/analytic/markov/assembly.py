@@ -13,7 +13,7 @@ import math
 from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.analytic.markov import calibration
-from transient.methods.analytic.markov.state import POINTS, SCALES, SERVICE, ChainState
+from transient.methods.analytic.markov.state import POINTS, SCALES, SERVICE, ChainState, breakdown_scv
 from transient.methods.analytic.network import TINY
 
 MAX_SCV = 9.0  # of a queue. The cube of a normal variable cannot stand for a more variable one
@@ -53,12 +53,10 @@ def _vary_queues(state: ChainState) -> None:
     for index in range(len(state.stations)):
         station = state.stations[index]
         if station.visited:
-            timing = state.tune[10] * min(station.arrival_scv, 1.0) + state.tune[11] * max(station.arrival_scv - 1, 0.0)
-            scv = max(station.waiting_variance - timing * station.waiting, 0.0) / (station.waiting**2 + 1e-12)
-            arrivals = station.kinship * station.arrival_scv
-            noise = station.arrival_scv + station.own_scv + (1 - station.availability) * station.repair / station.time * 2
-            common = state.tune[12] * min(arrivals / (noise + 1e-9), 1.0)
-            _set_deviations(state, state.queue_noise[index], index, scv, min(common, 1.0))
+            variance = max(station.waiting_variance - station.arrival_scv * station.waiting, 0.0)
+            noise = station.arrival_scv + station.own_scv + breakdown_scv(station) + 1e-9
+            common = calibration.KINSHIP * min(station.kinship, 1.0) * station.arrival_scv / noise
+            _set_deviations(state, state.queue_noise[index], index, variance / (station.waiting**2 + 1e-12), common)
 
 
 @inlined
@@ -69,7 +67,7 @@ def _vary_step(state: ChainState, position: int) -> float:
     _add(route, step.waiting, state.queue_noise[step.station])
     if working > 1e-9 and step.scv > 0:
         # Parts are alike, so on parallel machines a quick one makes up for a slow one.
-        parallel = state.tune[13] * working * (1 - 1 / station.servers) / station.batch * math.sqrt(step.scv)
+        parallel = 2 * working * (1 - 1 / station.servers) / station.batch * math.sqrt(step.scv)
         _set_deviations(state, own, len(state.stations) + position, step.scv / (1 + parallel), 0.0)
         _add(route, working, own)
     return float(step.waiting + working)
@@ -107,7 +105,7 @@ def vary_shortages(state: ChainState) -> None:
         item = state.items[index]
         # With stock to spare, a job takes the part that an earlier one pulled, so the timing of releases counts again.
         ahead = min(max(item.stock + item.coming - item.claimed, 0.0), item.coming)
-        timing = math.sqrt(state.tune[14] * item.dispersion * ahead)
+        timing = math.sqrt(item.dispersion * ahead)
         _add(state.item_noise[index], timing, state.scores[TIMING])
         _add(state.item_noise[index], math.sqrt(item.variance), state.scores[TOTALS + item.source % (OWN - TOTALS)])
 
@@ -213,7 +211,7 @@ def join_streams(state: ChainState, index: int) -> None:
             item = state.items[need.item]
             weight, size = (item.coming / need.pieces) ** 2 / total, min(item.lot / need.pieces, 1.0)
             parts = state.supply_scv[need.item, scale] * size
-            state.stream_scv[scale] += state.tune[15] * gate.stopped * weight * (parts - own)
+            state.stream_scv[scale] += calibration.JOINING * gate.stopped * weight * (parts - own)
 
 
 @outlined

@@ -8,9 +8,10 @@ import numpy as np
 from transient._util.arrays import Floats, Integers, Records
 from transient._util.errors import InputError
 from transient.methods.analytic.classes import JobClasses, StepTimes
-from transient.methods.analytic.markov import build_assembly, calibration, queueing, state, variability
+from transient.methods.analytic.markov import build_assembly, queueing, state, variability
 from transient.methods.analytic.markov.accuracy import fixed_features
 from transient.methods.analytic.markov.build_crews import Staffing, assign_tasks
+from transient.methods.analytic.markov.build_families import release_together
 from transient.methods.analytic.markov.state import (
     DOWN_POINTS,
     MAX_LAYERS,
@@ -79,7 +80,7 @@ def initial_state(classes: JobClasses, families: Families, staffing: Staffing, m
     more |= most_parts
     release_scv = (steps["ordered"][first_step[:-1]] < 1) * [each.releases.cv**2 for each in scenario.products]
     if families:
-        release_scv = build_assembly.release_together(classes, families, stores, stations, steps)
+        release_scv = release_together(scenario, families, stores, stations, steps)
     points = state.POINTS * most_parts
     return ChainState(
         uses=ChainParts(buffers=more, priorities=more, loops=more, orders=more, crews=most_parts, parts=most_parts),
@@ -133,7 +134,6 @@ def initial_state(classes: JobClasses, families: Families, staffing: Staffing, m
         gate_noise=np.zeros((len(stores.gates), points)),
         item_noise=np.zeros((len(stores.items), points)),
         route_noise=np.zeros((3, points)),
-        tune=calibration.TUNE,
     )
 
 

@@ -10,6 +10,7 @@ from transient.methods.analytic.markov import calibration, state
 from transient.methods.analytic.stepping import machines_in_use
 from transient.scenario import timetable
 from transient.scenario.network import Network, network_of
+from transient.scenario.order_work import setup_moments
 from transient.scenario.profiles import Points, drop_repeats, value_at
 from transient.scenario.schema import Scenario
 
@@ -71,8 +72,7 @@ def _duty_of(classes: JobClasses, crew: str, in_use: Floats) -> tuple[Duty, Floa
     attended, people = np.array([(step.attended, step.people) for step in network.steps]).T
     tending, setup = works * attended * times.work, sets_up * np.maximum(times.time - times.work, 0)
     setup *= setup > 1e-9 * times.time
-    whole_setup = np.array([each.mean if (each := step.setup or network.stations[at].setup) else 1 for step, at in zip(network.steps, network.station, strict=True)])
-    requests = np.where(tending > 0, 1, np.minimum(setup / whole_setup, 1))
+    requests = np.where(tending > 0, 1, np.minimum(setup / np.maximum(setup_moments(network)[0], 1e-100), 1))
     return Duty(requests, tending + setup, tending * people + setup), np.where(tending > 0, people, 1)
 
 
@@ -97,13 +97,13 @@ def _build_duties(classes: JobClasses, duty: Duty) -> Records:
 def _follow_routes(network: Network, work: Floats) -> tuple[Floats, Floats]:
     """[step]: the crew's work that a job there will soon need, and the share of its jobs that the crew has just had."""
     ahead, fed = work.copy(), np.zeros(len(work))
-    passes = np.where(work > 0, 1, calibration.TUNE[29])
+    passes = np.where(work > 0, 1, calibration.DETOUR)
     forward = [(step, *branch) for step, each in enumerate(network.branches) for branch in each if branch.target > step]
     for step, target, chance in reversed(forward):
         ahead[step] += chance * passes[target] * ahead[target]
     for step, target, chance in forward:
         share = chance * network.visits[step] / max(network.visits[target], 1e-12)
-        fed[target] += share * (1 if work[step] else calibration.TUNE[29] * fed[step])
+        fed[target] += share * (1 if work[step] else calibration.DETOUR * fed[step])
     return ahead, np.minimum(fed, 1)
 
 

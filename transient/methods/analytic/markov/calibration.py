@@ -39,7 +39,28 @@ TAIL_REACH = 0.1  # the longest job or repair that has had its full effect, over
 SHIFT_REACH = 1.5  # in shifts: the length of a long job that loses half its effect to overtime
 COUPLING = 1.0  # how strongly a long queue at a blocked station implies that the next one is full
 
-TUNE = np.array([1, 0.8, 1, 0.5, 1, 0.5, 0.7, 1, 0.5, 0.5, 1, 1, 0.9, 2, 1, 1, 1, 1, 1, 0.5, 0, 0, 0, 0.2, 0.5, 0.4, 0, 0, 1, 0.6, 0.6, 1, 0.5, 1, 0.4, 0.25, 0, 0.7, 0.5, 0.6, 0.7, 0.5, 1, 0.3, 0.5, 1, 0.7], dtype=float)
+# For crews and assembly. Fitted by least squares to simulations of `tools/random_shops.py` with seeds below 1,000, and
+# rounded. The estimate of the error does not use them.
+STEADY_WAIT = 0.7  # the wait for people with constant times, relative to machines that ask independently
+VARIABLE_WAIT = 0.55  # what each unit of the scv of a crew's tasks adds to that
+TEAM_WAIT = 0.45  # how much longer a task waits if it needs several people
+POOLING = 0.1  # that wait falls with the crew's size to this power
+FOLLOWING = 0.7  # how much less a job waits if the same crew has just finished its last step
+REPAIR_WAIT = 1.35  # a repair's wait for a person, relative to Cobham's formula
+DETOUR = 0.85  # the share of a crew's later work on a job that still counts, for each step between that needs nobody
+TIGHTNESS = 0.7  # the exponent with which a crew's backlog prefers the stations that have the least time to spare
+PASSING_POWER = 0.75  # the exponent of `bound` in the variability that a station passes to its crew
+TAKING_POWER = 1.3  # the same, in what it takes from its crew
+CREW_OUTAGES = 1.9  # the weight of the waits for longer tasks in a station's variability
+OUTAGE_POWER = 0.25  # that weight falls with the station's load to this power
+CREW_BYPASS = 0.6  # the exponent with which more people make up for one who has a very long task
+KINSHIP = 0.93  # the correlation of two queues, relative to the share of their variance that the same releases cause
+JOINING = 0.3  # how far jobs that have waited for parts take on the variability of those parts' arrivals
+PULL_GROUP = 0.92  # the weight of the jobs that are pulled together, relative to jobs from a batch
+PACED_PULLS = 0.33  # how that weight changes with the scv of the releases, below 1
+BURSTY_PULLS = 0.65  # the same, above 1
+COHERENCE = 0.5  # the share of a release's other jobs that come to a later step at about the same time
+STAYING = 0.75  # the share of a group that stays together through a quick step, or through a wait for parts
 
 
 @cache

@@ -73,7 +73,8 @@ class Chains:
         scenario, times, rows = self.scenario, self.scenario.times, {}
         if scenario.crews:
             busy = np.diff(trajectory.attended, prepend=np.nan) / timetable.machine_time(self.people, times)[0]
-            rows = {Key("crew_utilization", station=crew.name): np.minimum(busy[at], 1) for at, crew in enumerate(scenario.crews)}
+            names = (Key("crew_utilization", station=crew.name) for crew in scenario.crews)
+            rows = dict(zip(names, np.minimum(busy, 1), strict=True))
         for at, item in enumerate(network_of(scenario).bill.items):
             stock = np.append(self.first_stock[at], trajectory.stock[at, 1:]) + value_at(self.receipts[at], times)
             rows[Key("parts", item.name)] = np.maximum(stock, 0)
@@ -83,7 +84,7 @@ class Chains:
         """Sets what `counts` has for this time, and releases the orders."""
         machines = given[: len(self.machines)]
         if len(given) > len(machines):
-            _supply(self.state, given[len(machines) : len(machines) + len(self.people)], given[len(machines) + len(self.people) :])
+            _supply(self.state, *np.split(given[len(machines) :], [len(self.people)]))
         counts = np.minimum(machines, UNLIMITED)
         for index in np.flatnonzero(counts != self.machines).tolist():
             # Jobs that go into overtime, or come back from it, can widen a window by one.

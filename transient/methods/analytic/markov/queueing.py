@@ -14,7 +14,7 @@ import numpy as np
 from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.analytic.markov import calibration
-from transient.methods.analytic.markov.crews import shared_noise
+from transient.methods.analytic.markov.crews import share_variability
 from transient.methods.analytic.markov.state import (
     DOWN_POINTS,
     MAX_LAYERS,
@@ -214,8 +214,8 @@ def set_queueing_factor(state: ChainState, index: int) -> None:
         merged = relaxation / (relaxation + calibration.RETURN_DELAY * station.away / station.returning)
         work_scv += merged * (station.whole_work_scv / station.work_ahead - work_scv)
         station.speedup *= station.work_ahead ** (2 * merged)
-    if state.uses.crews:
-        work_scv = shared_noise(state, station, work_scv)
+    if state.uses.crews and station.crewed:
+        work_scv = share_variability(state, station, work_scv)
     queueing = work_scv / 2 * _light_traffic_factor(station) * _multiserver_factor(station, relaxation)
     queueing += _group_queueing(station)
     station.residual = station.all_busy * (queueing + breakdown_scv(station) / 2) / capacity(station)

@@ -244,7 +244,6 @@ CREW = np.dtype(
         ("square", "f8"),  # its tasks' rates times their mean squared work
         ("scv", "f8"),  # of their work
         ("length", "f8"),  # mean length of the task under way at a random moment
-        ("entry", "f8"),  # the highest `tight` of a station at which jobs are new to it
         ("noise", "f8"),  # what it adds to the scv of the work at a station that it limits
     ],
     align=True,
@@ -384,7 +383,6 @@ class ChainState(NamedTuple):
     gate_noise: Floats  # [gate, point]: the deviation of the jobs that wait
     item_noise: Floats  # [item, point]: the deviation of its shortage
     route_noise: Floats  # [3, point]: scratch space in two rows, and the deviation of the WIP that affects shortages
-    tune: Floats
 
 
 class Scratch(NamedTuple):
