@@ -42,6 +42,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.model_seeds
 	$(BIN)/python -m benchmarks.approximations
 	$(BIN)/python -m benchmarks.harsh_accuracy
+	$(BIN)/python -m benchmarks.shop_accuracy
 	$(BIN)/python -m benchmarks.pairing
 	$(BIN)/python -m benchmarks.importing
 	$(BIN)/python -m benchmarks.shift_logs

@@ -1,4 +1,4 @@
-"""markov against simulation of shops with crews and with assembly: python -m benchmarks.shop_accuracy [FIRST_SEED COUNT]
+"""markov on shops with crews and with assembly: python -m benchmarks.shop_accuracy [FIRST_SEED COUNT]
 
 Seeds below 1000 were used to design how it takes them, so their errors would be too low.
 """

@@ -28,7 +28,10 @@ def crew_shop(seed: int) -> transient.Scenario:
     machines = {at: int(random.choice([1, 1, 1, 2, 2, 3, 4, 6])) for at in used}
     tending = random.choice([1, np.nan, random.uniform(0.1, 1)])  # the same everywhere, unless it is NaN
     attended = {at: min(random.uniform(0.1, 1.3), 1) if np.isnan(tending) else float(tending) for at in used}
-    usual = {at: machines[at] * random.uniform(0.45, 1) / sum(s * r.count(at) for s, r in zip(shares, routes, strict=True)) for at in used}
+    usual = {
+        at: machines[at] * random.uniform(0.45, 1) / sum(s * r.count(at) for s, r in zip(shares, routes, strict=True))
+        for at in used
+    }
     stations = {at: {"name": f"S{at}", "machines": machines[at]} for at in used}
     people = {}
     for name in dict.fromkeys(crew_of.values()):
@@ -108,7 +111,10 @@ def assembly_shop(seed: int) -> transient.Scenario:
             shared = simple and not deeper and random.random() < 0.2
             name = str(random.choice(simple)) if shared else add((below - 1) * deeper, False)["name"]
             needs[name] = int(random.choice([1, 1, 2, 2, 3, 4][: 4 if deeper else 6])) if has_quantities else 1
-        route: list[Fields] = [{"station": station("assembly" if below else "parts")} for _ in range(random.integers(1, 4 if levels == 1 else 3))]
+        route: list[Fields] = [
+            {"station": station("assembly" if below else "parts")}
+            for _ in range(random.integers(1, 4 if levels == 1 else 3))
+        ]
         for name, pieces in needs.items():
             at = int(random.integers(len(route))) if random.random() < 0.3 else 0
             route[at].setdefault("needs", {})[name] = pieces
@@ -159,7 +165,9 @@ def _size_stations(random: Generator, count: int, products: list[Fields], rates:
     stations, has_repairs = [], random.random() < 0.3
     for at, load in enumerate(loads):
         stations.append({"name": f"S{at}", "machines": int(random.choice([1, 1, 1, 1, 2, 2, 3, 4]))})
-        steps = [(step, rates[each["name"]]) for each in products for step in each["route"] if step["station"] == f"S{at}"]
+        steps = [
+            (step, rates[each["name"]]) for each in products for step in each["route"] if step["station"] == f"S{at}"
+        ]
         sizes = random.uniform(0.6, 1.4, len(steps))
         usual = load * stations[-1]["machines"] / (sizes @ [rate for _, rate in steps])
         if has_repairs and random.random() < 0.4:
@@ -192,7 +200,7 @@ def _add_breakdowns(random: Generator, station: Fields, time: float) -> float:
 
 
 def _add_shifts(random: Generator, crews: list[Fields], stations: list[Fields]) -> float:
-    """Gives the crews one to three shifts a day, and maybe the machines too. Returns about the capacity that is left."""
+    """Gives the crews one to three shifts a day, and maybe the machines too. Returns about the capacity left."""
     shifts, thinner, left = int(random.integers(1, 4)), random.random() < 0.5, 1.0
     for crew in crews:
         size = crew["people"]

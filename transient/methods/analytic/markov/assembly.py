@@ -17,7 +17,7 @@ from transient.methods.analytic.markov.state import POINTS, SCALES, SERVICE, Cha
 from transient.methods.analytic.network import TINY
 
 MAX_SCV = 9.0  # of a queue. The cube of a normal variable cannot stand for a more variable one
-# The sets of scores: for what all queues share, for the timing of releases, for their totals, and for each queue or step
+# The sets of scores: for what all queues share, for the timing and the totals of releases, and for each queue or step
 COMMON, TIMING, TOTALS, OWN = 0, 1, 2, 18
 
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from transient._util.arrays import Floats, Records
 from transient.methods.analytic.classes import JobClasses
-from transient.methods.analytic.markov import state
+from transient.methods.analytic.markov import shop_records, state
 from transient.methods.analytic.pulls import Families
 from transient.scenario import routing, timetable
 from transient.scenario.network import network_of
@@ -51,7 +51,10 @@ def build_stores(classes: JobClasses, families: Families, steps: Records) -> Sto
     """Returns the records, with the initial WIP of each step with needs waiting for its parts."""
     network, given = network_of(classes.scenario), network_of(classes.given)
     bill, steps["gate"] = given.bill, -1
-    items, supplies = np.zeros(len(bill.items), state.ITEM), np.zeros(len(classes.product) * bool(bill.items), state.SUPPLY)
+    items, supplies = (
+        np.zeros(len(bill.items), shop_records.ITEM),
+        np.zeros(len(classes.product) * bool(bill.items), shop_records.SUPPLY),
+    )
     items["stock"] = [item.initial_stock + sum(n for time, n in item.receipts if time <= 0) for item in bill.items]
     gates, needs = [], []
     for index, at in enumerate(classes.product.tolist() if bill.items else ()):
@@ -67,7 +70,13 @@ def build_stores(classes: JobClasses, families: Families, steps: Records) -> Sto
         supplies[index] = item, end, pieces, network.yields[route.start]
         if item >= 0:
             items["lot"][item] = pieces
-    stores = Stores(items, supplies, np.array(gates, state.GATE), np.array(needs, state.NEED), np.zeros(0, state.DRIFT))
+    stores = Stores(
+        items,
+        supplies,
+        np.array(gates, shop_records.GATE),
+        np.array(needs, shop_records.NEED),
+        np.zeros(0, shop_records.DRIFT),
+    )
     return stores._replace(drifts=_drifts(classes.scenario, families, stores)) if families else stores
 
 
@@ -106,7 +115,7 @@ def _drifts(scenario: Scenario, families: Families, stores: Stores) -> Records:
         largest, demand = np.maximum(largest, planned[root] * variance), demand + planned[root] * taken
         items["dispersion"] += planned[root] * scv * (1 - ordered_share(scenario, root, planned)) * taken**2
     items["dispersion"] /= np.maximum(demand, 1e-100)
-    return np.array(found, state.DRIFT)
+    return np.array(found, shop_records.DRIFT)
 
 
 def ordered_share(scenario: Scenario, product: int, planned: Floats) -> float:

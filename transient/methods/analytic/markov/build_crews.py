@@ -6,7 +6,7 @@ import numpy as np
 
 from transient._util.arrays import Floats, Records
 from transient.methods.analytic.classes import JobClasses
-from transient.methods.analytic.markov import calibration, state
+from transient.methods.analytic.markov import calibration, shop_records
 from transient.methods.analytic.stepping import machines_in_use
 from transient.scenario import timetable
 from transient.scenario.network import Network, network_of
@@ -34,9 +34,9 @@ class Staffing(NamedTuple):
 def staffing(classes: JobClasses) -> Staffing:
     scenario, network = classes.scenario, network_of(classes.scenario)
     machines, pauses = machines_in_use(scenario), [each.pauses for each in scenario.stations]
-    crews, people = np.zeros(len(scenario.crews), state.CREW), timetable.people_counts(scenario)
-    tasks: list[Records] = [np.zeros(0, state.TASK)]
-    duties: list[Records] = [np.zeros(0, state.DUTY)]
+    crews, people = np.zeros(len(scenario.crews), shop_records.CREW), timetable.people_counts(scenario)
+    tasks: list[Records] = [np.zeros(0, shop_records.TASK)]
+    duties: list[Records] = [np.zeros(0, shop_records.DUTY)]
     in_use = _steps_in_use(scenario) if scenario.crews else np.zeros(0)
     for index, crew in enumerate(scenario.crews):
         duty, team = _duty_of(classes, crew.name, in_use)
@@ -45,7 +45,7 @@ def staffing(classes: JobClasses) -> Staffing:
         first = sum(map(len, tasks))
         duties.append(_build_duties(classes, duty)[steps])
         duties[-1]["task"] = first + task
-        tasks += [np.zeros(len(places), state.TASK), _repairs(scenario, crew.name)]
+        tasks += [np.zeros(len(places), shop_records.TASK), _repairs(scenario, crew.name)]
         tasks[-2]["station"], tasks[-2]["crew"], tasks[-1]["crew"], tasks[-2]["kept"] = places, index, index, 1
         bounds = first, sum(map(len, tasks)), people[index][0][1], team[steps].max(initial=1)
         crews[["first_task", "end_task", "people", "team"]][index] = bounds
@@ -79,7 +79,7 @@ def _duty_of(classes: JobClasses, crew: str, in_use: Floats) -> tuple[Duty, Floa
 def _build_duties(classes: JobClasses, duty: Duty) -> Records:
     """Returns a record for every step."""
     network, times = network_of(classes.scenario), classes.times
-    duties = np.zeros(len(duty.work), state.DUTY)
+    duties = np.zeros(len(duty.work), shop_records.DUTY)
     duties["step"] = np.arange(len(duties))
     duties["requests"], duties["held"], duties["work"] = duty
     # The variance of a step's time is split between its processing and its setups.
@@ -114,7 +114,7 @@ def _repairs(scenario: Scenario, crew: str) -> Records:
         for at, each in enumerate(scenario.stations)
         if each.breakdowns and each.crew and each.crew.repair == crew and at in visited and each.most_machines
     ]
-    tasks = np.zeros(len(found), state.TASK)
+    tasks = np.zeros(len(found), shop_records.TASK)
     tasks["station"], tasks["is_repair"], tasks["requests"] = [at for at, _ in found], True, 1
     tasks["held"] = tasks["work"] = [repair.mean for _, repair in found]
     tasks["square"] = tasks["length"] = [repair.mean**2 * (1 + repair.scv) for _, repair in found]
@@ -139,7 +139,9 @@ def assign_tasks(scenario: Scenario, stations: Records, tasks: Records) -> None:
             station["switching_factor"] = station["switching"] / (1 / station["uptime"] + 1 / task["held"])
         elif station["work_task"] < 0:
             station["work_task"], station["crewed"] = index, True
-            stations[["top", "bend", "knee", "top_rate", "bend_rate", "knee_rate", "one_rate", "first_rate"]][task["station"]] = 1
+            stations[["top", "bend", "knee", "top_rate", "bend_rate", "knee_rate", "one_rate", "first_rate"]][
+                task["station"]
+            ] = 1
         elif spec.crew and spec.crew.work == scenario.crews[task["crew"]].name:
             station["setup_task"], station["work_task"] = station["work_task"], index
         else:

@@ -14,7 +14,9 @@ from transient.scenario.schema import Scenario
 NONE = 1e-30  # stands for no jobs in a sum of weights
 
 
-def release_together(scenario: Scenario, families: Families, stores: Stores, stations: Records, steps: Records) -> Floats:
+def release_together(
+    scenario: Scenario, families: Families, stores: Stores, stations: Records, steps: Records
+) -> Floats:
     """Sets the groups at each step and the kinship at each station. Returns the scv of each class's releases."""
     network, planned = network_of(scenario), timetable.cumulative_releases(scenario, [scenario.horizon])[:, 0]
     is_first, gates = np.isin(np.arange(len(steps)), network.first_step), np.cumsum(steps["gate"] >= 0)

@@ -82,7 +82,9 @@ def review_crews(state: ChainState) -> None:
     """Sets each crew's load, and the variability of its work that the stations' own queues do not account for."""
     _average_tasks(state)
     for crew in state.crews:
-        requests = large = held = held_small = crew.busy = crew.repairing = crew.square = crew.length = crew.machines = 0.0
+        requests = large = held = held_small = crew.busy = crew.repairing = crew.square = crew.length = (
+            crew.machines
+        ) = 0.0
         for task in state.tasks[crew.first_task : crew.end_task]:
             _measure(state, task)
             crew.busy += task.rate * task.work
