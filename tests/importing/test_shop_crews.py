@@ -58,7 +58,32 @@ def test_a_count_of_operators_is_the_work_centres_own_crew(tmp_path):
 def test_operators_alone_are_the_machines_and_labour_changes_nothing_without_a_crew(tmp_path):
     imported = shop(tmp_path, "Work centre,Operators\nSaw,3\nMill,1", with_column("Crew size", 2, 0.5), ORDERS)
     assert imported.scenario == shop(tmp_path, "Work centre,Machines\nSaw,3\nMill,1", ROUTINGS, ORDERS).scenario
-    assert "Crew size" in said(imported, "unused-may-matter")
+    assert "'Crew size' has no effect at Saw and Mill" in said(imported, "no-crew")
+
+
+def test_people_at_a_work_centre_without_a_crew_are_pointed_out(tmp_path):
+    imported = shop(tmp_path, CENTRES, "Crew,People,Work centre\nTeam,2,Saw", with_column("People", 2, 2), ORDERS)
+    assert "'People' has no effect at Mill," in said(imported, "no-crew")
+
+
+def test_a_crew_that_never_meets_its_machines_is_named_with_its_orders(tmp_path):
+    days, nights = TENDED.replace("24/7", "06:00-14:00"), "Crew,People,Shifts\nTeam,2,22:00-06:00"
+    text = said(shop(tmp_path, days, nights, ROUTINGS, ORDERS), "missing-crew")
+    assert "Crew Team is never on shift" in text
+    assert "A and B" in text
+
+
+def test_the_routings_cannot_name_a_crew_that_the_work_centres_do_not_count(tmp_path):
+    centres = "Work centre,Machines,Crew,People\nSaw,1,Team,2\nMill,1,,"
+    with pytest.raises(InputError, match=r"row 3: 'Taem' is not a crew. Did you mean 'Team'"):
+        shop(tmp_path, centres, with_column("Crew", "Team", "Taem"), ORDERS)
+
+
+def test_labour_with_no_unit_may_be_a_time_or_people(tmp_path):
+    tables = TENDED, "Crew,People\nTeam,2", with_column("Labour", 2, 1), ORDERS
+    with pytest.raises(InputError, match="If it counts people"):
+        shop(tmp_path, *tables)
+    assert finishes(shop(tmp_path, *tables, columns={"people": "Labour"}).scenario) == {"A": 5 + 4, "B": 5}
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ Bike,20,Pack,0,0.5
 Frame,10,Weld,3,2
 Frame,20,Paint,0,1"""
 BILL = "Parent,Component,Qty per,Operation\nBike,Frame,1,10\nBike,Wheel,2,10\nBike,Box,1,20\nFrame,Tube,3,"
+WHEELS = "Parent,Component,Qty per\nBike,Wheel,2"
 STOCK = "Part,On hand\nWheel,100\nBox,100\nTube,100"
 RECEIPTS = "Part,Quantity,Receipt date\nWheel,50,2027-01-11"
 HEAD = "Job,Part,Qty,Due,Next operation\n"
@@ -48,6 +49,7 @@ def test_a_component_with_no_orders_is_pulled_as_one_job(tmp_path):
     imported = bikes(tmp_path, BILL, STOCK)
     assert needs(imported) == NEEDS
     assert "Frame" in said(imported, "supply-pulled")
+    assert "Frame (1,000)" in said(imported, "supply-lot")
     assert finishes(imported.scenario) == {"A": (3 + 8) + 4 + 4 + 2}
 
 
@@ -108,11 +110,52 @@ def test_stock_beside_each_line_of_a_bill_counts_once(tmp_path):
 
 
 def test_a_part_that_never_comes_is_named_with_its_orders(tmp_path):
-    imported = bikes(tmp_path, BILL, "Part,On hand\nWheel,9\nBox,9\nTub,9", orders=ORDERS + "\nB,Bike,1,2027-01-09,")
+    imported = bikes(tmp_path, BILL, "Part,On hand\nWheel,9\nBox,9\nTube,0", orders=ORDERS + "\nB,Bike,1,2027-01-09,")
     assert "Wheel is 1 short for 1 order (B)" in said(imported, "supply-short")
     assert "Tube is 15 short for 2 orders (A and B)" in said(imported, "supply-short")
-    assert "Tube" in said(imported, "supply-unlisted")
-    assert "row 4 ('Tub')" in said(imported, "lines-left-out")
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "row", "question"),
+    [
+        ("Wheel", "Wheal", 3, "Is it the same as 'Wheel'? "),
+        ("Frame,1", "Frme,1", 2, "Is it the same as 'Frame'? "),
+        ("Box", "Saddle", 4, ""),
+    ],
+)
+def test_an_unknown_component_that_an_order_needs_is_refused(tmp_path, right, wrong, row, question):
+    text = refusal(tmp_path, BILL.replace(right, wrong), STOCK)
+    cause = f"The component '{wrong.partition(',')[0]}' has no routing, and is in neither the stock nor the receipts."
+    assert f"4.csv, row {row}: {cause} {question}Correct the name" in text
+
+
+def test_the_stock_may_leave_out_a_part_that_the_orders_have_already_taken(tmp_path):
+    imported = bikes(tmp_path, BILL, "Part,On hand\nBox,4", orders=HEAD + "A,Bike,4,2027-01-08,20")
+    assert "Wheel and Tube" in said(imported, "supply-unlisted")
+
+
+def test_a_likely_misspelling_that_stops_no_order_is_pointed_out(tmp_path):
+    imported = bikes(tmp_path, BILL.replace("Frame,1", "Frme,1"))
+    assert "row 2: 'Frme' has no routing, so it is taken for a bought part. Is it the same as 'Frame'?" in said(
+        imported, "part-misspelt"
+    )
+    imported = bikes(tmp_path, BILL, STOCK.replace("Wheel", "Wheal") + "\nWheel 26,1", RECEIPTS)
+    assert said(imported, "part-misspelt").endswith(
+        "row 2: No product needs 'Wheal', so it is left out. Did you mean 'Wheel'?"
+    )
+    assert "row 5 ('Wheel 26')" in said(imported, "lines-left-out")
+
+
+def test_stock_without_a_bill_and_supply_without_dates_are_explained(tmp_path):
+    assert "no bill of materials" in said(bikes(tmp_path, STOCK), "lines-left-out")
+    imported = bikes(tmp_path, WHEELS, "Part,On hand,Lead time (days)\nWheel,2,5\nWheel,3,5")
+    assert "'Lead time (days)'. Only receipts add to the stock." in said(imported, "unused-may-matter")
+    assert "row 3 ('Wheel')" in said(imported, "stock-added")
+
+
+def test_saps_item_numbers_the_lines_of_a_bill(tmp_path):
+    imported = bikes(tmp_path, "Item,Material,Component,Quantity\n0010,Bike,Wheel,2")
+    assert (needs(imported)["Bike"][0], said(imported, "several-columns")) == ({"Wheel": 2}, "")
 
 
 @pytest.mark.parametrize(
@@ -208,7 +251,7 @@ def test_a_routing_that_is_named_by_its_bill_is_not_a_bill(tmp_path):
     ],
 )
 def test_stock_as_people_and_systems_write_it(tmp_path, stock):
-    assert parts(bikes(tmp_path, BILL, stock))["Wheel"] == (7,)
+    assert parts(bikes(tmp_path, WHEELS, stock))["Wheel"] == (7,)
 
 
 @pytest.mark.parametrize(
@@ -248,7 +291,7 @@ def test_receipts_as_people_and_systems_write_them_are_not_work_orders(tmp_path,
     ],
 )
 def test_stock_and_receipts_in_one_table(tmp_path, table):
-    assert parts(bikes(tmp_path, BILL, table)) == {"Wheel": (7, (24, 5), (48, 6)), "Box": (1,), "Tube": (0,)}
+    assert parts(bikes(tmp_path, WHEELS + "\nBike,Box,1", table)) == {"Wheel": (7, (24, 5), (48, 6)), "Box": (1,)}
 
 
 @pytest.mark.parametrize("extra", ["PO number", "Vendor", "Parent", "Level", "On hand", "Assembly", "Crew"])
@@ -260,7 +303,7 @@ def test_work_orders_stay_work_orders_with_a_column_of_another_kind(tmp_path, or
 
 def test_doubtful_stock_and_receipts_are_named(tmp_path):
     receipts = "Part,Quantity,Receipt date,Unit\nWheel,5,2026-12-20,pcs\nFrame,5,2027-01-05,pcs\nTube,5,2027-01-05,m"
-    imported = bikes(tmp_path, BILL, "Part,On hand,Unit\nWheel,-3,EA\nTube,1,kg", receipts)
+    imported = bikes(tmp_path, BILL, "Part,On hand,Unit\nWheel,-3,EA\nTube,1,kg\nBox,4,", receipts)
     assert parts(imported)["Wheel"] == (0, (0, 5))
     assert "Wheel (-3)" in said(imported, "negative-stock")
     assert "row 2: An overdue" in said(imported, "receipt-overdue")
@@ -334,6 +377,12 @@ def test_rolling_forward_moves_receipts_and_says_that_the_stock_is_old(tmp_path)
         100,
         (24, 9),
     )
+
+
+def test_a_receipt_that_is_still_open_has_not_also_gone_into_the_stock(tmp_path):
+    old = bikes(tmp_path, BILL, STOCK, RECEIPTS + "\nWheel,5,2027-01-05\nWheel,7,2027-01-06\nWheel,9,2027-01-07")
+    today = rolled(tmp_path, old.scenario, ORDERS, RECEIPTS + "\nWheel,7,2027-01-06\nWheel,9,2027-01-07")
+    assert parts(today)["Wheel"] == (105, (0, 7), (0, 9), (96, 50))
 
 
 def test_rolling_forward_decides_again_what_is_pulled(tmp_path):

@@ -194,7 +194,7 @@ def test_epicor_has_one_table_with_total_hours(tmp_path, case):
     imported = shop(tmp_path, case(EPICOR), shifts="daily 00:00-24:00")
     assert finishes(imported.scenario) == pytest.approx({"007": 5.5, "008": 24 + 6.5, "009": 72 + 8})
     assert [each.product for each in imported.scenario.work_orders] == [case("Pin")] * 2 + [f"{case('Pin')} (route 2)"]
-    assert case("ProdCrewSize") in said(imported, "unused-columns")
+    assert case("ProdCrewSize") in said(imported, "no-crew")
     assert "no table of work centres" in said(imported, "assumed-machines")
 
 

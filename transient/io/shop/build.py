@@ -8,7 +8,7 @@ from transient._util.errors import InputError
 from transient._util.wording import DAY, SECONDS, listed
 from transient.io.shop.cells import Reading
 from transient.io.shop.crews import read_crews
-from transient.io.shop.headings import may_matter
+from transient.io.shop.headings import may_be_supply, may_matter
 from transient.io.shop.horizon import LATEST_DAYS, ImportClock, horizon_for
 from transient.io.shop.kinds import find_tables
 from transient.io.shop.needs import add_needs
@@ -21,7 +21,8 @@ from transient.io.shop.stock import Stock, read_stock
 from transient.io.shop.supply import plan_supply
 from transient.io.shop.work_centres import WorkCentres
 from transient.io.tables.sheet import Notes, list_quoted, quoted
-from transient.results.shop_import import ShopImport
+from transient.methods.shortage_warnings import crew_warnings
+from transient.results.shop_import import ShopImport, TableRead
 from transient.scenario.crews import Crew
 from transient.scenario.definition import FORMAT_VERSION
 from transient.scenario.limits import LONGEST_DATED
@@ -80,17 +81,18 @@ def place_orders(
     earlier_products: Mapping[str, str],
     parts: Sequence[BoughtPart],
 ) -> tuple[dict[OrderRow, Placed], Stock]:
-    """Returns the open orders and the stock. This is the last check of the rows, so it raises if any of them is bad."""
+    """Returns the open orders and the stock. It raises if any row so far is bad."""
     placed = {}
     # The largest order gives the most exact time per piece, where only rounded totals are known.
     largest = sorted(
         (each for each in rows if not each.closed), key=lambda each: -each.quantity * bool(each.operations)
     )
+    bills = []
     if catalogue.reading.has("materials"):
         for row in largest:  # an order may bring its product's route, or its name
             catalogue.product_of(row, earlier_products.get(row.id, ""))
-        add_needs(catalogue, rows, clock.start, parts)
-    stock = read_stock(catalogue, clock, parts)
+        bills = add_needs(catalogue, rows, clock.start, parts)
+    stock = read_stock(catalogue, clock, parts, bills)
     for row in largest:
         if row.release and (row.release - clock.start).days > LATEST_DAYS:
             row.first("release").refuse_cell("release", ", over ten years after the start. Correct it, or the start.")
@@ -201,10 +203,19 @@ def finish_import(
         "work_orders": supply.orders,
     }
     scenario = validate_document(Scenario, {**document, **fields}, "The imported shop")
+    notes += crew_warnings(scenario) if crews else []
     tables = tuple(each.as_read() for each in catalogue.reading.tables)
     for each in (table for table in tables if table.unused):
-        notes.note("unused-columns", f"{each.name}: not used: {list_quoted(each.unused, len(each.unused))}.")
-        if telling := list(filter(may_matter, each.unused)):
-            text = f"{each.name}: the forecast does not allow for {list_quoted(telling, 10)}."
-            notes.warn("unused-may-matter", f"{text} Check the working hours, the times and the quantities.")
+        _explain_unused(each, stock, notes)
     return ShopImport(scenario, tables, notes.once_each())
+
+
+def _explain_unused(table: TableRead, stock: Stock, notes: Notes) -> None:
+    notes.note("unused-columns", f"{table.name}: not used: {list_quoted(table.unused, len(table.unused))}.")
+    telling, remedy = list(filter(may_matter, table.unused)), "Check the working hours, the times and the quantities."
+    if table.kind == KINDS["stock"]:
+        telling = list(filter(may_be_supply, table.unused)) if stock.receipts is None else []
+        remedy = "Only receipts add to the stock. Give each a row with its part, its quantity and its date."
+    if telling:
+        text = f"{table.name}: the forecast does not allow for {list_quoted(telling, 10)}."
+        notes.warn("unused-may-matter", f"{text} {remedy}")

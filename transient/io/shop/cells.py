@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
+from difflib import get_close_matches
 from functools import lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Generic, NamedTuple, TypeVar
 
 from transient._util.errors import InputError, suggest
@@ -187,6 +188,10 @@ class Line(NamedTuple):
             f"The cell under {quoted(self.table.heading(role))} is {quoted(text) if text else 'empty'}{problem}"
         )
 
+    def refuse_name(self, name: str, what: str, choices: Collection[str], table: str) -> None:
+        remedy = f"{self.reading.nearest(name, choices)}Correct it, or add it to the {table}."
+        self.refuse(f"{quoted(name)} is not {what}. {remedy}")
+
     def note_empty(self, role: str, meaning: str) -> None:
         """Says what an empty cell is taken for, if the table has its column."""
         if role in self.table.roles and not self.text(role):
@@ -261,6 +266,7 @@ class Line(NamedTuple):
             advice = (
                 "Give --duration-unit min or --duration-unit h, or add the unit to each heading, as in 'Run (min)'."
             )
+            advice += " If it counts people, give --column people=HEADING." * (role == "labor")
             raise NeedsOptionError(cause, "duration_unit", advice)
         else:
             seconds = SECONDS[unit] * (1 / value if any(each.is_rate for each in said) else value)
@@ -326,6 +332,21 @@ def bare_number(name: str) -> str:
     """Returns the same text for '0020', '20' and '20.0', since a spreadsheet changes how such numbers are written."""
     found = re.fullmatch(r"0*([0-9]+?)([.,]0+)?", name)
     return found[1] if found else fold(name)
+
+
+def misspellings(names: Iterable[str], others: Iterable[str]) -> dict[str, str]:
+    """Returns, for each name that has one, the other that differs only by a few letters.
+
+    Their digits must be the same, because the numbers of different parts are often close.
+    """
+    by_digits, found = defaultdict[str, dict[str, str]](dict), {}
+    for other in others:
+        by_digits[re.sub(r"\D", "", other)][fold(other)] = other
+    for name in islice(names, _MAX_SUGGESTIONS):  # a search is slow
+        alike = by_digits[re.sub(r"\D", "", name)]
+        if nearest := get_close_matches(fold(name), alike, n=1, cutoff=0.75):
+            found[name] = alike[nearest[0]]
+    return found
 
 
 def _short_forms(name: str) -> set[str]:

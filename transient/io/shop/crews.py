@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import product
 
 from transient._util.wording import DAY, WEEK, listed
 from transient.io.shop.cells import Line, NameIndex, Reading, fill_down
@@ -19,8 +18,10 @@ from transient.scenario.stations import Station, StationCrews
 
 _TASK_WORDS = {"work": "work|run|operat|prod", "setup": "set|change", "repair": "repair|maint"}
 _OWN_COLUMNS = {"setup": "setup_crew", "repair": "repair_crew"}
-_SHIFT_NAMES = ("1|1st|first|early|days?|morning", "2|2nd|second|late|afternoon|evening", "3|3rd|third|nights?")
+_SHIFT_NAMES = ("1 1st first early day days morning", "2 2nd second late afternoon evening", "3 3rd third night nights")
+_SHIFT_PLACES = {name: at for at, names in enumerate(_SHIFT_NAMES) for name in names.split()}
 _PER_JOB = column_advice("If the work centres give the people that one job needs", "work_centres.people")
+_ADD_SIZES = "Add a table with the columns 'Crew' and 'People'."
 _Hours = tuple[Shift, ...]  # with none, the people work whenever one of their work centres does
 
 
@@ -37,21 +38,8 @@ def read_crews(reading: Reading, centres: WorkCentres, existing: Sequence[Crew] 
     reader.read_table()
     for name, line in centres.lines.items():
         reader.read_centre(name, line)
-    for line in (each for kind in ("routings", "operations") for each in reading.lines(kind) if each.text("crew")):
-        centre, crew = centres.find(line), reader.find(line, "crew")
-        if (
-            centre
-            and crew
-            and reader.tasks.setdefault(centre.station.name, {}).setdefault("work", crew.name) != crew.name
-        ):
-            line.remark("second-crew", "A work centre has one crew, so the one that it was given first does this work.")
-    crews = reader.finish()
-    if not any(
-        each.station.crew for each in centres.by_name.values()
-    ):  # these then mean nothing, and are shown as unused
-        for table, role in product(reading.tables, ("people", "attended")):
-            table.roles.pop(role, None)
-    return crews
+    reader.read_operations()
+    return reader.finish()
 
 
 class _Reader:
@@ -60,6 +48,7 @@ class _Reader:
         self.drafts = {each.name: _Draft(each.name) for each in existing}
         self.index = NameIndex(self.drafts.items())
         self.tasks: dict[str, dict[str, str]] = {}  # by station, the crew for each task
+        self.is_listed = reading.has("crews")  # otherwise each crew that a row names is made up
 
     def _add(self, name: str) -> _Draft:
         if not self.index.find(name):
@@ -67,13 +56,11 @@ class _Reader:
         return self.index.find(name)[0]
 
     def find(self, line: Line, role: str) -> _Draft | None:
-        """Where no table lists the crews, each that a row names is made up."""
         if not (name := line.name(role)):
             return None
-        if self.index.find(name) or not self.reading.has("crews"):
+        if self.index.find(name) or not self.is_listed:
             return self._add(name)
-        remedy = f"{self.reading.nearest(name, self.drafts)}Correct it, or add it to the crews."
-        line.refuse(f"{quoted(name)} is not a crew. {remedy}")
+        line.refuse_name(name, "a crew", self.drafts, "crews")
         return None
 
     def assign(self, station: str, crew: _Draft, tasks: Sequence[str], line: Line) -> None:
@@ -109,19 +96,12 @@ class _Reader:
     def _hours(self, line: Line, crew: str) -> _Hours:
         """A column 'Shift' may only name the shift, where 'Shifts' counts them."""
         text, place = fold(line.text("shifts")), None
-        if (
-            text
-            and (fold(line.table.heading("shifts")) == "shift" or text.isalpha())
-            and not re.search("[0-9].*[-/:]", text)
-        ):
-            place = next(
-                (at for at, words in enumerate(_SHIFT_NAMES) if re.fullmatch(words, text.replace("shift", "").strip())),
-                None,
-            )
+        may_be_name = text and (text.isalpha() or fold(line.table.heading("shifts")) == "shift")
+        if may_be_name and not re.search("[0-9].*[-/:]", text):
+            place = _SHIFT_PLACES.get(text.replace("shift", "").strip())
             if place is not None or line.text("shift_start"):
-                line = line._replace(
-                    cells=["" if at == line.table.roles["shifts"] else each for at, each in enumerate(line.cells)]
-                )
+                column = line.table.roles["shifts"]
+                line = line._replace(cells=[*line.cells[:column], "", *line.cells[column + 1 :]])
         has_hours = any(map(line.text, HOUR_ROLES))
         shifts = self.centres.shifts_of(line, crew) if has_hours or line.text("days") else []
         if place is None or line.text("shift_start"):
@@ -160,8 +140,7 @@ class _Reader:
             elif fold(name) in ("all", "*"):
                 found += self.centres.by_name
             else:
-                remedy = f"{self.reading.nearest(name, self.centres.by_name)}Correct it, or add it to the work centres."
-                line.refuse(f"{quoted(name)} is not a work centre. {remedy}")
+                line.refuse_name(name, "a work centre", self.centres.by_name, "work centres")
         return found
 
     def _tasks(self, line: Line) -> list[str]:
@@ -188,6 +167,15 @@ class _Reader:
         for task, role in _OWN_COLUMNS.items():
             if other := self.find(line, role):
                 self.assign(station, other, (task,), line)
+
+    def read_operations(self) -> None:
+        self.is_listed |= any(each.beside_centres for each in self.drafts.values())
+        for line in (*self.reading.lines("routings"), *self.reading.lines("operations")):
+            if line.text("crew") and (crew := self.find(line, "crew")) and (centre := self.centres.find(line)):
+                station = centre.station.name
+                if (first := self.tasks.setdefault(station, {}).setdefault("work", crew.name)) != crew.name:
+                    text = f"A work centre has one crew, so {quoted(first)} does all the work at {quoted(station)}."
+                    line.remark("second-crew", text, crew.name)
 
     def _crew_by_number(self, line: Line) -> _Draft | None:
         """A number under 'Crew' is a count, unless a crew has that number."""
@@ -233,7 +221,7 @@ class _Reader:
                 if counts[1:]:
                     _note_counted_once(self.reading)
         texts = {
-            "assumed": ("No number of people is given for {}, so each crew is one person.", ""),
+            "assumed": (f"No number of people is given for {{}}, so each crew is one person. {_ADD_SIZES}", ""),
             "added": ("The work centres of a crew give different numbers of people, which are added up: {}.", ""),
             "unused": ("The people of {} are taken from the crews, and not from the work centres.", _PER_JOB),
         }

@@ -17,7 +17,7 @@ _STANDARD_VALUE = re.compile(r"(standard|std)val(ue)?0?\d(vg[ew]0\d)?|vgw0\d|vor
 _MAY_MATTER = re.compile(
     f"break(?!down)|lunch|cavit|queue|overlap|crew|calendar|oee|efficiency|utili[sz]ation|capacity|hours|yield"
     f"|^last({OPERATION}|step|confirmed|completed)|^(pct|percent)?{DONE}(pct|percent)?$|^progress"
-    "|fixedqty|onorder|incoming|operator|labor(?!cost|rate)"
+    "|fixedqty|operator|labor(?!cost|rate)"
 )
 
 
@@ -67,6 +67,11 @@ def is_version(heading: str) -> bool:
 def may_matter(heading: str) -> bool:
     """Whether a column that has no role seems to say something about capacity, times or progress."""
     return bool(_MAY_MATTER.search(_key(heading)))
+
+
+def may_be_supply(heading: str) -> bool:
+    """Whether a column of the stock that has no role seems to say that more will come."""
+    return bool(re.search("on(purch)?order|ordered|incoming|receipt|deliver|arriv|leadtime|transit", _key(heading)))
 
 
 def standard_values(headings: Sequence[str]) -> list[int]:

@@ -16,14 +16,17 @@ from transient.scenario.products import Step
 from transient.scenario.work_orders import rings
 
 
-def add_needs(catalogue: Catalogue, orders: Sequence[OrderRow], start: datetime, parts: Sequence[BoughtPart]) -> None:
-    """The products that the scenario already had keep their needs."""
+def add_needs(
+    catalogue: Catalogue, orders: Sequence[OrderRow], start: datetime, parts: Sequence[BoughtPart]
+) -> list[BillLine]:
+    """Returns the lines of the bills. The products that the scenario already had keep their needs."""
     structure = _Structure(catalogue, read_bills(catalogue.reading, orders, start), parts)
     structure.refuse_rings()
     structure.explode_phantoms()
     for name in structure.bills:
         structure.attach(name)
     structure.explain()
+    return [each for lines in structure.lines.values() for each in lines]
 
 
 class _Structure:
@@ -67,9 +70,10 @@ class _Structure:
         for ring in list(rings({name: [each.component for each in lines] for name, lines in self.lines.items()})):
             links = [(name, each) for name in ring for each in self.lines[name] if each.component in ring]
             cause = listed([f"{quoted(name)} needs {quoted(each.component)}" for name, each in links], 8)
+            remedy = "Remove one of these rows." if links[1:] else "Correct the row, or remove it."
             for name, each in links:
                 self.lines[name].remove(each)
-                each.line.refuse(f"The bill of materials has a ring: {cause}. Remove one of these rows.")
+                each.line.refuse(f"The bill of materials has a ring: {cause}. {remedy}")
 
     def explode_phantoms(self) -> None:
         graph = {name: [each.component for each in lines] for name, lines in self.lines.items()}

@@ -80,11 +80,7 @@ class Catalogue:
 
     def linked(self, link: str, product: str) -> int | None:
         """Returns the position of the step that has this routing link."""
-        routes = (
-            self._routes[fold(_base_name(product))]
-            if fold(product) not in self._routes
-            else self._routes[fold(product)]
-        )
+        routes = self._routes.get(fold(product)) or self._routes[fold(_base_name(product))]
         operations = next(each for each, name in routes if name == product)
         name = next((each.name for each in operations if link and each.link == fold(link)), None)
         return next((at for at, step in enumerate(self.products[product].route) if step.name == name), None)

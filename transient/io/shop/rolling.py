@@ -19,11 +19,13 @@ from transient.io.shop.options import KINDS, OrdersImportOptions, read_date
 from transient.io.shop.orders import OrderRow, read_orders, some_orders
 from transient.io.shop.products import Catalogue
 from transient.io.shop.sheets import ShopSheet
+from transient.io.shop.stock import Stock
 from transient.io.shop.supply import is_added
 from transient.io.shop.work_centres import WorkCentres
 from transient.io.tables.sheet import Notes
 from transient.methods.options import RunOptions
 from transient.results.shop_import import FinishedOrder, ShopImport
+from transient.scenario.parts import BoughtPart
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at, format_date
@@ -52,11 +54,13 @@ def roll_forward(
     products = {name: each.product for name, each in earlier.items()}
     placed, stock = place_orders(rows, catalogue, clock, products, moved.parts)
     orders = work_orders(placed, catalogue, clock)
+    parts = [_less_overdue(old, new, stock) for old, new in zip(scenario.parts, moved.parts, strict=True)]
     orders = _with_earlier_settings(orders, list(placed), earlier, catalogue)
     orders = _with_lot_sizes(orders, scenario, catalogue, options.lot_size)
     _explain_changes(rows, earlier, scenario, catalogue)
     tending = {name for station in centres.lines for _, name in centres.by_name[station].station.crew or ()}
-    document = dict(moved) | {"crews": [*moved.crews, *(each for each in crews if each.name in tending)]}
+    crews = [*moved.crews, *(each for each in crews if each.name in tending)]
+    document = dict(moved) | {"crews": crews, "parts": parts}
     imported = finish_import(document, rows, orders, catalogue, clock, stock)
     finished = _compare_with_forecast(rows, earlier, scenario, run, notes)
     return replace(imported, finished=finished, diagnostics=notes.once_each())
@@ -72,6 +76,16 @@ def _explain_start(scenario: Scenario, clock: ImportClock, given: bool, notes: N
         say, way = (notes.note, "") if clock.start > scenario.start else (notes.warn, " back")
         text = f"The start moves{way} from {format_date(scenario.start)} to {date}."
         say("start-moved", f"{text} Shifts keep their weekdays, and downtime and other dated changes keep their dates.")
+
+
+def _less_overdue(old: BoughtPart, moved: BoughtPart, stock: Stock) -> BoughtPart:
+    """The receipts that were due have gone into the stock, but those that today's table still lists have not come."""
+    listed_now, due_now = (
+        sum(pieces for at, pieces in receipts if not at)
+        for receipts in ((stock.receipts or {}).get(old.name, ()), moved.receipts)
+    )
+    pieces = max(moved.initial_stock - max(listed_now - due_now, 0), old.initial_stock)
+    return moved.model_copy(update={"initial_stock": pieces})
 
 
 def _usual_cv(scenario: Scenario) -> float:

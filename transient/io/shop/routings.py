@@ -195,10 +195,13 @@ def _labour(
     line: Line, centre: WorkCentre, centres: WorkCentres, run: float, quantity: float
 ) -> tuple[int, float, float]:
     """Returns the people that an operation needs, their share of its run, and a factor for the run of one piece."""
-    if not (crew := centre.station.crew and centre.station.crew.work):
-        return 1, 1, 1
     own = centres.lines.get(centre.station.name, line)
     sized, shared = (line if line.text(role) else own for role in ("people", "attended"))
+    if not (crew := centre.station.crew and centre.station.crew.work):
+        for given, role in ((sized, "people"), (shared, "attended")):
+            if given.text(role) not in ("", "0"):
+                centres.without_crew.setdefault(given.table.heading(role), {})[centre.station.name] = None
+        return 1, 1, 1
     size, share = sized.number("people"), _attended(shared)
     if size and size > MOST_PEOPLE:
         sized.refuse_cell("people", f". Write a number of people up to {MOST_PEOPLE:,}.")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from transient._util.wording import listed, number
 from transient.io.shop.orders import some_orders
 from transient.io.shop.products import Catalogue
-from transient.io.shop.stock import Stock
-from transient.io.tables.sheet import make_unique
+from transient.io.shop.stock import Stock, Unknown
+from transient.io.tables.sheet import make_unique, quoted
 from transient.scenario.parts import BoughtPart, components_first
 from transient.scenario.products import Product
 from transient.scenario.repeating import values_in
@@ -20,17 +20,18 @@ PLENTY = 10**6  # the least stock of a part for which the tables have no figure
 _LEAST_LOT = 1000
 _ROUNDING = 1e-9
 _TEXTS = {
-    "pulled": "Made for each order that needs them, because they have no open orders of their own: {}. Each is pulled, "
-    "with a lot size that keeps an order's pieces in one job.",
-    "refilled": "A pull makes all that an order needs, so the stock of {} is used first, and then made again.",
+    "pulled": "Made for each order that needs them (pulled), because they have no open orders of their own: {}.",
+    "lot": "These lot sizes are not from the tables, and only keep the pieces for one order in one job: {}.",
+    "refilled": "A pull makes all that an order needs, whatever is in stock. So the stock of {} is used first, and "
+    "then made again, which adds to the load.",
     "ordered": "Supplied by their own open orders and their stock, and not pulled: {}. A new order for their parents "
     "needs new orders for them too.",
     "stocked": "Not made, because their stock covers the open orders: {}. If new orders need more, set them to pulled.",
     "added": "The open orders and the stock of some components do not cover their parents. These orders are added "
     "for the rest: {}.",
     "twice": "Pulled, and also made by their own open orders: {}. Remove those that are for the same parents.",
-    "plenty": "No table gives the stock of {}. So each gets a stock that never runs out. Add a table of stock to see "
-    "shortages.",
+    "plenty": f"No table gives the stock of {{}}. So each gets a made-up stock of {PLENTY:,} or more, and never runs "
+    "out. Add a table of stock to see shortages.",
     "receipts": "No table gives the stock of {}, so each starts with just what the open orders need beyond its "
     "receipts.",
     "unlisted": "These parts have no routing, and the stock does not list them, so they start with none: {}. Check "
@@ -38,7 +39,7 @@ _TEXTS = {
     "short": "The stock and the receipts do not cover the open orders: {}. Those orders cannot finish. Add the "
     "receipts that are missing.",
 }
-_NOTES = ("pulled", "refilled", "ordered", "stocked")  # the others are warnings
+_NOTES = ("pulled", "lot", "refilled", "ordered", "stocked")  # the others are warnings
 
 
 class SuppliedOrders(NamedTuple):
@@ -73,6 +74,7 @@ def plan_supply(
         planner.plan_product(products[at])
     bought = [name for each in products for step in each.route for name in step.needs if name not in catalogue.products]
     parts = [planner.plan_part(name, known.get(name)) for name in dict.fromkeys([*known, *bought])]
+    catalogue.reading.require_good_rows()
     for kind, text in _TEXTS.items():
         if names := planner.said[kind]:
             say = catalogue.reading.notes.note if kind in _NOTES else catalogue.reading.notes.warn
@@ -146,7 +148,8 @@ class _Planner:
                 each.time_per_piece for each in product.route
             )
             if product.lot_size is None and is_for_pieces and not product.releases.pulled:
-                changes["lot_size"] = _round_up(max((pieces for _, pieces in demands), default=0), _LEAST_LOT)
+                changes["lot_size"] = lot = _round_up(max((pieces for _, pieces in demands), default=0), _LEAST_LOT)
+                self.said["lot"].append(f"{name} ({lot:,.0f})")
         return product.model_copy(update=changes)
 
     def _add_orders(self, product: Product, short: dict[_Job, float]) -> None:
@@ -171,7 +174,7 @@ class _Planner:
         return order
 
     def plan_part(self, name: str, old: BoughtPart | None) -> BoughtPart:
-        (on_hand, receipts), demands = self.stock, list(self.demands.get(name, {}).items())
+        (on_hand, receipts, unknown), demands = self.stock, list(self.demands.get(name, {}).items())
         dated = tuple(sorted(receipts.get(name, ()))) if receipts is not None else old.receipts if old else ()
         if on_hand is not None:
             pieces = on_hand.get(name, 0.0)
@@ -180,12 +183,25 @@ class _Planner:
             pieces = old.initial_stock
         else:
             needed = sum(each for _, each in demands)
-            pieces = max(needed - sum(each for _, each in dated), 0) if dated else _round_up(10 * needed, PLENTY)
+            pieces = max(needed - sum(each for _, each in dated), 0) if dated else _round_up(needed, PLENTY)
             self.said["receipts" if dated else "plenty"].append(name)
         if short := _allot(demands, [(0.0, pieces, None), *((*each, None) for each in dated)]):
             ids = list(dict.fromkeys(job.root for job in short))
             self.said["short"].append(f"{name} is {number(sum(short.values()), 6)} short for {some_orders(ids)}")
+        if name in unknown:
+            _explain_unknown(name, unknown[name], bool(short))
         return BoughtPart(name=name, initial_stock=min(pieces, 1e12), receipts=dated)
+
+
+def _explain_unknown(name: str, unknown: Unknown, is_short: bool) -> None:
+    """An export of the stock may leave out what has run out, so only a part that would hold up an order is refused."""
+    question = f" Is it the same as {quoted(unknown.meant)}?" if unknown.meant else ""
+    for line in unknown.lines:
+        if is_short:
+            cause = f"The component {quoted(name)} has no routing, and is in neither the stock nor the receipts."
+            line.refuse(f"{cause}{question} Correct the name, or add it to the stock, with 0 if there is none.")
+        elif question:
+            line.remark("part-misspelt", f"{quoted(name)} has no routing, so it is taken for a bought part.{question}")
 
 
 def _allot(demands: Iterable[_Demand], sources: Iterable[_Source]) -> dict[_Job, float]:
@@ -205,5 +221,5 @@ def _allot(demands: Iterable[_Demand], sources: Iterable[_Source]) -> dict[_Job,
 
 
 def _round_up(value: float, least: float) -> float:
-    """Returns a power of ten, which a reader will not take for a figure from the tables."""
-    return min(10.0 ** math.ceil(math.log10(max(value, least))), 1e12)
+    """Returns a power of ten, which a reader will not take for a figure from the tables, with room for new orders."""
+    return min(10.0 ** math.ceil(math.log10(max(10 * value, least))), 1e12)

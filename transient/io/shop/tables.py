@@ -177,8 +177,9 @@ def _suits_materials(table: ShopTable, role: str, column: int, cells: Sequence[s
     heading = table.headings[column]
     is_flag = bool(cells) and all(fold(each) in (YES | NO) - {"0", "1"} for each in cells)
     is_sure = vocabulary.fits(heading, ROLES[table.kind][role], 1)
-    if role == "parent":  # beside a level, 'Item' is the number of the line
-        return not is_flag and (is_sure or "level" not in table.roles or not fold(heading).startswith("item"))
+    if role == "parent":  # beside a level, or beside SAP's 'Material' and 'Component', 'Item' numbers the lines
+        is_sap = table.is_sure("component") and "material" in map(fold, table.headings)
+        return not is_flag and (is_sure or not ("level" in table.roles or is_sap) or fold(heading)[:4] != "item")
     if role == "operation" and re.search(r"^operations/|\(operations\)$", fold(heading)):  # it only shares the row
         return False
     if role == "version" and 1 < len(set(cells)) == len(table.rows[:_SAMPLE_ROWS]):  # it numbers the lines

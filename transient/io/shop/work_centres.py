@@ -46,6 +46,7 @@ class WorkCentres:
         self.by_name: dict[str, WorkCentre] = {}
         self.lines: dict[str, Line] = {}  # the rows of those that are new, by name
         self.most_people: dict[str, float] = {}  # by crew
+        self.without_crew: dict[str, dict[str, None]] = {}  # by heading: where a column about people has no effect
         self._index, self._other_names = NameIndex[str](), NameIndex[str]()
         self._assumed: dict[str, list[str]] = {}  # the work centres that each assumption is made for
         known, rows = NameIndex((each.name, each) for each in existing), dict[str, Line]()
@@ -79,8 +80,7 @@ class WorkCentres:
         if len(found := self.named(name)) == 1:
             return self.by_name[found[0]]
         if self.is_listed:
-            remedy = f"{self.reading.nearest(name, self.by_name)}Correct it, or add it to the work centres."
-            line.refuse(f"{quoted(name)} is not {'one' if found else 'a'} work centre. {remedy}")
+            line.refuse_name(name, f"{'one' if found else 'a'} work centre", self.by_name, "work centres")
             return None
         self._assume("machines", name)
         self._assume("calendar", name)
@@ -108,6 +108,13 @@ class WorkCentres:
             ):
                 say = notes.warn if kind in ("machines", "capacity", "calendar", "hours") else notes.note
                 say(f"assumed-{kind}", text.replace("{}", listed(which, 5)), "--shifts changes that." * about_time)
+        for heading, stations in self.without_crew.items():
+            if which := [each for each in stations if each in names]:
+                text = f"{quoted(heading)} has no effect at {listed(which, 5)}, because no crew is given there."
+                remedy = (
+                    "To let jobs wait for people, add a table with the columns 'Crew', 'People' and 'Work centres'."
+                )
+                notes.warn("no-crew", f"{text} {remedy}")
 
     def _assume(self, kind: str, name: str) -> None:
         self._assumed.setdefault(kind, []).append(name)
