@@ -167,6 +167,7 @@ def _show_current_control(work: Workspace) -> None:
 
     with st.container(horizontal=True, vertical_alignment="bottom"):
         tip = "A release enters only while there are fewer jobs than this in the factory. Others wait in the backlog."
+        tip += " Pulled jobs count too." * any(each.releases.pulled for each in work.scenario.products)
         changed = fields.bind("wip-cap", control.wip_cap, set_cap)
         st.number_input(
             "WIP cap", 1, 10**7, None, key="wip-cap", placeholder="none", help=tip, on_change=changed, width=170
