@@ -98,6 +98,7 @@ def test_a_shop_is_imported_with_its_parts_and_people(page):
     }
     go_to(page, "Factory")
     press(page, "Import shop")
+    expect(page.get_by_text("Import a shop")).to_be_visible()  # the page behind it has a start date too
     type_in(page, "Start date", "2027-01-04")
     files = [{"name": f"{name}.csv", "mimeType": "text/csv", "buffer": text.encode()} for name, text in texts.items()]
     page.locator("input[type=file]").last.set_input_files(files)

@@ -32,6 +32,7 @@ def with_column(heading, *cells):
         ["Work centre,Shifts,Labor pool,People\nSaw,24/7,Team,2\nMill,24/7,Team,2"],
         [TENDED, "Crew,People\nTeam,2"],
         [TENDED, "Labour group,Headcount,Hours a day,Days a week\nTeam,2,24,7"],
+        [TENDED, "Labour crew,Members\nTeam,2"],
         [TENDED, "Name,People\nTeam,2"],
         [TENDED, "Work centre,Operators\nSaw,2\nMill,2"],
         [TENDED, "Employee,Crew\nAnn,Team\nBo,Team"],
@@ -77,6 +78,25 @@ def test_the_routings_cannot_name_a_crew_that_the_work_centres_do_not_count(tmp_
     centres = "Work centre,Machines,Crew,People\nSaw,1,Team,2\nMill,1,,"
     with pytest.raises(InputError, match=r"row 3: 'Taem' is not a crew. Did you mean 'Team'"):
         shop(tmp_path, centres, with_column("Crew", "Team", "Taem"), ORDERS)
+
+
+def test_crews_may_have_numbers_for_names(tmp_path):
+    crews, centres = "Crew,People\n1,3\n2,4", "Work centre,Machines,Shifts,Crew\nSaw,1,24/7,2\nMill,1,24/7,"
+    assert tended(shop(tmp_path, centres + "1", crews, ROUTINGS, ORDERS)) == {"Saw": "2", "Mill": "1"}
+    with pytest.raises(InputError, match="row 3: '3' is not a crew"):
+        shop(tmp_path, centres + "3", crews, ROUTINGS, ORDERS)
+
+
+@pytest.mark.parametrize("heading", ["Name", "Employee"])
+def test_a_list_of_who_works_where(tmp_path, heading):
+    (staff := tmp_path / "staff.csv").write_text(f"{heading},Work centre\nAnn,Saw\nBo,Saw\nCy,Mill")
+    imported = quietly(transient.import_shop, [*written(tmp_path, [CENTRES, ROUTINGS, ORDERS]), staff])
+    assert people(imported) == {"Saw": 2, "Mill": 1}
+
+
+def test_only_the_unknown_heading_is_blamed(tmp_path):
+    with pytest.raises(InputError, match=": 'Strength' is not known as a heading"):
+        shop(tmp_path, TENDED, "Crew,Strength\nTeam,2", ROUTINGS, ORDERS)
 
 
 def test_labour_with_no_unit_may_be_a_time_or_people(tmp_path):

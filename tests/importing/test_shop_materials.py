@@ -258,6 +258,7 @@ def test_stock_as_people_and_systems_write_it(tmp_path, stock):
     "receipts",
     [
         RECEIPTS,
+        "Part number,Quantity due,Due in\nWheel,50,2027-01-11",
         "Part,Qty,Due date\nWheel,50,2027-01-11",
         "Component,Line,Item,Date,Qty\nWheel,1,10,2027-01-11,50",
         "Item,Date,Quantity\nWheel,2027-01-11,50",

@@ -189,7 +189,7 @@ def _show(
     if outcome is None:
         markup.aside(about)
     elif isinstance(outcome, BadRowsError):
-        markup.notice(f"{outcome.heading} Correct them in the file, or choose other columns.")
+        markup.notice(f"{outcome.heading} Correct the file, or choose other columns.")
         st.html(markup.bullets(outcome.lines))
     elif isinstance(outcome, InputError):
         common.show_refusal(outcome)

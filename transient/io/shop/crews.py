@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from transient._util.wording import DAY, WEEK, listed
 from transient.io.shop.cells import Line, NameIndex, Reading, fill_down
 from transient.io.shop.options import column_advice
+from transient.io.shop.tables import ShopTable
 from transient.io.shop.work_centres import HOUR_ROLES, MOST_PEOPLE, WorkCentres, as_profile
 from transient.io.tables.sheet import fold, list_quoted, quoted
 from transient.scenario.crews import Crew
@@ -36,6 +37,8 @@ def read_crews(reading: Reading, centres: WorkCentres, existing: Sequence[Crew] 
     """Gives the work centres their crews, and returns the crews that are new."""
     reader = _Reader(reading, centres, existing)
     reader.read_table()
+    for table in (each for each in reading.tables if each.kind == "work_centres"):
+        reader.settle_numbers(table)
     for name, line in centres.lines.items():
         reader.read_centre(name, line)
     reader.read_operations()
@@ -150,11 +153,7 @@ class _Reader:
         return tasks
 
     def read_centre(self, station: str, line: Line) -> None:
-        crew, count = self.find(line, "crew"), 0
-        if "crew" not in line.table.roles and (coded := self._crew_by_number(line)):
-            crew = coded
-        elif line.text("headcount"):
-            count = _count(line)
+        crew, count = self.find(line, "crew"), _count(line)
         if crew is None and count and not line.text("crew"):
             crew = self._add(self.tasks.get(station, {}).get("work", station))
             text = (
@@ -177,10 +176,11 @@ class _Reader:
                     text = f"A work centre has one crew, so {quoted(first)} does all the work at {quoted(station)}."
                     line.remark("second-crew", text, crew.name)
 
-    def _crew_by_number(self, line: Line) -> _Draft | None:
-        """A number under 'Crew' is a count, unless a crew has that number."""
-        is_named = line.text("headcount") and fold(line.table.heading("headcount")) == "crew"
-        return next(iter(self.index.find(line.text("headcount"))), None) if is_named else None
+    def settle_numbers(self, table: ShopTable) -> None:
+        """The numbers under 'Crew' in the work centres are counts, unless the crews have such numbers for names."""
+        is_coded = "crew" not in table.roles and any(map(self.index.find, table.names("headcount")))
+        if is_coded and fold(table.heading("headcount")) == "crew":
+            table.roles["crew"] = table.roles.pop("headcount")
 
     def finish(self) -> list[Crew]:
         new, notes = [each for name, each in self.drafts.items() if name not in self.existing], self.reading.notes

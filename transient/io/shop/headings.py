@@ -71,7 +71,9 @@ def may_matter(heading: str) -> bool:
 
 def may_be_supply(heading: str) -> bool:
     """Whether a column of the stock that has no role seems to say that more will come."""
-    return bool(re.search("on(purch)?order|ordered|incoming|receipt|deliver|arriv|leadtime|transit", _key(heading)))
+    return bool(
+        re.search("on(purch)?order|ordered|incoming|receipt|deliver|arriv|leadtime|transit|^poqty", _key(heading))
+    )
 
 
 def standard_values(headings: Sequence[str]) -> list[int]:

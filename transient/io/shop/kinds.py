@@ -59,7 +59,11 @@ def _unknown_table(sheet: ShopSheet) -> InputError:
     if not sheet.rows:
         return InputError(f"{sheet.label}: there is nothing in it.")
     widest = max((cells for _, cells in sheet.rows[:_HEADING_ROWS]), key=lambda cells: sum(map(bool, cells)))
-    cause = f"{list_quoted(filter(None, widest), 5)} are not known as headings of {_ANY_KIND}."
+    names = [each for each in widest if each and not vocabulary.is_known(each)]
+    if len(names) == 1:
+        cause = f"{quoted(names[0])} is not known as a heading of {_ANY_KIND}."
+    else:
+        cause = f"{list_quoted(names or filter(None, widest), 5)} are not known as headings of {_ANY_KIND}."
     advice = "Use the headings of the template, or name the columns, as in --column 'order=Job ref'."
     return NeedsOptionError(f"{sheet.label}: {cause}", "shop table", advice)
 
@@ -206,10 +210,10 @@ def _holds_crews(table: ShopTable, main: ShopTable | None) -> bool:
     is_named = _is_named(table)
     if "work_centre" not in roles:
         return is_named or (table.is_sure("crew") and not (main and main.is_sure("work_centre", 2)))
-    if "crew" not in roles or (
-        main and any(main.roles.get(each, -1) not in (-1, *roles.values()) for each in _OF_MACHINES)
-    ):
+    if main and any(main.roles[each] not in roles.values() for each in _OF_MACHINES if each in main.roles):
         return False
+    if "crew" not in roles:
+        return is_named and "person" in roles
     is_list = not vocabulary.fits(table.heading("work_centre"), ROLES["work_centres"]["work_centre"])
     return is_named or (roles["crew"] < roles["work_centre"] and (table.is_sure("crew") or is_list))
 

@@ -59,7 +59,10 @@ _HEADCOUNT = (
     "(crew|team|labor)(size|count|qty)|manning|manpower|staffing",
 )
 _CREW_WORD = "(crews?|teams?|labor|operator|worker|staff|personnel|skill|trade)"
-_CREW = f"(work|run|operating)?{_CREW_WORD}(pool|group|class|type|resource)?(name|id|code|no)?|(tended|operated|run)by"
+_CREW = (
+    f"(work|run|operating|labor)?{_CREW_WORD}(pool|group|class|type|resource)?(name|id|code|no)?"
+    "|(tended|operated|run)by"
+)
 _LABOUR_ROLES = {
     "people": _role(
         "People at once",
@@ -221,7 +224,7 @@ _SUPPLY_ROLES = {
         "|eindt|liefer(termin|datum)",
         f"{_OF}(planned|promised|requested)(receipt|delivery)date|{_OF}due(date|on)?|delivdate|delivery|receipt",
         "(required|need|needed)(by|date|bydate)|reqdbydate|scheduled?date|available(from|on|date)",
-        "date|when|datum",
+        "date|when|datum|day|duein",
     ),
     "status": _role("Status", "(po|order|line|receipt)?(status|state)", "type|kind"),
     "closed": _role(
@@ -321,7 +324,7 @@ ROLES: dict[str, dict[str, Role]] = {
             f"{_LINE}(product)?qty|qtyitems",
             f"{_OF}((component|child|bom|required|req|requirements?|reqmts?)?qty(required|needed|used|reqd)?|menge|bdmng)"
             "|usage|pieces|pcs|per",
-            "count|amount|units",
+            "count|amount|units|howmany",
         ),
         "total_quantity": _role("Quantity for the top item", "compqty(cun|bun)?|(total|extended|ext|cumulative)qty"),
         "base_quantity": _role(
@@ -361,7 +364,7 @@ ROLES: dict[str, dict[str, Role]] = {
     },
     "receipts": {name: each for name, each in _SUPPLY_ROLES.items() if name != "on_hand"},
     "crews": {
-        "headcount": _role("People", *_HEADCOUNT, "size|count|qty|no|capacity|available|anzahl"),
+        "headcount": _role("People", *_HEADCOUNT, "size|count|qty|no|capacity|available|anzahl|members|ftes?|howmany"),
         "crew": _role("Crew", _CREW, "name|group|pool|role|department|resource"),
         "person": _role("Person", f"(employee|person|operator|worker)({_ID}|name)|name"),
         "work_centre": _role(

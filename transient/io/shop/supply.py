@@ -20,7 +20,8 @@ PLENTY = 10**6  # the least stock of a part for which the tables have no figure
 _LEAST_LOT = 1000
 _ROUNDING = 1e-9
 _TEXTS = {
-    "pulled": "Made for each order that needs them (pulled), because they have no open orders of their own: {}.",
+    "pulled": "Pulled, because they have no open orders of their own: {}. Their work starts at the release of each "
+    "order that needs them.",
     "lot": "These lot sizes are not from the tables, and only keep the pieces for one order in one job: {}.",
     "refilled": "A pull makes all that an order needs, whatever is in stock. So the stock of {} is used first, and "
     "then made again, which adds to the load.",

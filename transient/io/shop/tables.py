@@ -166,6 +166,8 @@ def _suits_people(table: ShopTable, role: str, heading: str, cells: Sequence[str
         return has_numbers if is_plain or table.kind == "work_centres" else True
     if role == "crew" and table.kind == "operations" and heading.startswith(("operator", "worker", "personnel")):
         return False  # it says who did the work
+    if role == "crew" and table.kind == "crews" and heading == "name":  # with no count, it is a person's
+        return "headcount" in table.roles
     if role == "crew" and table.kind != "crews":
         return bool(cells) and (not has_numbers or not heading.startswith(("labo", "operator")))
     if role == "work_centre" and table.kind == "crews" and heading.startswith("machine"):
