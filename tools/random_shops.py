@@ -32,13 +32,14 @@ def crew_shop(seed: int) -> transient.Scenario:
         at: machines[at] * random.uniform(0.45, 1) / sum(s * r.count(at) for s, r in zip(shares, routes, strict=True))
         for at in used
     }
-    stations = {at: {"name": f"S{at}", "machines": machines[at]} for at in used}
+    stations: dict[int, Fields] = {at: {"name": f"S{at}", "machines": machines[at]} for at in used}
     people = {}
     for name in dict.fromkeys(crew_of.values()):
         most = sum(machines[at] * attended[at] for at in crew_of if crew_of[at] == name)
         people[name] = int(np.clip(round(most * random.uniform(0.35, 1)), 1, 6))
     has_teams, has_setups, has_repairs, has_shifts = random.random(4) < [0.25, 0.4, 0.35, 0.35]
-    on_machines, on_crews, described = dict.fromkeys(used, 0.0), dict.fromkeys(people, 0.0), []
+    on_machines, on_crews = dict.fromkeys(used, 0.0), dict.fromkeys(people, 0.0)
+    described: list[Fields] = []
     for number, (route, share) in enumerate(zip(routes, shares, strict=True)):
         described.append({"name": f"P{number}", "route": []})
         for at in route:

@@ -81,7 +81,7 @@ def initial_state(classes: JobClasses, families: Families, staffing: Staffing, m
     release_scv = (steps["ordered"][first_step[:-1]] < 1) * [each.releases.cv**2 for each in scenario.products]
     if families:
         release_scv = release_together(scenario, families, stores, stations, steps)
-    points = state.POINTS * most_parts
+    nodes = state.POINTS * most_parts
     return ChainState(
         uses=ChainParts(buffers=more, priorities=more, loops=more, orders=more, crews=most_parts, parts=most_parts),
         stations=stations,
@@ -130,10 +130,10 @@ def initial_state(classes: JobClasses, families: Families, staffing: Staffing, m
         **stores._asdict(),
         supply_scv=np.ones((len(stores.items), SCALES)),
         scores=build_assembly.scores() if len(stores.gates) else np.zeros((0, 0)),
-        queue_noise=np.zeros((len(stations), points)),
-        gate_noise=np.zeros((len(stores.gates), points)),
-        item_noise=np.zeros((len(stores.items), points)),
-        route_noise=np.zeros((3, points)),
+        queue_noise=np.zeros((len(stations), nodes)),
+        gate_noise=np.zeros((len(stores.gates), nodes)),
+        item_noise=np.zeros((len(stores.items), nodes)),
+        route_noise=np.zeros((3, nodes)),
     )
 
 

@@ -56,7 +56,8 @@ def build_stores(classes: JobClasses, families: Families, steps: Records) -> Sto
         np.zeros(len(classes.product) * bool(bill.items), shop_records.SUPPLY),
     )
     items["stock"] = [item.initial_stock + sum(n for time, n in item.receipts if time <= 0) for item in bill.items]
-    gates, needs = [], []
+    gates: list[tuple[float, ...]] = []
+    needs: list[tuple[float, ...]] = []
     for index, at in enumerate(classes.product.tolist() if bill.items else ()):
         route, pieces, item = network.routes[index], network.products[index].pieces, bill.item_of.get(at, -1)
         end = route.stop if item >= 0 else route.start

@@ -82,9 +82,8 @@ def review_crews(state: ChainState) -> None:
     """Sets each crew's load, and the variability of its work that the stations' own queues do not account for."""
     _average_tasks(state)
     for crew in state.crews:
-        requests = large = held = held_small = crew.busy = crew.repairing = crew.square = crew.length = (
-            crew.machines
-        ) = 0.0
+        requests = large = held = held_small = 0.0
+        crew.busy = crew.repairing = crew.square = crew.length = crew.machines = 0.0
         for task in state.tasks[crew.first_task : crew.end_task]:
             _measure(state, task)
             crew.busy += task.rate * task.work
@@ -121,6 +120,10 @@ def _balance_variability(state: ChainState, crew: Record) -> None:
         station = state.stations[task.station]
         missing += task.rate * task.square
         if task.is_repair:
+            own = state.tasks[max(station.work_task, 0)]
+            if station.crewed and own.crew == task.crew:  # the station's chain has its own repairs already
+                share = min(own.rate * own.work / (crew.busy - crew.repairing + 1e-9), 1.0)
+                missing -= task.rate * task.square * share / station.lanes
             continue
         mixed = 1 + max(station.scv - station.own_scv, 0.0)
         arrivals = max(station.own_noise - station.own_scv * station.largest_batch, 0.0) / mixed
