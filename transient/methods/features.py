@@ -143,6 +143,11 @@ def _priority_products(scenario: Scenario) -> list[str]:
     return [product.name for product in scenario.products if product.name in higher]
 
 
+def _stations_with_teams(scenario: Scenario) -> list[str]:
+    find = _by_steps(lambda station, step: station.crew and station.crew.work and step.attended and step.people > 1)
+    return find(scenario) if scenario.crews else []
+
+
 def _stations_with_crew_shifts(scenario: Scenario) -> list[str]:
     changing = {crew.name for crew in scenario.crews if crew.has_shifts}
     return _stations(lambda station: station.crew and changing & {station.crew.work, station.crew.setup})(scenario)
@@ -212,7 +217,7 @@ FEATURES: dict[str, Finder] = {
     "pauses": _stations(lambda station: station.pauses and station.has_shifts),
     "crews": _stations(lambda station: station.crew),
     "assembly": _products(lambda product: product.is_assembly),
-    "teams": _by_steps(lambda station, step: station.crew and station.crew.work and step.attended and step.people > 1),
+    "teams": _stations_with_teams,
     "crew shifts": _stations_with_crew_shifts,
     "late pulls": _pulled_late,
     "shared parts": _shared_items,

@@ -196,12 +196,12 @@ SUPPORT = {
             **_ORDERS_AS_RELEASES,
             # These figures are from `python -m benchmarks.shop_accuracy`.
             "crews": "only estimates how long the machines at {} wait for people. In tests on shops with crews, its "
-            "WIP was typically 5% off, and 9 in 10 were within 18%. It is roughest where a busy crew has both short "
+            "WIP was typically 7% off, and 9 in 10 were within 22%. It is roughest where a busy crew has both short "
             "and long tasks",
             "teams": "only estimates how long people stand idle until enough are free for the work at {}",
             "crew shifts": "stops all new work at {} while any step there lacks its people for work or setups",
             "assembly": "only estimates how long the jobs of {} wait for parts. In tests on shops with assembly, its "
-            "WIP was typically 4% off, and 9 in 10 were within 8%",
+            "WIP was typically 3% off, and 9 in 10 were within 11%",
             "late pulls": "releases {} at once with the job that may need it, even to replace scrap or for a step "
             "that the job may not reach",
             "shared parts": "shares any shortage of {} among the steps by what they need, and not by priority or "

@@ -148,7 +148,7 @@ def _fill_rates(station: Record, scratch: Scratch, lowest: int, width: int, offe
     `slide` is the part of the drift that is followed by moving the window.
     """
     held, in_process, service_rate = station.held, station.in_process, station.hazard / station.time
-    limited, arrivals = blocks_arrivals(station), offered
+    limited, crewed, arrivals = blocks_arrivals(station), station.crewed, offered
     # With idle machines the station is a pure delay, so only the variability of its arrivals matters.
     unqueued = max(1 + calibration.PEAKEDNESS * (station.arrival_scv - 1) / (1 + station.scv), 0.0)
     if station.largest_batch > 1:
@@ -163,17 +163,17 @@ def _fill_rates(station: Record, scratch: Scratch, lowest: int, width: int, offe
         # A job stays on a machine that fails. That matters only as far as there are other machines to stand idle.
         stuck = down * station.load * station.largest_batch * (1 - 1 / station.machines)
         births = deaths = working = 0.0
-        rising = -1.0  # the level up to which a crew does more with each further job
-        if station.crewed:
+        rising = -1  # the index up to which a crew does more with each further job
+        if crewed:
             places, stuck = at_work(station, math.inf, down), stuck * station.tended
-            rising = station.top * station.largest_batch / in_process + held + stuck + 1
+            rising = int(station.top * station.largest_batch / in_process + held + stuck + 1) - lowest
         available = min((lowest - 1 - stuck) * in_process, lowest - 1 - stuck - held)
         rates_constant = False  # from the second level at which all are busy, the rates no longer change
         for index in range(width):
-            if limited or coupling > 0 or not rates_constant or lowest + index <= rising:
+            if limited or coupling > 0 or not rates_constant or index <= rising:
                 level, rates_constant = lowest + index, available >= places and lowest + index > 0
                 available = min((level - stuck) * in_process, level - stuck - held)
-                working = at_work(station, available, down) if station.crewed else min(max(available, 0.0), places)
+                working = at_work(station, available, down) if crewed else min(max(available, 0.0), places)
                 service = working * service_rate
                 if coupling > 0:
                     service *= slowest + (1 - slowest) * math.exp(-coupling * level / station.machines)
