@@ -1,9 +1,9 @@
-"""The columns of the Factory page's tables, and the conversion between a part of a scenario and a row of cells.
+"""The columns of the Factory page's tables.
 
-Both come from the schema's fields and their `Label`s, so a new number, text, choice or distribution needs no code here.
+They come from the schema's fields and their `Label`s, so a new number, text, choice or distribution needs no code here.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
@@ -54,11 +54,9 @@ from transient.scenario import (
 )
 
 Edit = dict[str, Any]
-Lookup = Mapping[str, Mapping[str, str]]  # for each list: row ids by name, or names by row id
 
-REMOVED_NAME = "(removed)"  # for a reference to a row that is gone
 _RARE = ("values", *ESTIMATES)  # fields of a distribution that have a column only where a row needs them
-_PARAMETERS = ("mean", "cv", *_RARE)  # in the order of their columns
+PARAMETERS = ("mean", "cv", *_RARE)  # in the order of their columns
 _TIES_HELP = "It decides between the jobs that the choices to its left rank the same."
 # These fields have a table of their own, or cannot be given.
 _WITHOUT_CELL: dict[type[Part], set[str]] = {
@@ -83,7 +81,7 @@ class Column:
     group: str = ""  # a heading over neighbouring columns
 
 
-class _CellField(NamedTuple):
+class CellField(NamedTuple):
     column: Column
     required: bool
     initial: str  # the choice that a new row starts with
@@ -108,7 +106,7 @@ def columns(draft: Draft, table: str, only: str = "", wanted: Collection[str] = 
     for key in (column.key for column in every if column.key.endswith(".dist")):
         needed = {name for family in {row.get(key, "") for row in rows} for name in defining_fields(family)}
         hidden |= {key.removesuffix("dist") + name for name in _RARE if name not in needed}
-    for before, field in pairwise(_cell_fields(kind_of(table).part).values()):  # a list offers one more choice
+    for before, field in pairwise(cell_fields(kind_of(table).part).values()):  # a list offers one more choice
         if field.list_key and not any(row.get(each.column.key) for row in rows for each in (before, field)):
             hidden.add(field.column.key)
     if len(draft.rows(table)) < 2 and not any(row.get(FOLLOWS) for row in rows):  # there is no other product to follow
@@ -124,19 +122,7 @@ def step_parts(steps: Sequence[Row]) -> list[str]:
 
 def table_keys(table: str) -> list[str]:
     """Returns the keys of the fields that a table of a part has, without the column that only identifies its rows."""
-    return list(_own_fields(split_name(table)[0]))
-
-
-def changed_cells(table: str, row: Row) -> list[str]:
-    """Returns the keys of the row's cells in this table that are used, and differ from their defaults."""
-    fields = _own_fields(split_name(table)[0])
-    keys = [key for key, field in fields.items() if row.get(key, "").strip() not in ("", field.default)]
-    unused = unused_cells(kind_of(table).part, row) if keys else ()
-    return [key for key in keys if key not in unused]
-
-
-def text_as_shown(table: str, key: str, text: str) -> str:
-    return dict(_cell_fields(kind_of(table).part)[key].column.choices).get(text, text)
+    return list(own_fields(split_name(table)[0]))
 
 
 def describe_cell(draft: Draft, table: str, key: str, text: str) -> tuple[str, str]:
@@ -153,70 +139,11 @@ def locate(table: str, path: str) -> tuple[str, str]:
     """
     if (part := kind_of(table).part) is None:
         return table, path
-    key = next((key for key in _cell_fields(part) if _is_within(path, key) or _is_within(key, path)), path)
+    key = next((key for key in cell_fields(part) if _is_within(path, key) or _is_within(key, path)), path)
     return _position(part, key)[0] + split_name(table)[1], key
 
 
-def to_cells(part: Part, ids: Lookup) -> dict[str, str]:
-    """Returns the text of each field that has a value. A profile that changes over time has an empty cell."""
-    fields, cells = _cell_fields(type(part)), dict[str, str]()
-
-    def add(holder: Part, prefix: str) -> None:
-        for name, value in vars(holder).items():
-            if value is None or value == ():
-                continue
-            if f"{(key := prefix + name)}.2" in fields and isinstance(value, tuple):
-                cells.update(zip([key, *(f"{key}.{n}" for n in range(2, len(value) + 1))], value, strict=True))
-            elif field := fields.get(key):
-                cells[key] = ids[field.refers_to][value] if field.refers_to else _to_text(value)
-            elif isinstance(value, Part):
-                add(value, f"{key}.")
-        if isinstance(holder, Distribution) and (holder.implies_mean or holder.dist == "triangular"):
-            cells[f"{prefix}mean"] = ""
-
-    add(part, "")
-    return cells
-
-
-def from_cells(part: type[Part], row: Row, names: Lookup) -> dict[str, Any]:
-    """Returns the row as the nested fields of a scenario file, without its empty and its unused cells."""
-    fields, skipped = _cell_fields(part), {"id", *unused_cells(part, row)}
-    document: dict[str, Any] = {}
-    cells: dict[str, Any] = {key: text for key, text in row.items() if key not in skipped and text.strip()}
-    for key, first in _list_items(part).items():
-        if key in cells:
-            earlier = cells.get(first, fields[first].initial)
-            cells[first] = [*(earlier if isinstance(earlier, list) else [earlier]), cells.pop(key)]
-    for key, text in cells.items():
-        if (field := fields.get(key)) and field.refers_to:
-            # A reference to a removed row must be a mistake, and not quietly become no reference.
-            text = names[field.refers_to].get(text, "" if field.required else REMOVED_NAME)
-        *parents, name = key.split(".")
-        holder = document
-        for parent in parents:
-            holder = holder.setdefault(parent, {})
-        holder[name] = text
-    return document
-
-
-def unused_cells(part: type[Part] | None, row: Row) -> list[str]:
-    """Returns the keys of the cells that the row's choices make meaningless. Their text is kept, but not used."""
-    keys = [key for key, field in _cell_fields(part).items() if field.switch and not row.get(field.switch)]
-    for key, family in row.items():
-        if key.endswith(".dist"):
-            path, needed = key.removesuffix("dist"), defining_fields(family)
-            keys += [path + name for name in _PARAMETERS if name not in needed]
-            keys += [f"{path}autocorrelation"] if family in ("constant", "trace") else []
-    return keys
-
-
-def with_initial_choices(part: type[Part] | None, row: Row) -> Row:
-    """Fills in the choices that a row lacks, because it is new or has just been given a part such as breakdowns."""
-    active = (each for each in _cell_fields(part).values() if not each.switch or row.get(each.switch))
-    return {**{each.column.key: each.initial for each in active if each.initial}, **row}
-
-
-def _to_text(value: Any) -> str:
+def to_text(value: Any) -> str:
     match value:
         case str():
             return value
@@ -229,23 +156,18 @@ def _to_text(value: Any) -> str:
         case (float(), *_):  # observed times
             return " ".join(map(number_text, value))
         case ((_, level),):  # a profile that never changes
-            return _to_text(level)
+            return to_text(level)
     return ""
 
 
 @cache
-def _cell_fields(part: type[Part] | None) -> dict[str, _CellField]:
+def cell_fields(part: type[Part] | None) -> dict[str, CellField]:
     found = _read_fields(part, "", "", _WITHOUT_CELL.get(part, set())) if part else ()
     return {each.column.key: each for each in found}
 
 
-@cache
-def _list_items(part: type[Part]) -> dict[str, str]:
-    return {key: field.list_key for key, field in _cell_fields(part).items() if field.list_key}
-
-
-def _read_fields(part: type[Part], prefix: str, group: str, skipped: set[str]) -> Iterator[_CellField]:
-    order = ("dist", *_PARAMETERS) if part is Distribution else ()
+def _read_fields(part: type[Part], prefix: str, group: str, skipped: set[str]) -> Iterator[CellField]:
+    order = ("dist", *PARAMETERS) if part is Distribution else ()
     for name in dict.fromkeys([*order, *part.model_fields]):
         if (key := prefix + name) in skipped:
             continue
@@ -268,7 +190,7 @@ def _read_fields(part: type[Part], prefix: str, group: str, skipped: set[str]) -
             yield _read_field(key, info, types, label, group if label.group is None else label.group)
 
 
-def _read_list(first: _CellField) -> Iterator[_CellField]:
+def _read_list(first: CellField) -> Iterator[CellField]:
     """Yields a cell for each place in a list of choices. The default comes last anyway, so it is the empty choice."""
     yield first
     key, labels = first.column.key, dict(first.column.choices)
@@ -276,16 +198,16 @@ def _read_list(first: _CellField) -> Iterator[_CellField]:
     for place in range(2, len(choices) + 1):
         title = "Ties broken by" if place == 2 else f"Ties broken by ({place - 1})"
         column = replace(first.column, key=f"{key}.{place}", title=title, help=_TIES_HELP, choices=choices)
-        yield _CellField(column, False, "", "", list_key=key)
+        yield CellField(column, False, "", "", list_key=key)
 
 
-def _read_field(key: str, info: FieldInfo, types: list[Any], label: Label, group: str) -> _CellField:
-    default = "" if info.is_required() else _to_text(info.default)
+def _read_field(key: str, info: FieldInfo, types: list[Any], label: Label, group: str) -> CellField:
+    default = "" if info.is_required() else to_text(info.default)
     column, initial = Column(key, label.title, help=label.help, width=label.width, group=group), ""
     if label.refers_to or all(each is bool or get_origin(each) is Literal for each in types):
         given = (get_args(each) or (False, True) for each in types if not label.refers_to)
         names = {"false": "no", "true": "yes", **(label.choices or {})}
-        choices = [(text, _capitalize(names.get(text, text))) for each in given for text in map(_to_text, each)]
+        choices = [(text, _capitalize(names.get(text, text))) for each in given for text in map(to_text, each)]
         empty = [("", label.placeholder or "None")] if info.default is None else []
         column = replace(column, kind="choice", choices=(*empty, *choices))
         initial = "exponential" if key.endswith(".dist") else default
@@ -293,7 +215,7 @@ def _read_field(key: str, info: FieldInfo, types: list[Any], label: Label, group
         column = replace(column, kind="text", placeholder=label.placeholder)
     else:
         column = replace(column, placeholder=label.placeholder or default)
-    return _CellField(column, info.is_required(), initial, label.refers_to, default=default)
+    return CellField(column, info.is_required(), initial, label.refers_to, default=default)
 
 
 def _alternatives(annotation: Any) -> list[Any]:
@@ -325,16 +247,16 @@ def _position(part: type[Part], key: str) -> tuple[str, int]:
 
 
 @cache
-def _own_fields(name: str) -> dict[str, _CellField]:
+def own_fields(name: str) -> dict[str, CellField]:
     if (part := TABLES[name].part) is None:
         return {}
-    fields = _cell_fields(part)
+    fields = cell_fields(part)
     positions = {key: _position(part, key) for key in fields}
     return {key: fields[key] for key in sorted(fields, key=positions.__getitem__) if positions[key][0] == name}
 
 
-def _fields_shown_in(name: str, part: type[Part]) -> list[_CellField]:
-    shown = list(_own_fields(name).values())
+def _fields_shown_in(name: str, part: type[Part]) -> list[CellField]:
+    shown = list(own_fields(name).values())
     if name == FIRST_TABLES[part]:
         return shown
     # A further table of the same rows starts with the column that identifies them.
@@ -362,7 +284,7 @@ def _all_columns(draft: Draft, table: str) -> list[Column]:
     return _amount_columns(unit, has_start, "Jobs", "all of its jobs are released, or are due")
 
 
-def _column_in(draft: Draft, field: _CellField, unit: str) -> Column:
+def _column_in(draft: Draft, field: CellField, unit: str) -> Column:
     """Returns the field's column with this draft's time unit, and with its rows to choose from."""
     column, rows = field.column, draft.rows(field.refers_to) if field.refers_to else ()
     texts = {name: getattr(column, name).replace("{unit}", unit) for name in ("title", "help", "group")}

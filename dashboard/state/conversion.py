@@ -6,7 +6,8 @@ from itertools import count
 from typing import Any
 
 from dashboard.state import needs, resources, work_orders
-from dashboard.state.columns import REMOVED_NAME, Lookup, from_cells, locate, to_cells
+from dashboard.state.cells import REMOVED_NAME, Lookup, from_cells, to_cells
+from dashboard.state.columns import locate
 from dashboard.state.drafts import (
     BRANCHES,
     CONTROL,

@@ -6,7 +6,8 @@ from itertools import count, dropwhile
 from typing import Any
 
 from dashboard.state import work_orders
-from dashboard.state.columns import Column, Edit, columns, table_keys, with_initial_choices
+from dashboard.state.cells import with_initial_choices
+from dashboard.state.columns import Column, Edit, columns, table_keys
 from dashboard.state.drafts import (
     ABSENCES,
     AT_WORK,

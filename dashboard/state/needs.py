@@ -4,7 +4,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from dashboard.state.columns import Lookup
+from dashboard.state.cells import Lookup
 from dashboard.state.drafts import NEEDS, PARTS, PRODUCTS, Cell, Draft, Row, new_row, number_text
 from transient._util import Diagnostic
 from transient.scenario import Product, invalid

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from dashboard.state.columns import Lookup, from_cells
+from dashboard.state.cells import Lookup, from_cells
 from dashboard.state.drafts import AT_WORK, MACHINES, OUT, Draft, Resource, Row, count_of, new_row, time_text
 from transient import Scenario
 from transient._util import Diagnostic

@@ -9,7 +9,8 @@ from collections.abc import Mapping
 from functools import cache
 
 from dashboard.state import needs
-from dashboard.state.columns import changed_cells, step_parts, table_keys, text_as_shown
+from dashboard.state.cells import changed_cells, text_as_shown
+from dashboard.state.columns import step_parts, table_keys
 from dashboard.state.drafts import (
     COSTS,
     CREWS,

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import streamlit as st
 
 from dashboard.state import drafts
-from dashboard.state.columns import Column, Edit, columns, describe_cell, unused_cells, with_initial_choices
+from dashboard.state.cells import unused_cells, with_initial_choices
+from dashboard.state.columns import Column, Edit, columns, describe_cell
 from dashboard.state.drafts import Cell, Draft, Row, kind_of, owner
 from dashboard.state.edits import MAX_PASTED, apply_edit
 from dashboard.state.workspace import Workspace

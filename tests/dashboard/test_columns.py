@@ -22,7 +22,8 @@ START = """
 import sys
 import transient
 transient.__path__.insert(0, sys.argv[1])
-from dashboard.state.columns import columns, unused_cells
+from dashboard.state.cells import unused_cells
+from dashboard.state.columns import columns
 from dashboard.state.conversion import from_scenario, to_scenario
 from dashboard.state.edits import apply_edit
 from dashboard.state.sections import sections, summaries
