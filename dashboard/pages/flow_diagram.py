@@ -84,6 +84,10 @@ def flow_diagram(capacity: Capacity) -> Diagram:
     bought = {box: own for box in stations if (own := [x for x in needs[BOUGHT] if x.box == box and not x.indirect])}
     names = wrap_names(nodes, _NAME_LETTERS)
     labels = {box: [*names[each.name], *_label_lines(each, load)] for box, (each, load) in stations.items()}
+    crew_loads = {box: _crew_overload(capacity, each) for box, (each, _) in stations.items()}
+    for box, (_, load) in stations.items():
+        if crew_loads[box] and load <= FULL_LOAD:
+            labels[box].append(f"crew overload {percent(crew_loads[box])}")
     across = len(shown) <= _MAX_ACROSS and sum(max(map(len, each)) for each in labels.values()) <= _MAX_LETTERS
     if len(shown) > _MAX_ACROSS:  # further boxes for the parts would crowd the diagram
         for box, (each, _) in stations.items():
@@ -106,7 +110,7 @@ def flow_diagram(capacity: Capacity) -> Diagram:
         'done [label="Done", shape=oval, fillcolor="#e6e8eb", color="#858c96", margin=0.02]',
         *([_SCRAP] if any(each.target == "scrap" for each in arrows) else []),
         *(
-            f'{box} [{_box_attributes(labels[box], load)}, id="open-stations-{box[1:]}"]'
+            f'{box} [{_box_attributes(labels[box], max(load, crew_loads[box]))}, id="open-stations-{box[1:]}"]'
             for box, (_, load) in stations.items()
         ),
         *layout,
@@ -304,6 +308,13 @@ def _crew_lines(station: Station) -> list[str]:
         if name:
             tasks.setdefault(name, "crew" if task == "work" else f"{task}s")
     return [f"{task}: {shorten(name, _NAME_LETTERS, tasks)}" for name, task in tasks.items()]
+
+
+def _crew_overload(capacity: Capacity, station: Station) -> float:
+    """Returns the peak load of the station's busiest crew if that is overloaded, and otherwise 0."""
+    scenario, names = capacity.scenario, {name for _, name in station.crew or ()}
+    loads = zip(scenario.crews, capacity.resources.peak_load[len(scenario.stations) :].tolist(), strict=False)
+    return max((load for crew, load in loads if crew.name in names and FULL_LOAD < load < math.inf), default=0.0)
 
 
 def _label_lines(station: Station, load: float) -> list[str]:

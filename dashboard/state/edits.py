@@ -1,7 +1,9 @@
 """Applies an edit in one of the Factory page's tables to the draft, with its side effects on the calendars."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from itertools import count, dropwhile
 from typing import Any
 
@@ -12,6 +14,7 @@ from dashboard.state.drafts import (
     ABSENCES,
     AT_WORK,
     BRANCHES,
+    CREWS,
     DATED,
     DRAWN,
     DUE,
@@ -26,6 +29,7 @@ from dashboard.state.drafts import (
     SETTINGS,
     STATIONS,
     STEP_TIMES,
+    TASKS,
     Draft,
     Row,
     count_of,
@@ -36,9 +40,10 @@ from dashboard.state.drafts import (
 from dashboard.state.resources import parse_count, resize_shift
 from transient import InputError, Scenario
 from transient._util import UNIT_NAMES, counted, listed, suggest
-from transient.scenario import Machines, Repeating, largest_shift, on_same_weekdays
+from transient.scenario import Machines, Repeating, largest_shift, on_same_weekdays, values_in
 
 MAX_PASTED = 5000  # rows
+_SHARES = ("attended", "chance")  # the columns that take a percentage too
 
 
 def apply_edit(draft: Draft, table: str, edit: Edit, shown: Sequence[Column] = ()) -> Draft:
@@ -62,6 +67,9 @@ def apply_edit(draft: Draft, table: str, edit: Edit, shown: Sequence[Column] = (
     if edit["action"] == "move":
         rows.insert(max(index + edit["by"], 0), row)
     edited = draft.with_rows(table, rows)
+    if table == CREWS and edit["action"] == "remove":  # a station can do without a crew
+        freed = [x | {task: "" for task in TASKS if x.get(task) == row["id"]} for x in map(dict, draft.rows(STATIONS))]
+        edited = edited.with_rows(STATIONS, freed)
     for _, why in set(work_orders.without_rows(edited)) - set(work_orders.without_rows(draft)):
         raise InputError(f"Nothing was removed, because {why}. Change or remove the orders first, on the Orders page.")
     return edited
@@ -132,6 +140,8 @@ def _write_block(
 
 def _cell_text(column: Column, text: str) -> str:
     """A choice arrives as its value when picked, and as its label when pasted."""
+    if column.key in _SHARES and (percentage := re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*%\s*", text)):
+        return str(Decimal(percentage[1]) / 100)
     if column.kind != "choice" or any(text == value for value, _ in column.choices):
         return text
     for spelling in (str.strip, lambda words: words.strip().casefold()):
@@ -198,4 +208,18 @@ def describe_side_effects(before: Scenario, now: Scenario) -> list[str]:
         varied = {each.name for each in of.listed_in(before) if not isinstance(count_of(each), int | str)}
         if level := [x.name for x in of.listed_in(now) if x.name in varied and isinstance(count_of(x), int | str)]:
             texts.append(f"The {of.counted} of {listed(level)} no longer change over time. Undo brings that back.")
-    return texts
+    return [*texts, *_crew_and_pull_effects(before, now)]
+
+
+def _crew_and_pull_effects(before: Scenario, now: Scenario) -> Iterator[str]:
+    if len(now.crews) < len(before.crews):
+        gone = {each.name for each in before.crews} - {each.name for each in now.crews}
+        if freed := [each.name for each in before.stations if any(name in gone for _, name in each.crew or ())]:
+            yield f"What {listed(sorted(gone))} did at {listed(freed)} now needs nobody. Undo brings the crew back."
+    unpulled = {each.name for each in before.products if not each.releases.pulled}
+    for product in now.products:
+        if product.releases.pulled and product.name in unpulled and any(values_in(product.releases.rate)):
+            yield (
+                f"{product.name} keeps its own plan, which is released on top of what is pulled. To make only what "
+                "is needed, set its releases to 0."
+            )

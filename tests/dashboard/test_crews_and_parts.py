@@ -11,7 +11,22 @@ from dashboard.pages.flow_diagram import flow_diagram
 from dashboard.pages.plan.editor import OpenProfile, Subject
 from dashboard.state import sections, shortcuts
 from dashboard.state.conversion import from_scenario, to_scenario
-from dashboard.state.drafts import ABSENCES, CREW, CREWS, NEEDS, PARTS, PRODUCTS, RECEIPTS, STATIONS, WORK_CREW, Cell
+from dashboard.state.drafts import (
+    ABSENCES,
+    CREW,
+    CREWS,
+    NEEDS,
+    PARTS,
+    PRODUCTS,
+    PULLED,
+    PULLING,
+    RATE,
+    RECEIPTS,
+    STATIONS,
+    STEP_PEOPLE,
+    WORK_CREW,
+    Cell,
+)
 from dashboard.state.shifts import set_downtime, set_shift
 from dashboard.state.workspace import Workspace
 from tests.dashboard.test_every_page import text
@@ -94,19 +109,46 @@ def test_new_names_follow_through(work):
     assert work.scenario.product("Bike").route[0].needs == {"Body": 1, "Rim": 2}
 
 
-@pytest.mark.parametrize(("listing", "name"), [(CREWS, "Weld"), (PARTS, "Wheel"), (PRODUCTS, "Frame")])
+@pytest.mark.parametrize(("listing", "name"), [(PARTS, "Wheel"), (PRODUCTS, "Frame")])
 def test_a_removal_waits_until_nothing_uses_the_row(work, listing, name):
     before, needs = work.scenario, needs_of(work, "Bike")
     act(work, listing, "remove", 0)
     assert (work.scenario, work.state.unfinished) == (before, f"the removal of {name}")
     (mistake,) = work.state.mistakes
     assert "was removed" in mistake.message
-    if listing == CREWS:
-        write(work, "station-crews", 0, WORK_CREW, "Nobody")
-    else:
-        act(work, needs, "remove", work.state.draft.ids(needs).index(Cell.of(mistake).row))
+    act(work, needs, "remove", work.state.draft.ids(needs).index(Cell.of(mistake).row))
     assert work.state.mistakes == ()
     assert name not in [each.name for each in getattr(work.scenario, listing)]
+
+
+def test_a_removed_crew_leaves_its_stations(work):
+    act(work, CREWS, "remove", 1)
+    weld, assemble, _ = work.scenario.stations
+    assert (weld.crew.work, weld.crew.repair, assemble.crew, work.state.mistakes) == ("Weld", None, None, ())
+    assert work.notifications == ["What Fitters did at Weld and Assemble now needs nobody. Undo brings the crew back."]
+    act(work, CREWS, "remove", 0)
+    assert (work.scenario.crews, work.state.mistakes) == ((), ())
+
+
+@pytest.mark.parametrize(("typed", "share"), [("7%", 0.07), (" 12.5 % ", 0.125), ("100%", 1), ("0%", 0)])
+def test_an_attended_share_may_be_a_percentage(work, typed, share):
+    write(work, STEP_PEOPLE + work.row_of("Frame"), 0, "attended", typed)
+    assert (work.scenario.product("Frame").route[0].attended, work.state.mistakes) == (share, ())
+
+
+@pytest.mark.parametrize(("rate", "told"), [("0", False), ("0.05", True)])
+def test_pulling_a_product_with_a_plan_says_that_both_are_released(work, rate, told):
+    write(work, PULLING, 0, PULLED, "No")
+    write(work, PRODUCTS, 0, RATE, rate)
+    write(work, PULLING, 0, PULLED, "Yes")
+    assert any("Frame keeps its own plan" in each for each in work.notifications) == told
+
+
+def test_the_diagram_marks_the_stations_of_an_overloaded_crew():
+    plant = transient.example("gearbox-plant")
+    marked = re.findall(r'label="(\w+)[^"]*crew overload 112%", fillcolor="#fadfe2"', flow_diagram(check(plant)).source)
+    assert marked == ["Mill", "Turn", "Hob"]
+    assert "overload" not in flow_diagram(check(plant.with_people(3, crew="Machinists"))).source
 
 
 def test_a_need_stays_with_its_step_and_a_step_is_not_removed_with_its_needs(work):

@@ -57,6 +57,7 @@ from .repeating import (
     as_number as as_number,
     largest_shift as largest_shift,
     map_counts as map_counts,
+    values_in as values_in,
 )
 from .routing import DONE as DONE, EXITS as EXITS, SCRAP as SCRAP
 from .schema import GivenProfile as GivenProfile, name_problems as name_problems
