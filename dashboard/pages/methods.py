@@ -14,6 +14,7 @@ from dashboard.widgets.components import chart
 from dashboard.widgets.header import header, subtitle
 from dashboard.widgets.markup import tag
 from transient import Scenario
+from transient._util import listed
 from transient.methods import APPROXIMATIONS, METHODS, Attempt, MethodScore, Scope, refusal, score_methods
 from transient.report.charts import CURVE_TITLES, methods_figure
 from transient.report.text import SCORE_LEGEND, methods_verdict, score_table
@@ -59,13 +60,24 @@ def methods_page() -> None:
         chart("methods-chart", figure, f"The methods against simulation. {sentence}", refresh_ms=wait)
         markup.aside(HINT)
     with side:
-        for each in attempts:
-            if each.forecast is None or scope.key(metric) not in each.forecast.curves:
-                why = f"{each.method} is not drawn. {each.refusal or 'It has no such curve.'}"
-                markup.aside(refusal(scenario, each.method) or why)  # a refusal names its method
+        missing = [each for each in attempts if each.forecast is None or scope.key(metric) not in each.forecast.curves]
+        _explain_missing(scenario, missing)
     if rows:
         _show_scores(rows)
     _show_assumptions(attempts)
+
+
+def _explain_missing(scenario: Scenario, attempts: Sequence[Attempt]) -> None:
+    """Says why methods are not drawn. Those that refuse the same things share a sentence."""
+    refusing: dict[str, list[str]] = {}
+    for each in attempts:
+        refused = refusal(scenario, each.method)  # it names its method
+        if refused.startswith(f"{each.method} cannot "):
+            refusing.setdefault(refused.removeprefix(each.method), []).append(each.method)
+        else:
+            markup.aside(refused or f"{each.method} is not drawn. {each.refusal or 'It has no such curve.'}")
+    for reason, names in refusing.items():
+        markup.aside(listed(names) + reason)
 
 
 def _choose_scope(scenario: Scenario) -> Scope:

@@ -4,6 +4,7 @@ import time
 
 from streamlit.testing.v1 import AppTest
 
+from dashboard.pages import methods
 from dashboard.pages.plan import results
 from dashboard.state.workspace import Workspace
 from tests.dashboard.test_every_page import APP, figures, text
@@ -32,6 +33,24 @@ def headings(app):
 
 def box(app, label):
     return next(each for each in app.selectbox if each.label == label)
+
+
+def test_methods_that_refuse_the_same_things_share_a_sentence(monkeypatch):
+    monkeypatch.setattr(methods.markup, "aside", (said := []).append)
+    attempts = [Attempt(name, refusal="It is too odd.") for name in ("markov", "onbtm", "mva")]
+    methods._explain_missing(shop(FRAME, BIKE, horizon=8, parts=PARTS), attempts)
+    assert said[0] == "markov is not drawn. It is too odd."
+    assert [each.partition(" take ")[0] for each in said[1:]] == ["onbtm and mva cannot"]
+
+
+def test_a_preview_that_is_not_ready_is_not_called_refused(monkeypatch):
+    def result(_, name, *__, **___):
+        return None if name == "markov" else Attempt(name, refusal="It is too odd.")
+
+    monkeypatch.setattr(results, "instant_result", result)
+    shown = text(opened())
+    assert "The preview is not ready yet." in shown
+    assert "cannot take" not in shown
 
 
 def test_with_no_preview_it_simulates_and_opens_on_the_end_product(monkeypatch):

@@ -36,7 +36,7 @@ def test_pulled_components_load_their_stations_at_every_depth(plan):
     capacity = check(scenario)
     assert (capacity.bottleneck, capacity.max_rate) == ("Saw", pytest.approx(1 / SAWING))
     assert_allclose([capacity.released, capacity.pulled], [[24, 24, 72], [0, 24, 72]])
-    assert limit_clause(capacity) == "0.364 jobs per hour (with the components that they pull)"
+    assert limit_clause(capacity) == "0.364 jobs of Bike per hour"
 
 
 def test_the_capacity_line_of_an_assembly_allows_for_spare_components():

@@ -13,6 +13,7 @@ from tests.shops import machine, priced, product, shop, step
 from transient.cli.printing import print_forecast, print_order_table
 from transient.io.html import forecast_report
 from transient.io.spreadsheets import forecast_workbook
+from transient.report.text.forecast import forecast_sentence
 from transient.report.text.orders import orders_sentence
 from transient.report.text.people_and_parts import components_note
 from transient.results.people_and_parts import crew_utilization, main_product, part_stocks
@@ -44,6 +45,15 @@ def sheets(forecast):
 @pytest.fixture(scope="module")
 def plant():
     return transient.predict(PLANT, replications=100, progress=False)
+
+
+def test_the_sentence_has_the_wip_of_the_product_beside_it_and_both_its_peaks(plant):
+    wip = plant.curve("wip", product="Gearbox").value
+    first, second = round(wip.max()), round(wip[plant.times > 42].max())
+    sentence = forecast_sentence(plant, "Gearbox")
+    assert f"WIP of Gearbox peaks at {first} on Mon 22 Feb and at {second} on Tue 23 Mar, and is back" in sentence
+    assert sentence in forecast_report(plant)
+    assert f"; WIP peaks at {round(plant.curve('wip').value.max())} " in plant.summary()
 
 
 def test_the_time_split_shows_the_waits_for_people_and_still_adds_up():

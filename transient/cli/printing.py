@@ -13,7 +13,7 @@ from transient.report.charts.log_import import describe_distribution
 from transient.report.text import comparison as comparison_text, methods, policy, steady_state
 from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
-from transient.report.text.forecast import forecast_accuracy, forecast_headlines
+from transient.report.text.forecast import forecast_accuracy, forecast_headlines, forecast_sentence
 from transient.report.text.model import model_facts
 from transient.report.text.orders import order_rows
 from transient.report.text.people_and_parts import components_note, crew_table, parts_table, split_table
@@ -39,7 +39,7 @@ _MAX_STATIONS = 8
 def print_forecast(forecast: Forecast) -> None:
     scenario, times = forecast.scenario, forecast.times
     unit, product = UNIT_NAMES[scenario.time_unit], main_product(scenario)
-    sentence = "All products: " * bool(product) + forecast.summary()
+    sentence = forecast_sentence(forecast, product)
     print_lines(f"{scenario.name}, by {forecast.method}", forecast_accuracy(forecast), "", sentence, "")
     if note := components_note(scenario, product):
         print_lines(note, "")

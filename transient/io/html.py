@@ -19,7 +19,7 @@ from transient.report.charts.style import Spec, colour, scenario_look
 from transient.report.text import comparison as comparison_text, orders as order_text, people_and_parts, provenance
 from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
-from transient.report.text.forecast import forecast_accuracy, forecast_headlines
+from transient.report.text.forecast import forecast_accuracy, forecast_headlines, forecast_sentence
 from transient.report.text.weekly import week_table
 from transient.results.comparison import Comparison
 from transient.results.forecast import Forecast
@@ -47,7 +47,7 @@ def forecast_report(forecast: Forecast) -> str:
         scenario.name,
         [(name or "All products", forecast_figure(forecast, name)) for name in dict.fromkeys((main, "", *products))],
         description=scenario.description,
-        sentence="All products: " * bool(main) + forecast.summary(),
+        sentence=forecast_sentence(forecast, main),
         headline=forecast_headlines(forecast, main),
         components_note=people_and_parts.components_note(scenario, main),
         trust=forecast_accuracy(forecast),

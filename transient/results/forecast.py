@@ -235,9 +235,9 @@ class Forecast:
         -------
         str
         """
-        from transient.report.text.forecast import sentence
+        from transient.report.text.forecast import forecast_sentence
 
-        return sentence(self)
+        return forecast_sentence(self)
 
     def plot(self, product: str = "", part: str = "") -> "go.Figure":
         """Draw WIP, output, cycle time, the WIP at each station, and any crews' utilization and parts' stock.

@@ -81,14 +81,15 @@ class Cycle(NamedTuple):
 
 
 class WipCurve:
-    """A forecast's total WIP, with comparisons that allow for its noise. A point is an index into its times.
+    """A forecast's WIP, in total or of one product, with comparisons that allow for its noise.
 
-    With a cycle, `mean` is the moving average, which ends half a cycle before the horizon.
+    A point is an index into its times. With a cycle, `mean` is the moving average, which ends half a cycle before the
+    horizon.
     """
 
-    def __init__(self, forecast: Forecast, cycle: Cycle | None = None) -> None:
+    def __init__(self, forecast: Forecast, cycle: Cycle | None = None, product: str = "") -> None:
         self.forecast, self.cycle = forecast, cycle
-        self.reported, _, high = forecast.curve("wip")
+        self.reported, _, high = forecast.curve("wip", product=product)
         self.mean = self.smooth(self.reported)
         self.noise = self.smooth(np.nan_to_num(high - self.reported))
         self.precise = forecast.replications is None or (
@@ -98,9 +99,9 @@ class WipCurve:
         self.tail = self.last - max(1, self.last // 5)  # where the last fifth starts
 
     @classmethod
-    def trend(cls, forecast: Forecast) -> Self:
+    def trend(cls, forecast: Forecast, product: str = "") -> Self:
         """Returns the curve averaged over the scenario's cycle, if it has one."""
-        return cls(forecast, Cycle.of(forecast.scenario, forecast.times))
+        return cls(forecast, Cycle.of(forecast.scenario, forecast.times), product)
 
     def smooth(self, curve: Floats) -> Floats:
         return self.cycle.moving_average(curve) if self.cycle else curve

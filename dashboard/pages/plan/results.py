@@ -38,6 +38,7 @@ from transient.report.text import (
     components_note,
     forecast_accuracy,
     forecast_headlines,
+    forecast_sentence,
     peak_wip,
     policy_sentences,
     week_table,
@@ -111,7 +112,7 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
             with curves:
                 _await_curves(status, "There is no preview yet.")
             return
-        sentence = forecast.summary()
+        sentence = forecast_sentence(forecast, product)
         top.html(_status_bar(status, forecast))
         with top:
             if scenario.work_orders:
@@ -127,8 +128,7 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         st.html(_trust_note(status, preview) if preview else _policy_note(forecast, status.finished))
     with curves:
         badge = "" if status.forecast else tag("span", "Preview", "badge")
-        lead = with_tooltips(f"All products: {sentence}" if product else sentence)
-        st.html(f'<p class="sentence plan-result">{badge}{lead}</p>')
+        st.html(f'<p class="sentence plan-result">{badge}{with_tooltips(sentence)}</p>')
         if status.finished and preview and preview.error > _HIDDEN_ERROR:
             previewed = None
         charts = st.container()
@@ -277,7 +277,8 @@ def _preview_of(scenario: Scenario, product: str, status: SimulationStatus) -> _
         if result is not None and result.forecast is not None:
             return _Preview(result.forecast, record, model is not None, refusals, pending)
         pending = pending or result is None
-        refusals += [f"{name} cannot take this plan. {result.refusal}"] if result else []
+        if result:
+            refusals.append(refusal(scenario, name) or f"{name} cannot take this plan. {result.refusal}")
     return _Preview(None, record, model is not None, refusals, pending)
 
 
@@ -306,7 +307,8 @@ def _trust_note(status: SimulationStatus, preview: _Preview) -> str:
     forecast, simulated = preview.forecast, status.forecast if status.finished else None
     parts = [tag("p", text, "notice warning") for text in (simulated.warnings if simulated else ())]
     if forecast is None:
-        parts += [tag("p", text) for text in ("Only the simulation is drawn.", *preview.refusals)]
+        reasons = ["The preview is not ready yet."] if preview.pending else preview.refusals
+        parts += [tag("p", text) for text in ("Only the simulation is drawn.", *reasons)]
         return _trust_box("How far to trust it", parts)
     method = METHODS[forecast.method]
     parts.append(f"<p>The preview is {markup.method_name(forecast.method)}: {method.about}.</p>")

@@ -17,6 +17,7 @@ from .forecast import (
     Headline as Headline,
     forecast_accuracy as forecast_accuracy,
     forecast_headlines as forecast_headlines,
+    forecast_sentence as forecast_sentence,
     peak_wip as peak_wip,
 )
 from .methods import SCORE_LEGEND as SCORE_LEGEND, methods_verdict as methods_verdict, score_table as score_table

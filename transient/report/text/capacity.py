@@ -97,15 +97,17 @@ def _off_shift_clause(capacity: Capacity, names: list[str], when: str) -> str:
 def limit_clause(capacity: Capacity, digits: int = 3) -> str:
     """Returns the highest output rate, such as '24 jobs per day at this product mix'."""
     scenario = capacity.scenario
-    most = f"{wording.counted(capacity.max_rate, 'job', digits)} per {wording.UNIT_NAMES[scenario.time_unit]}"
     resources: tuple[Station | Crew, ...] = (*scenario.stations, *scenario.crews)
     average = " on average over its shifts" if any(each.has_shifts for each in resources) else ""
-    planned = sum(
-        bool(rate) or not each.releases.pulled
+    planned = [
+        each.name
         for each, rate in zip(scenario.products, capacity.mean_rates, strict=True)
-    )
-    mix = " at this product mix" if planned > 1 else ""
-    pulled = " (with the components that they pull)" if capacity.workload.pulls else ""
+        if rate or not each.releases.pulled
+    ]
+    mix = " at this product mix" if len(planned) > 1 else ""
+    whose = f" of {planned[0]}" if capacity.workload.pulls and len(planned) == 1 else ""
+    pulled = " (with the components that they pull)" if capacity.workload.pulls and not whose else ""
+    most = f"{wording.counted(capacity.max_rate, 'job', digits)}{whose} per {wording.UNIT_NAMES[scenario.time_unit]}"
     waiting = ", less what machines lose in waiting for people" if _loses_to_interference(capacity) else ""
     blocking = ", less what blocking takes" if any(each.buffer is not None for each in scenario.stations) else ""
     overtime = ", plus what is finished after a shift ends" if _gains_by_overtime(capacity) else ""

@@ -10,6 +10,7 @@ from transient.report.text.capacity import load_clause, run_out_sentence
 from transient.report.text.orders import late_count_text, lateness_sentence
 from transient.results import measures
 from transient.results.forecast import Forecast, Key
+from transient.results.people_and_parts import components
 from transient.results.weekly import end_output
 from transient.results.wip_trend import LARGE_CHANGE, WipCurve
 from transient.scenario.capacity import Capacity, check
@@ -121,10 +122,17 @@ def forecast_accuracy(forecast: Forecast) -> str:
     return f"{runs}: mean WIP is within ±{wording.percent(forecast.precision)}, with 95% confidence."
 
 
-def sentence(forecast: Forecast) -> str:
-    """Says what is overloaded, what WIP does, what runs out, whether there is a backlog, and how the orders fare."""
+def forecast_sentence(forecast: Forecast, product: str = "") -> str:
+    """Says what is overloaded, what WIP does, what runs out, whether there is a backlog, and how the orders fare.
+
+    `product` is the one whose figures stand beside it. With components, the WIP is that product's, because the total
+    counts an assembly's components too.
+    """
+    if product and not components(forecast.scenario):
+        return f"All products: {forecast_sentence(forecast)}"
     capacity = check(forecast.scenario)
-    main = f"{load_clause(capacity)}; {_wip_clause(forecast, capacity)}."
+    wip = _wip_clause(forecast, capacity, product)
+    main = f"{load_clause(capacity)}; {wip.replace('WIP', f'WIP of {product}', 1) if product else wip}."
     orders = [lateness_sentence(forecast.order_forecast)] if forecast.order_forecast else []
     orders = [f"In all, {each}" if each[0].isdigit() else each for each in orders]  # or two numbers would meet
     return " ".join(
@@ -132,13 +140,14 @@ def sentence(forecast: Forecast) -> str:
     )
 
 
-def _wip_clause(forecast: Forecast, capacity: Capacity) -> str:
+def _wip_clause(forecast: Forecast, capacity: Capacity, product: str) -> str:
     """Describes how WIP develops. If noise leaves the trend uncertain, it gives only figures."""
-    wip, overloads = WipCurve(forecast), capacity.overloads
+    wip, overloads = WipCurve(forecast, product=product), capacity.overloads
     if np.isnan(wip.mean).any():
         return "WIP has no steady state then"
     if not wording.jobs(wip.mean.max()):
-        return "WIP is near 0 at every reported time" if capacity.released.any() else "the factory stays empty"
+        empty = not (product or capacity.released.any())
+        return "the factory stays empty" if empty else "WIP is near 0 at every reported time"
     onset, peak, opening = wip.onset(overloads), wip.highest(), "WIP"
     initial, final = _count(wip.mean[0]), _count(wip.mean[-1])
     if peak < onset and wip.is_above(wip.highest(onset), onset):
@@ -147,7 +156,7 @@ def _wip_clause(forecast: Forecast, capacity: Capacity) -> str:
 
     ends_overloaded = bool(overloads) and overloads[-1].end == forecast.scenario.horizon
     peaks = f"{opening} peaks{'' if opening == 'WIP' else ' again'} at {_value_and_time(wip, peak)}"
-    if (trend := WipCurve.trend(forecast)).cycle:
+    if (trend := WipCurve.trend(forecast, product)).cycle:
         return _cyclic_wip_clause(wip, trend, capacity, peaks)
     if not wip.is_above(peak, wip.last):
         if peak > wip.tail and (wip.is_above(wip.last, wip.tail) or (ends_overloaded and peak == wip.last)):
@@ -165,10 +174,19 @@ def _wip_clause(forecast: Forecast, capacity: Capacity) -> str:
     if not (wip.precise and 0 < onset < peak < wip.last):
         return f"{peaks} and ends at {final}"
     if (recovered := wip.recovery_from_surge(wip.mean, onset)) is not None:
-        return f"{peaks} and is back to normal {_when(forecast, recovered)}"
+        again = _second_peak_clause(wip, peak, recovered) if capacity.run_outs else ""
+        return f"{peaks}{again} and is back to normal {_when(forecast, recovered)}"
     if wip.settled and wip.is_above(peak, wip.last, LARGE_CHANGE):
         return f"{peaks} and {_settling_clause(wip)}"
     return f"{peaks} and is still {final} at the end"
+
+
+def _second_peak_clause(wip: WipCurve, peak: int, recovered: int) -> str:
+    """Without it, the wait for a part would read as a slow recovery from the first peak."""
+    between = wip.mean[peak : recovered + 1]
+    top = int((between - np.minimum.accumulate(between)).argmax())
+    rises = wip.is_above(peak + top, peak + int(between[: top + 1].argmin()), LARGE_CHANGE)
+    return f" and at {_value_and_time(wip, peak + top)}," if rises else ""
 
 
 def _cyclic_wip_clause(wip: WipCurve, trend: WipCurve, capacity: Capacity, peaks: str) -> str:
