@@ -143,6 +143,7 @@ def test_a_likely_misspelling_that_stops_no_order_is_pointed_out(tmp_path):
     assert said(imported, "part-misspelt").endswith(
         "row 2: No product needs 'Wheal', so it is left out. Did you mean 'Wheel'?"
     )
+    assert "Wheel" in said(imported, "supply-awaited")
     assert "row 5 ('Wheel 26')" in said(imported, "lines-left-out")
 
 
@@ -151,6 +152,13 @@ def test_stock_without_a_bill_and_supply_without_dates_are_explained(tmp_path):
     imported = bikes(tmp_path, WHEELS, "Part,On hand,Lead time (days)\nWheel,2,5\nWheel,3,5")
     assert "'Lead time (days)'. Only receipts add to the stock." in said(imported, "unused-may-matter")
     assert "row 3 ('Wheel')" in said(imported, "stock-added")
+
+
+def test_a_file_without_rows_or_without_a_column_is_named(tmp_path):
+    assert "4.csv is left out" in said(bikes(tmp_path, "Parent,Component,Qty per"), "sheet-left-out")
+    assert "a column seems to be missing, because it has only 'Parent' and" in refusal(
+        tmp_path, "Parent,Qty per\nBike,1"
+    )
 
 
 def test_saps_item_numbers_the_lines_of_a_bill(tmp_path):

@@ -44,6 +44,8 @@ def find_tables(
         tables += [each for each in found if each.rows or each.kind in _MAIN_KINDS]  # as the template leaves them
         if not (found or sheet.in_workbook):
             raise _unknown_table(sheet)
+        if not sheet.in_workbook and not found[0].rows and found[0].kind not in _MAIN_KINDS:
+            notes.warn("sheet-left-out", f"{sheet.label} is left out, because it has headings but no rows.")
         if sheet.rows and not found:
             text = f"{sheet.label} is left out, because it has no headings of {_ANY_KIND}."
             notes.warn("sheet-left-out", text, "--kind says what it holds.")
@@ -62,8 +64,10 @@ def _unknown_table(sheet: ShopSheet) -> InputError:
     names = [each for each in widest if each and not vocabulary.is_known(each)]
     if len(names) == 1:
         cause = f"{quoted(names[0])} is not known as a heading of {_ANY_KIND}."
+    elif names:
+        cause = f"{list_quoted(names, 5)} are not known as headings of {_ANY_KIND}."
     else:
-        cause = f"{list_quoted(names or filter(None, widest), 5)} are not known as headings of {_ANY_KIND}."
+        cause = f"a column seems to be missing, because it has only {list_quoted(filter(None, widest), 5)}."
     advice = "Use the headings of the template, or name the columns, as in --column 'order=Job ref'."
     return NeedsOptionError(f"{sheet.label}: {cause}", "shop table", advice)
 

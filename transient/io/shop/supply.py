@@ -37,10 +37,11 @@ _TEXTS = {
     "receipts.",
     "unlisted": "These parts have no routing, and the stock does not list them, so they start with none: {}. Check "
     "their names, or add them to the stock.",
+    "awaited": "The stock does not list these parts, so there are none until their first receipts: {}.",
     "short": "The stock and the receipts do not cover the open orders: {}. Those orders cannot finish. Add the "
     "receipts that are missing.",
 }
-_NOTES = ("pulled", "lot", "refilled", "ordered", "stocked")  # the others are warnings
+_NOTES = ("pulled", "lot", "refilled", "ordered", "stocked", "awaited")  # the others are warnings
 
 
 class SuppliedOrders(NamedTuple):
@@ -179,7 +180,7 @@ class _Planner:
         dated = tuple(sorted(receipts.get(name, ()))) if receipts is not None else old.receipts if old else ()
         if on_hand is not None:
             pieces = on_hand.get(name, 0.0)
-            self.said["unlisted"] += [name] * (name not in on_hand and not dated)
+            self.said["awaited" if dated else "unlisted"] += [name] * (name not in on_hand)
         elif old:
             pieces = old.initial_stock
         else:
