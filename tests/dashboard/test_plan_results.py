@@ -9,6 +9,7 @@ from dashboard.pages.plan import results
 from dashboard.state.workspace import Workspace
 from tests.dashboard.test_every_page import APP, figures, text
 from tests.shops import product, shop, step
+from transient import example
 from transient.methods import Attempt
 
 PARTS = [{"name": f"P{number}", "initial_stock": 50 - 12 * number} for number in range(5)]
@@ -38,7 +39,7 @@ def box(app, label):
 def test_methods_that_refuse_the_same_things_share_a_sentence(monkeypatch):
     monkeypatch.setattr(methods.markup, "aside", (said := []).append)
     attempts = [Attempt(name, refusal="It is too odd.") for name in ("markov", "onbtm", "mva")]
-    methods._explain_missing(shop(FRAME, BIKE, horizon=8, parts=PARTS), attempts)
+    methods._explain_missing(example("gearbox-plant"), attempts)
     assert said[0] == "markov is not drawn. It is too odd."
     assert [each.partition(" take ")[0] for each in said[1:]] == ["onbtm and mva cannot"]
 
