@@ -93,10 +93,12 @@ def test_a_work_order_pulls_its_components_in_lots(run):
     assert_conserved(forecast)
 
 
-@pytest.mark.parametrize(("make", "usual", "most"), [(crew_shop, 0.1, 0.35), (assembly_shop, 0.07, 0.12)])
-def test_random_shops_are_as_near_to_simulation_as_measured(run, make, usual, most):
+@pytest.mark.parametrize(
+    ("make", "count", "usual", "most"), [(crew_shop, 20, 0.1, 0.45), (assembly_shop, 7, 0.07, 0.12)]
+)
+def test_random_shops_are_as_near_to_simulation_as_measured(run, make, count, usual, most):
     errors = []
-    for scenario in map(make, range(2000, 2007)):
+    for scenario in map(make, range(2000, 2000 + count)):
         forecast, simulated = run(scenario, "markov"), run(scenario, "simulation", precision=0.06, follow=False)
         errors.append(error(values(forecast, "wip"), values(simulated, "wip")))
         assert_conserved(forecast)

@@ -27,7 +27,22 @@ def failing(uptime, repair):
 
 
 ONE_STEP = {"Job": {"route": [step("M", 1)]}}
+CREWED = shop(
+    product("Job", step("M", exponential(1), people=2), rate=0.2),
+    horizon=20,
+    crews={"Team": [[0, 3], [10, 2]]},
+    M={"crew": "Team"},
+)
+ASSEMBLED = shop(product("Job", step("M", 1, needs={"Bolt": 1}), rate=0.2), horizon=20, parts=[{"name": "Bolt"}])
+PULLED = shop(
+    product("Kit", step("A", 1, needs={"Job": 1}), step("B", 1, needs={"Job": 1}), rate=0.2),
+    {"name": "Job", "route": [step("M", 1, next={"scrap": 0.1})], "releases": {"pulled": True}},
+    horizon=20,
+)
 WITH_FEATURE = {
+    **dict.fromkeys(("crews", "teams", "crew shifts"), CREWED),
+    **dict.fromkeys(("late pulls", "shared parts"), PULLED),
+    "assembly": ASSEMBLED,
     "general times": plain(constant(1)),
     "highly variable times": plain({"dist": "gamma", "mean": 1, "cv": 3}),
     "bursty releases": plain(cv=3),

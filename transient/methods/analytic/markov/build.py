@@ -140,7 +140,8 @@ def initial_state(classes: JobClasses, families: Families, staffing: Staffing, m
 def new_scratch(chains: ChainState) -> Scratch:
     _, max_width, layers = chains.pmf.shape
     births, deaths, working, start, pmf = np.empty((5, max_width, layers))
-    return Scratch(births, deaths, working, start, pmf, np.empty((max_width, layers, layers)), np.empty(PLACES))
+    inverses = np.empty((max_width, layers, layers))
+    return Scratch(chains.uses, births, deaths, working, start, pmf, inverses, np.empty(PLACES))
 
 
 def _set_orders(scenario: Scenario, steps: Records) -> Floats:

@@ -148,7 +148,7 @@ def _fill_rates(station: Record, scratch: Scratch, lowest: int, width: int, offe
     `slide` is the part of the drift that is followed by moving the window.
     """
     held, in_process, service_rate = station.held, station.in_process, station.hazard / station.time
-    limited, crewed, arrivals = blocks_arrivals(station), station.crewed, offered
+    limited, arrivals = blocks_arrivals(station), offered
     # With idle machines the station is a pure delay, so only the variability of its arrivals matters.
     unqueued = max(1 + calibration.PEAKEDNESS * (station.arrival_scv - 1) / (1 + station.scv), 0.0)
     if station.largest_batch > 1:
@@ -164,16 +164,18 @@ def _fill_rates(station: Record, scratch: Scratch, lowest: int, width: int, offe
         stuck = down * station.load * station.largest_batch * (1 - 1 / station.machines)
         births = deaths = working = 0.0
         rising = -1  # the index up to which a crew does more with each further job
-        if crewed:
+        if scratch.uses.crews and station.crewed:
             places, stuck = at_work(station, math.inf, down), stuck * station.tended
             rising = int(station.top * station.largest_batch / in_process + held + stuck + 1) - lowest
         available = min((lowest - 1 - stuck) * in_process, lowest - 1 - stuck - held)
         rates_constant = False  # from the second level at which all are busy, the rates no longer change
         for index in range(width):
-            if limited or coupling > 0 or not rates_constant or index <= rising:
+            if limited or coupling > 0 or not rates_constant or (scratch.uses.crews and index <= rising):
                 level, rates_constant = lowest + index, available >= places and lowest + index > 0
                 available = min((level - stuck) * in_process, level - stuck - held)
-                working = at_work(station, available, down) if crewed else min(max(available, 0.0), places)
+                working = min(max(available, 0.0), places)
+                if scratch.uses.crews and station.crewed:
+                    working = at_work(station, available, down)
                 service = working * service_rate
                 if coupling > 0:
                     service *= slowest + (1 - slowest) * math.exp(-coupling * level / station.machines)
@@ -273,7 +275,7 @@ def _store_window(station: Record, pmf: Floats, scratch: Scratch, lowest: int, w
         for layer in range(station.layers):
             pmf[index, layer] = scratch.pmf[first + index, layer] / total
     places = usable_places(station) * (1 - station.down)
-    if station.crewed:
+    if scratch.uses.crews and station.crewed:
         places = at_work(station, math.inf, station.down * station.machines)
     station.load, station.working = min(working / (total * places + 1e-9), 1.0), working / total
 
@@ -309,7 +311,7 @@ def advance_chain(station: Record, pmf: Floats, scratch: Scratch, tick: float) -
     offered = station.arrival_rate / taken
     # A queue that is far from empty is followed by sliding the window, which adds no variance however long the tick.
     service = station.open * usable_places(station) * station.availability * station.hazard / station.time
-    if station.crewed:
+    if scratch.uses.crews and station.crewed:
         service = at_work(station, math.inf, station.down * station.machines) * station.hazard / station.time
     slide = offered - station.surplus_rate - service
     sliding = clearance(station) + min(slide * tick, 0.0) > 0

@@ -306,6 +306,7 @@ class ChainState(NamedTuple):
 class Scratch(NamedTuple):
     """Working space for solving one station's chain. Arrays are [level, layer], unless marked."""
 
+    uses: ChainParts
     births: Floats
     deaths: Floats
     working: Floats  # jobs that are being processed
