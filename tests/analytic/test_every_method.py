@@ -30,7 +30,7 @@ ONE_STEP = {"Job": {"route": [step("M", 1)]}}
 CREWED = shop(
     product("Job", step("M", exponential(1), people=2), rate=0.2),
     horizon=20,
-    crews={"Team": [[0, 3], [10, 2]]},
+    crews={"Team": [[0, 3], [10, 1]]},
     M={"crew": "Team"},
 )
 ASSEMBLED = shop(product("Job", step("M", 1, needs={"Bolt": 1}), rate=0.2), horizon=20, parts=[{"name": "Bolt"}])

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 import numpy as np
 from pydantic import BaseModel
 
-from transient.scenario import policy, routing
+from transient.scenario import policy, routing, timetable
 from transient.scenario.capacity import check
 from transient.scenario.distributions import Distribution
 from transient.scenario.network import network_of
@@ -149,8 +149,16 @@ def _stations_with_teams(scenario: Scenario) -> list[str]:
 
 
 def _stations_with_crew_shifts(scenario: Scenario) -> list[str]:
-    changing = {crew.name for crew in scenario.crews if crew.has_shifts}
-    return _stations(lambda station: station.crew and changing & {station.crew.work, station.crew.setup})(scenario)
+    """The stations at which a crew with shifts is at times too small for some step."""
+    pairs = zip(scenario.crews, timetable.people_counts(scenario), strict=True)
+    fewest = {crew.name: min(count for _, count in people) for crew, people in pairs if crew.has_shifts}
+
+    def lacks_people(station: Station, step: Step) -> bool:
+        work, setup = (station.crew.work, station.crew.setup) if station.crew else (None, None)
+        for_work = step.attended and fewest.get(work or "", step.people) < step.people
+        return bool(for_work or ((step.setup or station.setup) and fewest.get(setup or "") == 0))
+
+    return _by_steps(lacks_people)(scenario) if fewest else []
 
 
 def _pulled_late(scenario: Scenario) -> list[str]:

@@ -10,7 +10,7 @@ from transient._util.errors import InputError
 from transient.methods.analytic.classes import JobClasses, StepTimes
 from transient.methods.analytic.markov import build_assembly, queueing, state, variability
 from transient.methods.analytic.markov.accuracy import fixed_features
-from transient.methods.analytic.markov.build_crews import Staffing, assign_tasks
+from transient.methods.analytic.markov.build_crews import CrewState, assign_tasks
 from transient.methods.analytic.markov.build_families import release_together
 from transient.methods.analytic.markov.state import (
     DOWN_POINTS,
@@ -34,7 +34,7 @@ MAX_UPDATES = 3e6  # ticks times route steps over the horizon, with work orders:
 MIN_CV = 0.05  # a time that never varied would need ticks of no length
 
 
-def initial_state(classes: JobClasses, families: Families, staffing: Staffing, max_width: int) -> ChainState:
+def initial_state(classes: JobClasses, families: Families, staffing: CrewState, max_width: int) -> ChainState:
     """Returns the state at time 0, with space for `max_width` levels in each station's window."""
     scenario, has_orders = classes.scenario, bool(classes.given.work_orders)
     routes, counts = network_of(scenario), staffing.machines

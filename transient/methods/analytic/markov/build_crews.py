@@ -15,7 +15,7 @@ from transient.scenario.profiles import Points, drop_repeats, value_at
 from transient.scenario.schema import Scenario
 
 
-class Duty(NamedTuple):
+class CrewDemand(NamedTuple):
     """What one job at a step asks of one crew. The arrays are by step."""
 
     requests: Floats
@@ -23,7 +23,7 @@ class Duty(NamedTuple):
     work: Floats  # the same, times the people
 
 
-class Staffing(NamedTuple):
+class CrewState(NamedTuple):
     crews: Records
     tasks: Records
     duties: Records
@@ -31,7 +31,7 @@ class Staffing(NamedTuple):
     pauses: list[bool]  # [station]: whether most of its work stops when it closes
 
 
-def staffing(classes: JobClasses) -> Staffing:
+def staffing(classes: JobClasses) -> CrewState:
     scenario, network = classes.scenario, network_of(classes.scenario)
     machines, pauses = machines_in_use(scenario), [each.pauses for each in scenario.stations]
     crews, people = np.zeros(len(scenario.crews), shop_records.CREW), timetable.people_counts(scenario)
@@ -54,7 +54,7 @@ def staffing(classes: JobClasses) -> Staffing:
             machines[at] = _while_staffed(machines[at], people[index], team[here].max())
             if crew.has_shifts and not (station.pauses and station.has_shifts):
                 pauses[at] = crew.pauses_at(station) and 2 * duty.held[here].sum() > classes.times.time[here].sum()
-    return Staffing(crews, np.concatenate(tasks), np.concatenate(duties), machines, pauses)
+    return CrewState(crews, np.concatenate(tasks), np.concatenate(duties), machines, pauses)
 
 
 def _steps_in_use(scenario: Scenario) -> Floats:
@@ -64,7 +64,7 @@ def _steps_in_use(scenario: Scenario) -> Floats:
     return np.asarray(jobs[network.product] > 0, dtype=float)
 
 
-def _duty_of(classes: JobClasses, crew: str, in_use: Floats) -> tuple[Duty, Floats]:
+def _duty_of(classes: JobClasses, crew: str, in_use: Floats) -> tuple[CrewDemand, Floats]:
     """Returns what the steps ask of a crew, and the people that each needs at once."""
     network, times = network_of(classes.scenario), classes.times
     named = [(each.crew.work, each.crew.setup) if each.crew else (None, None) for each in network.stations]
@@ -73,10 +73,10 @@ def _duty_of(classes: JobClasses, crew: str, in_use: Floats) -> tuple[Duty, Floa
     tending, setup = works * attended * times.work, sets_up * np.maximum(times.time - times.work, 0)
     setup *= setup > 1e-9 * times.time
     requests = np.where(tending > 0, 1, np.minimum(setup / np.maximum(setup_moments(network)[0], 1e-100), 1))
-    return Duty(requests, tending + setup, tending * people + setup), np.where(tending > 0, people, 1)
+    return CrewDemand(requests, tending + setup, tending * people + setup), np.where(tending > 0, people, 1)
 
 
-def _build_duties(classes: JobClasses, duty: Duty) -> Records:
+def _build_duties(classes: JobClasses, duty: CrewDemand) -> Records:
     """Returns a record for every step."""
     network, times = network_of(classes.scenario), classes.times
     duties = np.zeros(len(duty.work), shop_records.DUTY)
