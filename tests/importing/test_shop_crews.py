@@ -5,6 +5,8 @@ import pytest
 import transient
 from tests.importing.shop_files import finishes, quietly, said, shop, written
 from transient import InputError
+from transient.decisions import forecast_orders
+from transient.methods import RunOptions
 
 CENTRES = "Work centre,Machines,Shifts\nSaw,1,24/7\nMill,1,24/7"
 TENDED = "Work centre,Machines,Shifts,Crew\nSaw,1,24/7,Team\nMill,1,24/7,Team"
@@ -69,7 +71,9 @@ def test_people_at_a_work_centre_without_a_crew_are_pointed_out(tmp_path):
 
 def test_a_crew_that_never_meets_its_machines_is_named_with_its_orders(tmp_path):
     days, nights = TENDED.replace("24/7", "06:00-14:00"), "Crew,People,Shifts\nTeam,2,22:00-06:00"
-    text = said(shop(tmp_path, days, nights, ROUTINGS, ORDERS), "missing-crew")
+    imported = shop(tmp_path, days, nights, ROUTINGS, ORDERS)
+    text = said(imported, "missing-crew")
+    assert text == said(forecast_orders(imported.scenario, RunOptions(replications=2), "simpy"), "missing-crew")
     assert "Crew Team is never on shift" in text
     assert "A and B" in text
 

@@ -407,3 +407,16 @@ def test_the_same_tables_again_change_nothing(tmp_path):
     tables = CENTRES, ROUTINGS, ORDERS + "\nF,Frame,1,2027-01-07,20", BILL, STOCK, RECEIPTS
     old = shop(tmp_path, *tables).scenario
     assert rolled(tmp_path, old, *tables, now="2027-01-04").scenario == old
+
+
+@pytest.mark.parametrize(
+    ("stock", "remedy"),
+    [
+        (STOCK + "\nFrame,4", "for Frame. Add a work order for it, let it be pulled, or lower"),
+        (STOCK.replace("Wheel,100", "Wheel,8"), "for Wheel. Add a receipt of it, or lower"),
+        (STOCK.replace("Tube,100", "Tube,12"), "for Frame. Check what holds up its own jobs, or lower"),
+    ],
+)
+def test_a_promise_that_lacks_a_component_says_how_to_supply_it(tmp_path, stock, remedy):
+    with pytest.raises(InputError, match=remedy):
+        quietly(transient.promise, bikes(tmp_path, BILL, stock).scenario, product="Bike", replications=2)

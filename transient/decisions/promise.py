@@ -14,6 +14,7 @@ from transient._util.errors import InputError
 from transient._util.options import Option, OptionError, Options, Range, require_choice
 from transient.methods import support
 from transient.methods.options import ORDER_REPLICATIONS, Progress, RunOptions
+from transient.methods.plan_warnings import crew_and_part_warnings
 from transient.methods.simulation import engines
 from transient.results.orders import OrderForecast, Promise
 from transient.results.steady_state import DEFAULT_SERVICE_LEVEL, HIGHEST_SERVICE_LEVEL, LOWEST_SERVICE_LEVEL
@@ -95,7 +96,8 @@ def forecast_orders(scenario: Scenario, options: RunOptions, method: str = "simu
     forecast = runner.simulate(engines.engine_named(method), _without_points(scenario), options)
     assert forecast.order_forecast is not None
     warnings = [each for each in forecast.diagnostics if each.code not in _ABOUT_CURVES]
-    diagnostics = (*support.assumptions(scenario, method), *warnings)
+    causes = (each for each in crew_and_part_warnings(scenario) if each.code != "after-horizon")
+    diagnostics = (*support.assumptions(scenario, method), *causes, *warnings)
     return replace(forecast.order_forecast, scenario=scenario, diagnostics=diagnostics)
 
 
@@ -183,7 +185,7 @@ def _time_needed(forecast: OrderForecast, service_level: float) -> float:
     needed = float(finishes[min(math.ceil(service_level * (len(finishes) + 1) - 1e-9), len(finishes)) - 1])
     if math.isinf(needed):
         cause, word = forecast.longest_waits[0][-1], "for" if forecast.waits_for_part[-1] else "at"
-        remedy = "Add a receipt or releases of it" if word == "for" else "Lengthen the horizon"
+        remedy = _remedy(forecast.scenario, cause) if word == "for" else "Lengthen the horizon"
         raise InputError(
             f"No date can be promised: in {wording.percent(1 - forecast.finished[-1])} of the replications the order "
             f"is unfinished when the simulation stops {wording.moment(forecast.stopped_at, forecast.scenario)}. "
@@ -191,6 +193,14 @@ def _time_needed(forecast: OrderForecast, service_level: float) -> float:
             + f"{remedy}, or lower the quantity."
         )
     return needed
+
+
+def _remedy(scenario: Scenario, item: str) -> str:
+    if any(each.name == item for each in scenario.parts):
+        return "Add a receipt of it"
+    if scenario.product(item).releases.pulled:
+        return "Check what holds up its own jobs"
+    return "Add a work order for it, let it be pulled"
 
 
 def _search(try_due: Callable[[float], _Trial], first: _Trial, service_level: float) -> _Trial:

@@ -117,7 +117,8 @@ class PlanEditor {
   hint(profile) {
     if (this.isCount) return "Drag across the plan to set how many are on shift.";
     const jobs = this.data.orders.reduce((sum, [, count]) => sum + count, total(profile, 0, this.data.horizon));
-    return `${format(jobs, 3)} jobs in all. Drag across the ${this.data.subject[2] ? "demand" : "plan"} to redraw it.`;
+    const count = `${format(jobs, 3)} ${jobs === 1 ? "job" : "jobs"}`;
+    return `${count} in all. Drag across the ${this.data.subject[2] ? "demand" : "plan"} to redraw it.`;
   }
 
   describe(period) {
