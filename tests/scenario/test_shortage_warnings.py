@@ -117,3 +117,22 @@ def test_a_sensible_plan_has_no_warning():
     parts = [{"name": "Wheel", "receipts": [[100, 24], [260, 24]]}]
     scenario = plant(bike({"Frame": 1, "Wheel": 2}, rate=0.1), frame, crews={"A": DAY}, parts=parts, Fit={"crew": "A"})
     assert told(scenario) == told(transient.example("gearbox-plant")) == []
+
+
+def test_a_job_that_never_gets_its_people_holds_up_the_others_at_its_machine():
+    def with_machines(machines):
+        products = product("Heavy", step("M", 1, people=2), rate=0.1), product("Light", step("M", 1), rate=0.1)
+        return told(plant(*products, crews={"A": 1}, M={"machines": machines, "crew": "A"}))[0]
+
+    assert with_machines(2).endswith("keeps its machine, so jobs of Light may be stranded too.")
+    assert with_machines("unlimited").endswith("That strands about 24 jobs of Heavy.")
+
+
+@pytest.mark.parametrize("rule", [{"discipline": "spt"}, {"buffer": 3}, {"batch": {"max": 3}}])
+def test_the_rules_of_a_queue_do_not_reach_a_wait_on_unlimited_machines(rule):
+    def with_machines(machines):
+        station = {"machines": machines, "crew": "A", **rule}
+        return told(plant(product("Job", step("M", 1), rate=0.1), crews={"A": 1}, M=station))
+
+    assert with_machines(2) == []
+    assert "The machines at M are unlimited" in with_machines("unlimited")[0]

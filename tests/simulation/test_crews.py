@@ -10,6 +10,7 @@ import transient
 from tests.shops import constant, exponential, machine, product, shop, step, values
 from transient.methods import registry
 from transient.methods.options import RunOptions
+from transient.methods.simulation import crew_rules
 
 DAY_SHIFT = {"repeat_every": 24, "pattern": [[0, 1], [8, 0]]}
 
@@ -171,3 +172,37 @@ def test_nothing_starts_if_the_crew_is_never_on_shift_with_its_machines(engine):
     nights = {"machines": {"repeat_every": 24, "pattern": [[0, 0], [8, 1]]}, "crew": "Op"}
     forecast = run(shop(one_job("P", "M", 1), horizon=100, crews={"Op": DAY_SHIFT}, M=nights), engine)
     assert values(forecast, "wip").tolist() == [1] * 101
+
+
+def test_a_crew_that_leaves_for_good_is_named_if_it_leaves_work_behind(engine):
+    def told(jobs):
+        job = product("Job", step("M", 1, waiting=jobs))
+        return run(shop(job, horizon=9, crews={"Op": [[0, 1], [3, 0]]}, M={"crew": "Op"}), engine).warnings
+
+    assert "Crew Op has no people from hour 3 on. That strands about 4 jobs at M by the horizon." in told(7)
+    assert not told(3)
+
+
+def test_a_long_wait_at_a_bench_keeps_its_order(engine):
+    # The jobs for two are passed over until 101. Priorities 1 and 9 share one of the kernel's hints.
+    kinds = {"Low": (0, 1), "Pair": (9, 2), "High": (9, 1), "Usual": (1, 1)}
+    jobs = [
+        product(name, step("M", 1, people=people), orders=[[at / 100, 1] for at in range(1, 41)], priority=priority)
+        for name, (priority, people) in kinds.items()
+    ]
+    bench = {"machines": "unlimited", "crew": "Op"}
+    forecast = run(shop(*jobs, horizon=160, crews={"Op": [[0, 0], [1, 1], [101, 2]]}, M=bench), engine)
+    assert [finishes(forecast, name) for name in ("High", "Usual", "Pair")] == [
+        list(range(first, first + 40)) for first in (2, 42, 102)
+    ]
+    assert finishes(forecast, "Low") == [*range(82, 102), *np.repeat(range(142, 152), 2)]
+
+
+def test_machines_do_not_choose_again_for_people_who_never_come():
+    def reorders(people, attended=1):
+        job = product("Job", step("M", 1, attended=attended))
+        station = {"machines": DAY_SHIFT, "crew": "Op", "discipline": "least_setup"}
+        return crew_rules.reordering_stations(shop(job, horizon=48, crews={"Op": people}, M=station))
+
+    nights = {"repeat_every": 24, "pattern": [[0, 0], [8, 1]]}
+    assert [reorders(1), reorders(nights), reorders(nights, attended=0)] == [[True], [False], [True]]

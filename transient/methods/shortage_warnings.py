@@ -1,18 +1,21 @@
 """Warnings about crews and parts: those that strand jobs, and those that have no effect."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from transient._util import wording
+from transient._util.arrays import Flags
 from transient._util.diagnostics import Diagnostic
 from transient.scenario import timetable
 from transient.scenario.bill_of_materials import BOUGHT
 from transient.scenario.crew_hours import repairs_by
 from transient.scenario.network import network_of
-from transient.scenario.profiles import Points, period_edges, value_at
+from transient.scenario.profiles import Points
 from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 from transient.scenario.supply import Stranded, supply_of
 
 _MAX_WARNINGS = 3  # about parts. The rest share one
@@ -75,7 +78,18 @@ def crew_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
             cause = f"is never on shift together with the machines at {places}"
         verb = "strands" if stuck and all(each.is_sure for each in stuck) else "may strand"
         strands = _strands(scenario, supply_of(scenario).stranded(steps=steps), verb)
-        yield Diagnostic.warning("missing-crew", f"Crew {crew.name} {cause}.{strands}")
+        held_up = _held_up(scenario, steps, visited)
+        yield Diagnostic.warning("missing-crew", f"Crew {crew.name} {cause}.{strands}{held_up}")
+
+
+def _held_up(scenario: Scenario, steps: list[int], visited: Flags) -> str:
+    """Returns a sentence, after a space, that names the other products which need the machines of these steps."""
+    network = network_of(scenario)
+    limited = np.isfinite([each.most_machines for each in scenario.stations])[network.station]
+    sharing = visited & limited & np.isin(network.station, network.station[steps])
+    others = np.setdiff1d(network.product[sharing], network.product[steps])
+    names = wording.listed([network.products[at].name for at in others]) if others.size else ""
+    return names and f" A job that waits for people keeps its machine, so jobs of {names} may be stranded too."
 
 
 def _impossible_tasks(scenario: Scenario, crew: str, people: Points, machines: list[Points]) -> Iterator[_Task]:
@@ -83,10 +97,7 @@ def _impossible_tasks(scenario: Scenario, crew: str, people: Points, machines: l
     for at, station in enumerate(scenario.stations):
         if station.crew is None or crew not in (station.crew.work, station.crew.setup):
             continue
-        times = period_edges([people, machines[at]], np.inf)[:-1]
-        # A station that never has a machine is not the crew's fault.
-        on_shift = value_at(people, times)[value_at(machines[at], times) > 0]
-        most = float(on_shift.max()) if on_shift.size else np.inf
+        most = timetable.most_people_with(machines[at], people)
         for number in np.flatnonzero(network.station == at).tolist():
             step = network.steps[number]
             if station.crew.work == crew and step.attended and most < step.people:
@@ -128,9 +139,20 @@ def unused_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
     if names := [each.name for each in stations if each.crew and each.crew.repair and not each.breakdowns]:
         cause = f"There are no breakdowns at {wording.listed(names)}"
         yield Diagnostic.warning("unused-crew", f"{cause}, so the crew for repairs has no effect there.")
+    if names := [each.name for each in stations if each.name in tended and _has_unused_queue(each)]:
+        yield Diagnostic.warning(
+            "unused-queue",
+            f"The machines at {wording.listed(names)} are unlimited, so a job waits for people on a machine of its "
+            "own. A discipline, buffer or batch has no effect on that wait. Give a count of machines instead.",
+        )
     if names := [each.name for each in scenario.products if each.releases.pulled and each.name not in needed]:
         yield Diagnostic.warning(
             "unused-part", f"No step needs {wording.listed(names)}, so being pulled has no effect."
         )
     if names := [each.name for each in network.bill.items if each.name not in needed]:
         yield Diagnostic.warning("unused-part", f"No step needs {wording.listed(names)}, so that stock has no effect.")
+
+
+def _has_unused_queue(station: Station) -> bool:
+    has_rules = station.discipline != "fcfs" or station.buffer is not None or station.largest_batch > 1
+    return has_rules and math.isinf(station.most_machines)

@@ -56,6 +56,13 @@ def people_counts(scenario: Scenario) -> list[Points]:
     return _counts(scenario.crews, scenario)
 
 
+def most_people_with(machines: Points, people: Points) -> float:
+    """Returns the most people who are ever on shift with a machine. With no machine ever, they are no limit."""
+    times = period_edges([people, machines], np.inf)[:-1]
+    on_shift = value_at(people, times)[value_at(machines, times) > 0]
+    return float(on_shift.max()) if on_shift.size else np.inf
+
+
 def _counts(resources: Iterable[Station | Crew], scenario: Scenario) -> list[Points]:
     """Changes that no run reaches are dropped, or they would seem to end a deadlock."""
     end = scenario.horizon * (1 + EXTRA_HORIZONS)

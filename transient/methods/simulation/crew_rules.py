@@ -7,9 +7,13 @@ functions.
 
 import math
 
+import numpy as np
+
 from transient._util.jit import inlined
 from transient.methods.simulation import queue_rules, rules
-from transient.scenario.network import Network
+from transient.scenario import timetable
+from transient.scenario.network import Network, network_of
+from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
 NO_TASK, REPAIR, SETUP, WORK = range(TASKS := 4)
@@ -35,19 +39,28 @@ def attended_shares(network: Network) -> list[float]:
     return [step.attended * has_crew[at] for step, at in zip(network.steps, network.station.tolist(), strict=True)]
 
 
-def reordering_stations(network: Network) -> list[bool]:
+def reordering_stations(scenario: Scenario) -> list[bool]:
     """Returns whether a job that arrives at each station may change what its waiting machines would choose.
 
-    Unlimited machines never choose again, because every job there has a machine of its own.
+    Unlimited machines never choose again, because every job there has a machine of its own. Nor do machines whose
+    people never come, because they would search an ever longer queue in vain.
     """
+    network = network_of(scenario)
     priorities: list[set[int]] = [set() for _ in network.stations]
     for station, priority_class in zip(network.station.tolist(), queue_rules.priority_classes(network), strict=True):
         priorities[station].add(priority_class)
     has_orders = bool(len(network.orders.lots))
+    can_start = set(network.station[np.equal(attended_shares(network), 0)].tolist())
+    machines, people = timetable.machine_counts(scenario), timetable.people_counts(scenario)
+    for at, station in enumerate(network.stations):
+        crew = task_crews(network, station)[WORK]
+        if crew == NO_CREW or timetable.most_people_with(machines[at], people[crew]):
+            can_start.add(at)
     return [
-        math.isfinite(each.most_machines)
+        at in can_start
+        and math.isfinite(each.most_machines)
         and (each.discipline != "fcfs" or each.largest_batch > 1 or len(classes) > 1 or has_orders)
-        for each, classes in zip(network.stations, priorities, strict=True)
+        for at, (each, classes) in enumerate(zip(network.stations, priorities, strict=True))
     ]
 
 

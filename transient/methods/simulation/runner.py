@@ -14,13 +14,12 @@ from transient._util.errors import explain_memory_errors
 from transient.methods.options import MIN_REPLICATIONS, ORDER_REPLICATIONS, Progress, RunOptions, check_total_work
 from transient.methods.parallel import connect_cluster, run_in_order
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, overtime_warnings, unfinished_warning
-from transient.methods.simulation import deadlock, engines, estimates
+from transient.methods.simulation import deadlock, engines, estimates, stranded
 from transient.methods.simulation.engines import Engine, Replicator
 from transient.methods.simulation.rules import WarmUpScenario
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY
 from transient.methods.simulation.tally import ControlPeriods, Tally, control_periods
 from transient.results.forecast import Forecast
-from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
 _DEFAULT_PRECISION = 0.01
@@ -139,29 +138,11 @@ def _deadlock_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]
         )
 
 
-def _stranded_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]:
-    if not tally.stranded.any():
-        return
-    network, jobs = network_of(scenario), dict[tuple[int, int], float]()
-    for step, item, count in zip(*network.need_places(), tally.stranded / tally.replications, strict=True):
-        jobs[network.product[step], item] = jobs.get((network.product[step], item), 0) + count
-    waits = [
-        f"{wording.counted(max(wording.jobs(count), 0.1), 'job')} of {scenario.products[product].name} for "
-        f"{network.bill.items[item].name}"
-        for (product, item), count in sorted(jobs.items(), key=lambda each: -round(each[1], 9))
-        if count
-    ]
-    yield Diagnostic.warning(
-        "waiting-for-parts",
-        f"Some jobs were still waiting for parts when the simulation stopped: on average {wording.listed(waits)}. "
-        f"Check the stock and the supply of those parts, and that no full buffer or WIP cap keeps them out.",
-    )
-
-
 def _warnings(engine_type: type[Engine], scenario: Scenario, tally: Tally, options: RunOptions) -> Iterator[Diagnostic]:
     yield from _deadlock_warnings(scenario, tally)
     yield from overtime_warnings(scenario, estimates.overtime_share(tally))
-    yield from _stranded_warnings(scenario, tally) if options.follow else ()
+    yield from stranded.part_warnings(scenario, tally) if options.follow else ()
+    yield from stranded.crew_warnings(scenario, tally)
     if tally.lateness_check:
         yield from tally.lateness_check.warnings(scenario)
     if steps := int((estimates.unfinished_share(tally) > MAX_UNFINISHED_SHARE).any(axis=0).sum()):

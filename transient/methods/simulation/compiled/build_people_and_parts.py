@@ -20,7 +20,7 @@ def with_crews(state: SimState, scenario: Scenario) -> SimState:
     tasks["crews"] = np.array([crew_rules.task_crews(network, each) for each in scenario.stations])[owners]
     tasks["pauses"] = np.array([crew_rules.task_pauses(network, each) for each in scenario.stations])[owners]
     state.machines["has_crew"] = (tasks["crews"] != NONE).any(axis=1)
-    state.stations["reorders"] = crew_rules.reordering_stations(network)
+    state.stations["reorders"] = crew_rules.reordering_stations(scenario)
     steps = zip(crew_rules.attended_shares(network), (step.people for step in network.steps), strict=True)
     crew_steps = np.array(list(steps), dtype=records.CREW_STEP)
     return state._replace(crews=crews, tasks=tasks, crew_steps=crew_steps, choosing=np.zeros(len(owners), np.int64))

@@ -6,19 +6,14 @@ from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import crew_rules, queue_rules, rules
 from transient.methods.simulation.compiled import queues
-from transient.methods.simulation.compiled.records import NONE, SimState
+from transient.methods.simulation.compiled.records import HINTS, IN_TURN, NONE, PASSED_OVER, SimState
 
 
 @inlined
 def reset_crews(state: SimState) -> None:
     for crew in state.crews:
-        crew.on_shift, crew.busy, crew.head, crew.changed, crew.has_shrunk = (
-            crew.initial_on_shift,
-            0,
-            NONE,
-            False,
-            False,
-        )
+        crew.on_shift, crew.busy, crew.changed, crew.has_shrunk = crew.initial_on_shift, 0, False, False
+        crew.head[IN_TURN] = crew.tail[IN_TURN] = crew.head[PASSED_OVER] = crew.tail[PASSED_OVER] = NONE
         crew.worked = crew.overtime = crew.since = 0.0
     for task in state.tasks:
         task.kind, task.crew, task.begun = crew_rules.NO_TASK, NONE, True
@@ -36,7 +31,7 @@ def add_time(crew: Record, now: float) -> None:
 @inlined
 def _request_assignment(state: SimState, crew: Record) -> None:
     """Asks for people to be given out at the end of this instant, if a machine waits and a person is free."""
-    needed = (crew.head != NONE) & (crew.busy < crew.on_shift)
+    needed = (crew.head[IN_TURN] != NONE) & (crew.busy < crew.on_shift)
     crew.changed |= needed
     state.counters[0].crews_changed |= needed
 
@@ -45,6 +40,10 @@ def _request_assignment(state: SimState, crew: Record) -> None:
 def change_crew_shift(state: SimState, crew: Record, people: int, now: float) -> None:
     add_time(crew, now)
     crew.has_shrunk |= people < crew.on_shift
+    while people > crew.on_shift and crew.head[PASSED_OVER] != NONE:
+        index = crew.head[PASSED_OVER]
+        _leave_queue(state, crew, index)
+        _join_queue(state, crew, index)
     crew.on_shift, crew.changed, state.counters[0].crews_changed = people, True, True
 
 
@@ -58,29 +57,56 @@ def _goes_before(state: SimState, one: Index, two: Index) -> bool:
 
 @inlined
 def _join_queue(state: SimState, crew: Record, index: Index) -> None:
-    before, after = NONE, np.uint32(crew.head)
-    if after != NONE and _goes_before(state, crew.tail, index):
-        before, after = np.uint32(crew.tail), NONE
-    while after != NONE and _goes_before(state, after, index):
+    before = np.uint32(crew.tail[IN_TURN])
+    if before != NONE and not _goes_before(state, before, index):
+        before = _find_place(state, crew, index)
+    _link(state, crew, IN_TURN, before, index)
+
+
+@inlined
+def _find_place(state: SimState, crew: Record, index: Index) -> np.uint32:
+    """Returns the machine that this one follows, or NONE. It must go before the last in the queue.
+
+    Unlimited machines can make the queue very long. So the search starts at the last of the same rank, if it can.
+    """
+    task = state.tasks[index]
+    slot = task.rank & (HINTS - 1)
+    before, crew.hints[slot] = np.uint32(crew.hints[slot]), index
+    waits = state.machines[before].lacks_people and state.tasks[before].crew == task.crew
+    if not (waits and state.tasks[before].queue == IN_TURN and _goes_before(state, before, index)):
+        before = NONE
+    after = np.uint32(crew.head[IN_TURN] if before == NONE else state.tasks[before].next)
+    while _goes_before(state, after, index):
         before, after = after, np.uint32(state.tasks[after].next)
+    return before
+
+
+@inlined
+def _link(state: SimState, crew: Record, queue: int, before: Index, index: Index) -> None:
+    """Puts a machine into a queue after another, or at the front if that is NONE."""
+    task = state.tasks[index]
+    task.queue, task.previous, state.machines[index].lacks_people = queue, before, True
     if before == NONE:
-        crew.head = index
+        task.next, crew.head[queue] = crew.head[queue], index
     else:
-        state.tasks[before].next = index
-    state.tasks[index].next, state.machines[index].lacks_people = after, True
-    crew.tail = index if after == NONE else crew.tail
+        task.next, state.tasks[before].next = state.tasks[before].next, index
+    if task.next == NONE:
+        crew.tail[queue] = index
+    else:
+        state.tasks[task.next].previous = index
 
 
 @inlined
 def _leave_queue(state: SimState, crew: Record, index: Index) -> None:
-    before, after = NONE, np.uint32(crew.head)
-    while after != index:
-        before, after = after, np.uint32(state.tasks[after].next)
-    if before == NONE:
-        crew.head = state.tasks[index].next
+    task = state.tasks[index]
+    if task.previous == NONE:
+        crew.head[task.queue] = task.next
     else:
-        state.tasks[before].next = state.tasks[index].next
-    crew.tail = before if crew.tail == index else crew.tail
+        state.tasks[task.previous].next = task.next
+    if task.next == NONE:
+        crew.tail[task.queue] = task.previous
+    else:
+        state.tasks[task.next].previous = task.previous
     state.machines[index].lacks_people = False
 
 
@@ -142,11 +168,13 @@ def give_back(state: SimState, index: Index, now: float) -> None:
 def give_people(state: SimState, crew: Record, now: float) -> Index:
     """Gives people to the first waiting machine and returns it, or NONE if it must wait for more of them.
 
-    A task that needs more people than are on shift is passed over.
+    A task that needs more people than are on shift is passed over, until more of them come.
     """
-    index = np.uint32(crew.head) if crew.busy < crew.on_shift else NONE
+    index = np.uint32(crew.head[IN_TURN]) if crew.busy < crew.on_shift else NONE
     while index != NONE and state.tasks[index].people > crew.on_shift:
-        index = np.uint32(state.tasks[index].next)
+        _leave_queue(state, crew, index)
+        _link(state, crew, PASSED_OVER, crew.tail[PASSED_OVER], index)
+        index = np.uint32(crew.head[IN_TURN])
     if index == NONE or crew.busy + state.tasks[index].people > crew.on_shift:
         return NONE
     _leave_queue(state, crew, index)

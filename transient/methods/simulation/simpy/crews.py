@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from bisect import insort
+from bisect import bisect_left, insort
 from collections import deque
 from collections.abc import Callable
 from itertools import pairwise
@@ -26,7 +26,7 @@ class CrewPool:
 
     def __init__(self, env: RankedEnvironment, counts: Points) -> None:
         self.env, self.on_shift, self.busy = env, int(counts[0][1]), 0
-        self.waiting: list[TendedMachine] = []  # in the order in which they get people
+        self.waiting: dict[int, list[TendedMachine]] = {}  # by the people that they need, and then in turn
         self.tended: dict[TendedMachine, None] = {}
         self.falls = deque(time for (_, before), (time, count) in pairwise(counts) if count < before)
         self.worked = self.overtime = self.since = 0.0
@@ -46,13 +46,14 @@ class CrewPool:
         self.since = now
 
     def request(self, machine: TendedMachine) -> None:
-        insort(self.waiting, machine, key=_RANK)
+        insort(self.waiting.setdefault(machine.people, []), machine, key=_RANK)
         machine.lacks_people = True
 
     def release(self, machine: TendedMachine) -> None:
         """Frees the machine's people, or withdraws its request for them."""
         if machine.lacks_people:
-            self.waiting.remove(machine)
+            waiting = self.waiting[machine.people]
+            del waiting[bisect_left(waiting, machine.rank, key=_RANK)]
             machine.lacks_people = False
         else:
             self.add_time(self.env.now)
@@ -69,7 +70,8 @@ class CrewPool:
                     self.request(machine)
                 yield machine.follow_people()
         while self.busy < self.on_shift:
-            first = next((each for each in self.waiting if each.people <= self.on_shift), None)
+            firsts = (each[0] for people, each in self.waiting.items() if each and people <= self.on_shift)
+            first = min(firsts, key=_RANK, default=None)
             if first is None or self.busy + first.people > self.on_shift:
                 break
             self.release(first)

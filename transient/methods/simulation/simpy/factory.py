@@ -387,7 +387,7 @@ class FactoryData:
         self.step_streams = {each: rules.step_streams(self.network, each) for each in get_args(rules.StepPurpose)}
         self.people_counts, self.step_bits = timetable.people_counts(scenario), part_rules.step_bits(self.network)
         self.attended_shares = crew_rules.attended_shares(self.network)
-        self.reordering_stations = crew_rules.reordering_stations(self.network)
+        self.reordering_stations = crew_rules.reordering_stations(scenario)
 
 
 class Replication:
