@@ -184,3 +184,19 @@ def test_a_pull_of_too_many_jobs_is_refused(engine):
     levels = [pulled(f"P{at}", step("M", 1, needs={f"P{at + 1}": 100} if at < 9 else {})) for at in range(1, 10)]
     with pytest.raises(transient.InputError, match="jobs; the limit is"):
         run(shop(one_job("Top", "M", 1, needs={"P1": 1}), *levels, horizon=2), engine)
+
+
+def test_small_pulled_jobs_that_assemblies_took_do_not_meet_a_demand(engine):
+    # Three jobs of one piece are pulled and used. That leaves the one full lot, of the three that are due.
+    bikes = product("Bike", step("M", 1, needs={"Frame": 1}), orders=[[0, 3]])
+    frames = pulled("Frame", step("Weld", 1), lot_size=10, demand={"orders": [[6, 3]]})
+    frames["releases"]["orders"] = [[4, 1]]
+    forecast = run(shop(bikes, frames, horizon=7), engine)
+    assert values(forecast, "stock", product="Frame").tolist() == [0, 0, 0, 0, 0, 1, 0, 0]
+    assert [values(forecast, each, product="Frame")[-1] for each in ("output", "late", "missed")] == [4, 2, 2]
+
+
+def test_a_stock_that_is_just_enough_serves_the_last_of_many_fractions(engine):
+    tins = product("Tin", step("M", 1e-4, needs={"Paint": 0.1}), orders=[[0, 10_001]])
+    forecast = run(shop(tins, horizon=2, parts=[part("Paint", 1000)]), engine)
+    assert values(forecast, "output")[-1] == 10_000

@@ -16,6 +16,7 @@ from transient.scenario.schema import Scenario
 
 HALF = 0.5 + 1e-9  # added to round a count of jobs, so that noise cannot decide a tie
 _ROUNDING = 1e-9  # a stock that is short by less than this share of a need is enough
+_DRIFT = 1e-10  # and of the pieces used so far, because fractions that are taken from a large stock are each rounded
 _STREAM_BITS, _ODD_FACTOR = 2**62 - 1, 0x2545F4914F6CDD1D
 
 
@@ -65,14 +66,18 @@ def pulls_part_lots(network: Network) -> bool:
 
 
 @inlined
-def is_enough(stock: float, needed: float) -> bool:
-    return stock >= needed * (1 - _ROUNDING)
+def is_enough(stock: float, needed: float, used: float) -> bool:
+    return stock + used * _DRIFT >= needed * (1 - _ROUNDING)
 
 
 @inlined
-def taken_jobs(output: int, made: float, used: float, initial_stock: float) -> float:
-    """Returns how much of a product's output assemblies have taken, in jobs. They take its initial stock first."""
-    return output * min(max(used - initial_stock, 0.0) / made, 1.0) if output else 0.0
+def taken_jobs(output: int, made: float, used: float, initial_stock: float, lot_size: float) -> float:
+    """Returns how much of a product's output assemblies have taken, in jobs. They take its initial stock first.
+
+    Pulled jobs may be small. So the pieces that are left never count as more jobs than they would fill.
+    """
+    taken = min(used - initial_stock, made)
+    return output - (made - taken) / max(made / output, lot_size) if output and taken > 0 else 0.0
 
 
 @inlined

@@ -22,7 +22,7 @@ def reset_parts(state: SimState) -> None:
 def add_to_stock(state: SimState, item: Record, pieces: float) -> None:
     item.stock += pieces
     item.made += pieces
-    state.counters[0].parts_changed |= part_rules.is_enough(item.stock, item.wanted)
+    state.counters[0].parts_changed |= part_rules.is_enough(item.stock, item.wanted, item.used)
 
 
 @inlined
@@ -30,7 +30,7 @@ def taken_jobs(state: SimState, product: Record) -> float:
     if product.item == NONE:
         return 0.0
     item = state.items[product.item]
-    return part_rules.taken_jobs(product.output, item.made, item.used, item.initial_stock)
+    return part_rules.taken_jobs(product.output, item.made, item.used, item.initial_stock, product.pieces)
 
 
 @inlined
@@ -87,7 +87,7 @@ def _has_all_parts(state: SimState, step: Record, pieces: float) -> bool:
     for number in range(step.first_need, step.end_need):
         # These are written without branches, which the processor could not predict.
         item, needed = state.items[state.needs[number].item], state.needs[number].pieces * pieces
-        short, reserved = not part_rules.is_enough(item.stock, needed), item.reserved_in == search
+        short, reserved = not part_rules.is_enough(item.stock, needed, item.used), item.reserved_in == search
         item.wanted = min(needed if short else np.inf, item.wanted if reserved else np.inf)
         item.reserved_in = search * (short | reserved)
         lacking = min(lacking, np.uint32(number) if short | reserved else NONE)

@@ -45,8 +45,11 @@ class Stockroom:
     def taken_jobs(self, product: int) -> float:
         if (item := self.bill.item_of.get(product)) is None:
             return 0.0
-        initial = self.bill.items[item].initial_stock
-        return part_rules.taken_jobs(self.factory.output[product], self.made[item], self.used[item], initial)
+        output, spec = self.factory.output[product], self.network.products[product]
+        return part_rules.taken_jobs(output, self.made[item], self.used[item], spec.initial_stock, spec.pieces)
+
+    def has_enough(self, item: int, pieces: float) -> bool:
+        return part_rules.is_enough(self.stock[item], pieces, self.used[item])
 
     def needs_parts(self, job: Job) -> bool:
         """Whether its step has needs that it has not met before."""
@@ -79,7 +82,7 @@ class Stockroom:
         reserved: set[int] = set()
         for job in sorted((jobs[0] for jobs in self.waiting.values() if jobs), key=_KEY):
             needs = self.bill.needs[job.step.number]
-            reserved |= {item for item, each in needs if not part_rules.is_enough(self.stock[item], each * job.pieces)}
+            reserved |= {item for item, each in needs if not self.has_enough(item, each * job.pieces)}
             if not (lacking := [at for at, need in enumerate(needs) if need.item in reserved]):
                 return job
             self.lacking[job.step.number] = lacking[0]
