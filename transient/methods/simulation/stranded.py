@@ -41,7 +41,7 @@ def crew_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]:
         gone, people = counts[-1]
         if people or not 0 < gone < scenario.horizon:
             continue
-        waited = tally.spent[-1] - tally.spent[min(np.searchsorted(scenario.times, gone), len(scenario.times) - 2)]
+        waited = tally.spent[-1] - tally.spent[min(int(np.searchsorted(scenario.times, gone)), len(scenario.times) - 2)]
         places = [
             f"{wording.counted(max(wording.jobs(wip / tally.replications), 0.1), 'job')} at {station.name}"
             for station, wip, times in zip(scenario.stations, tally.sums["station_wip"][:, -1], waited, strict=True)
