@@ -56,6 +56,21 @@ def test_the_sentence_has_the_wip_of_the_product_beside_it_and_both_its_peaks(pl
     assert f"; WIP peaks at {round(plant.curve('wip').value.max())} " in plant.summary()
 
 
+def test_wip_is_not_said_to_settle_into_a_cycle_that_a_shortage_shapes():
+    station = {"name": "A", "machines": {"repeat_every": 24, "pattern": [[0, 1], [12, 0]]}}
+    bike = {"name": "Bike", "route": [step("A", 0.5, needs={"Wheel": 1})], "releases": {"rate": 0.5}}
+    plan = {"version": 1, "time_unit": "h", "horizon": 48, "step": 1, "stations": [station], "products": [bike]}
+
+    def summary(**supply):
+        scenario = transient.load(plan | {"parts": [{"name": "Wheel", **supply}]})
+        return transient.predict(scenario, replications=400, progress=False).summary()
+
+    assert "settles into a cycle" in summary(initial_stock=99)
+    short = summary(initial_stock=20, receipts=[[46, 99]])
+    assert "Wheel runs out" in short
+    assert "settles" not in short
+
+
 def test_the_time_split_shows_the_waits_for_people_and_still_adds_up():
     # At A one person does two jobs of 2 hours in turn. Both machines at B fail at hour 4, and one waits until 6.
     failures = {"breakdowns": {"uptime": 4, "repair": 2}, "crew": {"repair": "Fitters"}}

@@ -196,12 +196,14 @@ def _cyclic_wip_clause(wip: WipCurve, trend: WipCurve, capacity: Capacity, peaks
     peak, last_cycle = trend.highest(onset), trend.cycle.last(wip.mean)
     low, high, final = _count(last_cycle.min()), _count(last_cycle.max()), _count(wip.mean[-1])
     settles = f"settles {f'into a cycle between {low} and {high}' if low != high else f'near {low}'}"
-    oscillates, ends = trend.settled and low != high, f"ends at {final}"
+    two_cycles_ago = forecast.scenario.horizon - 2 * trend.cycle.length
+    settled = trend.settled and all(end <= two_cycles_ago for _, _, end in capacity.run_outs)  # a shortage is no cycle
+    oscillates, ends = settled and low != high, f"ends at {final}"
     if not trend.is_above(peak, trend.last):
         if peak > trend.tail and trend.is_above(trend.last, trend.tail):
             return f"{peaks} and {'is still rising' if _is_still_rising(trend) else ends}"
         last_peak = wip.highest(wip.last + 1 - len(last_cycle))
-        if not capacity.overloads and trend.settled and not wip.is_above(wip.highest(), last_peak):
+        if not capacity.overloads and settled and not wip.is_above(wip.highest(), last_peak):
             return f"WIP {settles}"
     if not onset and not wip.is_above(wip.highest(), 0) and last_cycle.max() < (1 - LARGE_CHANGE) * wip.mean[0]:
         return f"WIP falls from {_count(wip.mean[0])} " + (f"and {settles}" if oscillates else f"to {final} at the end")
