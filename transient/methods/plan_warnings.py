@@ -48,16 +48,15 @@ def crew_and_part_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
         yield Diagnostic.warning("after-horizon", message)
 
 
-def unfinished_warning(points: int, follow: bool) -> Diagnostic:
-    when = (
-        f"{EXTRA_HORIZONS} horizons later, in a long queue, an unfilled batch or a closed station"
-        if follow
-        else "at the horizon"
-    )
+def unfinished_warning(scenario: Scenario, points: int, follow: bool) -> Diagnostic:
+    lacks = ["people"] * bool(scenario.crews) + ["parts"] * any(each.is_assembly for each in scenario.products)
+    when = f"{EXTRA_HORIZONS} horizons later, in a long queue, an unfilled batch or a closed station"
+    when = f"{when}, or waiting for {' or '.join(lacks)}" if lacks else when
     return Diagnostic.warning(
         "unfinished",
         f"Cycle time is left empty at {wording.counted(points, 'reported point')}: over "
-        f"{MAX_UNFINISHED_SHARE:.0%} of the jobs that entered there were still on the floor {when}.",
+        f"{MAX_UNFINISHED_SHARE:.0%} of the jobs that entered there were still on the floor "
+        f"{when if follow else 'at the horizon'}.",
     )
 
 

@@ -283,7 +283,7 @@ def forecast(
         "time_in_system": _by_littles_law(trajectory.station_wip, station_throughput),
         "utilization": np.minimum(np.diff(trajectory.worked, prepend=np.nan) / on_shift, 1),
     }
-    unfinished = [unfinished_warning(trajectory.unfinished, options.follow)] if trajectory.unfinished else []
+    unfinished = [unfinished_warning(scenario, trajectory.unfinished, options.follow)] if trajectory.unfinished else []
     rows = curves(scenario, by_product, by_station)
     return Forecast(scenario=scenario, method=method, times=times, curves=rows, diagnostics=(*warnings, *unfinished))
 

@@ -146,7 +146,7 @@ def _warnings(engine_type: type[Engine], scenario: Scenario, tally: Tally, optio
     if tally.lateness_check:
         yield from tally.lateness_check.warnings(scenario)
     if steps := int((estimates.unfinished_share(tally) > MAX_UNFINISHED_SHARE).any(axis=0).sum()):
-        yield unfinished_warning(steps, options.follow)
+        yield unfinished_warning(scenario, steps, options.follow)
     reached = estimates.precision(tally)
     if options.replications is None and options.precision is None and reached > _DEFAULT_PRECISION:
         yield Diagnostic.warning(

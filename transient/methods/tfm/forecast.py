@@ -84,7 +84,7 @@ def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
     warnings += (Diagnostic.warning("model-note", note) for note in model.notes)
     entering = layout.exits.done * np.diff(jobs.released) > ROUNDING * (total[-1] + initial.sum())
     if points := int((np.isnan(cycle_time[1:]) & entering).sum()):
-        warnings.append(unfinished_warning(points, follow))
+        warnings.append(unfinished_warning(scenario, points, follow))
     return Forecast(
         scenario=scenario,
         method="tfm",

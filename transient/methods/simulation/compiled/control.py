@@ -8,7 +8,7 @@ import numpy as np
 from transient._util.arrays import Flags, Floats, Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import part_rules, rules
-from transient.methods.simulation.compiled import jobs, parts, queues, records
+from transient.methods.simulation.compiled import jobs, moves, parts, queues, records
 from transient.methods.simulation.compiled.machines import update_and_request
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.queue_rules import can_start, fills_batch, has_room
@@ -234,12 +234,12 @@ def _dispatch(state: SimState, now: float) -> bool:
     number = queues.pop_front(state.jobs, state.queues[chosen])
     job, limit, target = state.jobs[number], 0.0, NONE
     step = state.steps[job.step]
-    u = jobs.draw_branch(state, step, number) * total
+    u = moves.draw_branch(state, step, number) * total
     for branch in range(step.first_branch, step.end_branch):
         chance = _usable_chance(state, step, branch)
         if chance and u >= limit:
             target, limit = state.branches[branch].target, limit + chance
-    jobs.change_step(state, number, target, now)
+    moves.change_step(state, number, target, now)
     jobs.count_held(state, step, -1)
     _leave_machine(state, job, now)
     jobs.join(state, number, now)

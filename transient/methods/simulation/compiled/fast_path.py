@@ -10,7 +10,7 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined
 from transient.methods.simulation import crew_rules
-from transient.methods.simulation.compiled import calendar, crews, jobs, lots, machines, parts, queues
+from transient.methods.simulation.compiled import calendar, crews, jobs, lots, machines, moves, parts, queues, releases
 from transient.methods.simulation.compiled.records import NONE, SCRAP, SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import can_start, joining_time
@@ -47,14 +47,14 @@ def try_event(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
     else:
         jobs.enter(state, state.jobs[job], now)
         _arrive(state, job, state.steps[product.first_step], now)
-    jobs.schedule_release(state, index, draw(state.streams[product.gap_stream], state.tables), now)
+    releases.schedule_release(state, index, draw(state.streams[product.gap_stream], state.tables), now)
     return True
 
 
 @inlined
 def _release_with_components(state: SimState, job: Index, now: float) -> None:
     state.jobs[job].next = NONE
-    first = jobs.with_components(state, job, now)
+    first = releases.with_components(state, job, now)
     while first != NONE:
         job, first = first, np.uint32(state.jobs[first].next)
         step = state.steps[state.jobs[job].step]
@@ -62,7 +62,7 @@ def _release_with_components(state: SimState, job: Index, now: float) -> None:
             jobs.enter(state, state.jobs[job], now)
             _arrive(state, job, step, now)
         else:
-            jobs.offer(state, job, now)
+            releases.offer(state, job, now)
 
 
 @inlined
@@ -82,12 +82,12 @@ def _finish(state: SimState, runs: Runs, index: Index, now: float) -> None:
         machine.jobs, machine.phase, machine.load, machine.ends_at = NONE, EMPTY, 0, np.inf
         machines.change_activity(state, index, WORKING, IDLE, now)
         calendar.reschedule(state.calendar, index, machine.switches_at)
-    target = jobs.next_step(state, step, job)
+    target = moves.next_step(state, step, job)
     if target < SCRAP:
         state.jobs[job].step = target
         _arrive(state, job, state.steps[target], now)
     else:
-        jobs.leave(state, runs, job, target, now)
+        moves.leave(state, runs, job, target, now)
 
 
 @inlined

@@ -17,7 +17,9 @@ from transient.methods.simulation.compiled import (
     jobs,
     lots,
     machines,
+    moves,
     parts,
+    releases,
     starts,
 )
 from transient.methods.simulation.compiled.records import (
@@ -53,7 +55,7 @@ def run_block(state: SimState, runs: Runs, seed: np.uint64, first: int, stop: In
     for row in range(len(runs.operations)):
         _reset(state, seed, first + row, row)
         outcome = _replicate(state, runs, stop)
-        jobs.record_cycle_times(state, runs)
+        moves.record_cycle_times(state, runs)
         if outcome != FINISHED:
             return outcome
         runs.operations[row] = state.counters[0].operations
@@ -66,7 +68,7 @@ def run_block(state: SimState, runs: Runs, seed: np.uint64, first: int, stop: In
 
 @outlined
 def _reset(state: SimState, seed: np.uint64, replication: int, row: int) -> None:
-    jobs.start_replication(state, seed, replication, row)
+    releases.start_replication(state, seed, replication, row)
     for total in state.activity_times:
         total.machines = total.spent = 0.0
     for station in state.stations:
@@ -98,10 +100,10 @@ def _reset(state: SimState, seed: np.uint64, replication: int, row: int) -> None
             order = state.orders[position]
             order.conditions_left, order.lots_left = order.conditions, order.lots
             for number in range(order.lots * order.on_floor):
-                jobs.join(state, jobs.new_lot(state, position, number, 0.0), 0.0)
+                jobs.join(state, releases.new_lot(state, position, number, 0.0), 0.0)
     if state.uses.parts:
         for each in state.initial_pulls:
-            jobs.pull(state, each.pull, each.pull + 1, Parent(1.0, each.priority, each.due, each.stream), 0.0)
+            releases.pull(state, each.pull, each.pull + 1, Parent(1.0, each.priority, each.due, each.stream), 0.0)
 
 
 @inlined
@@ -177,8 +179,8 @@ def _handle_event(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
         return _handle_timetable_entry(state, now)
     elif jobs.has_spare_job(state):
         product = state.products[index]
-        jobs.release(state, product, now)
-        jobs.schedule_release(state, index, draw(state.streams[product.gap_stream], state.tables), now)
+        releases.release(state, product, now)
+        releases.schedule_release(state, index, draw(state.streams[product.gap_stream], state.tables), now)
     else:
         return False
     return True
@@ -210,7 +212,7 @@ def _release_dated_order(state: SimState, product: Record, count: int, now: floa
     for _ in range(count):
         if not jobs.has_spare_job(state):
             return False
-        jobs.release(state, product, now)
+        releases.release(state, product, now)
     return True
 
 
@@ -218,7 +220,7 @@ def _release_dated_order(state: SimState, product: Record, count: int, now: floa
 def _end_instant(state: SimState, runs: Runs, now: float) -> int:
     """Starts every job that can start. Returns FINISHED if the run can go on."""
     config, counters = state.config[0], state.counters[0]
-    if state.uses.lots and counters.ready_orders and not jobs.release_orders(state, now):
+    if state.uses.lots and counters.ready_orders and not releases.release_orders(state, now):
         return NEEDS_MORE_JOBS
     if state.uses.blocking:
         _admit_and_start(state, runs, now)

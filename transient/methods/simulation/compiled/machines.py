@@ -5,7 +5,7 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined, trailing_zeros
 from transient.methods.simulation import crew_rules, rules
-from transient.methods.simulation.compiled import calendar, crews, jobs, wheel
+from transient.methods.simulation.compiled import calendar, crews, jobs, moves, wheel
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import NO_PRODUCT
@@ -157,7 +157,7 @@ def _finish_batch(state: SimState, runs: Runs, index: Index, now: float) -> None
     while machine.jobs != NONE:
         job = machine.jobs
         machine.jobs = state.jobs[job].next
-        if jobs.move_on(state, runs, job, index, now):
+        if moves.move_on(state, runs, job, index, now):
             machine.load -= 1
             state.stations[machine.station].wip -= 1
     machine.phase, machine.ends_at = HOLDING if machine.load else EMPTY, np.inf

@@ -15,7 +15,7 @@ import numpy as np
 
 from transient._util.arrays import Floats, Index, Integers, Record, Records
 from transient._util.jit import inlined, kernel, outlined
-from transient.methods.simulation.compiled import calendar, jobs, queues, wheel
+from transient.methods.simulation.compiled import calendar, jobs, moves, queues, releases, wheel
 from transient.methods.simulation.compiled.records import (
     DONE,
     FINISHED,
@@ -125,7 +125,7 @@ def _run_replications(state: SimState, own: Recursion, runs: Runs, seed: np.uint
         outcome = _replicate(state, own, runs, stop)
         if outcome != FINISHED:
             return outcome
-        jobs.record_cycle_times(state, runs)
+        moves.record_cycle_times(state, runs)
         runs.operations[row] = state.counters[0].operations
         _add_up_stations(state, own, runs, row)
         _add_up_products(own, _RELEASED, runs.released, row)
@@ -136,7 +136,7 @@ def _run_replications(state: SimState, own: Recursion, runs: Runs, seed: np.uint
 
 @outlined
 def _reset(state: SimState, own: Recursion, runs: Runs, seed: np.uint64, replication: int, row: int) -> None:
-    jobs.start_replication(state, seed, replication, row)
+    releases.start_replication(state, seed, replication, row)
     for server in own.servers:
         server.free_at = server.idle = 0.0
     for step in state.steps:
@@ -206,7 +206,7 @@ def _release_ahead(state: SimState, own: Recursion, runs: Runs, number: Index, n
             counters.tracked += 1
         if not waits:
             _pass_through(state, own, runs, index, now)
-        time = jobs.next_release(state, product, draw(state.streams[product.gap_stream], state.tables), time)
+        time = releases.next_release(state, product, draw(state.streams[product.gap_stream], state.tables), time)
         if time > state.config[0].last_time:
             break
     calendar.schedule(state.calendar, len(own.servers) + number, time)
@@ -225,7 +225,7 @@ def _pass_through(state: SimState, own: Recursion, runs: Runs, index: Index, now
         point, left = _point_at(own, time), step.station
         if time > state.config[0].last_time:
             break
-        target = jobs.next_step(state, step, index)
+        target = moves.next_step(state, step, index)
         if target >= SCRAP:
             own.by_station[point, left].change -= 1
             own.by_product[point, _OUTPUT if target == DONE else _SCRAPPED, step.product] += 1
@@ -263,7 +263,7 @@ def _join_leaving(state: SimState, step: Record, index: Index) -> None:
 def _record_exit(state: SimState, runs: Runs, job: Record, product: Index, target: Index, time: float) -> None:
     if job.cohort != NONE:
         if target == DONE:
-            jobs.note_cycle_time(state, runs, product, job.cohort, time - job.entered)
+            moves.note_cycle_time(state, runs, product, job.cohort, time - job.entered)
         else:
             runs.scrapped[product, job.cohort] += 1
 

@@ -12,8 +12,9 @@ from transient._util.errors import Cancelled
 from transient.methods.simulation import deadlock, order_runs, rules
 from transient.methods.simulation.runs import PERMANENT, Runs, empty_runs
 from transient.methods.simulation.simpy.control import Dispatcher
+from transient.methods.simulation.simpy.data import FactoryData
 from transient.methods.simulation.simpy.environment import DEMAND, ORDERS, RELEASES, Events, RankedProcess
-from transient.methods.simulation.simpy.factory import FactoryData, Replication
+from transient.methods.simulation.simpy.factory import Replication
 from transient.methods.simulation.simpy.streams import Streams
 from transient.methods.support import require_supported
 from transient.scenario import policy, timetable

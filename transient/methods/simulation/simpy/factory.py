@@ -8,21 +8,20 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Protocol, get_args
+from typing import Protocol
 
 import simpy
 from simpy.resources.store import StoreGet, StorePut
 
 from transient._util.arrays import Floats
-from transient.methods.simulation import crew_rules, order_runs, part_rules, queue_rules, rules
+from transient.methods.simulation import order_runs, queue_rules, rules
 from transient.methods.simulation.rules import EMPTY, HOLDING, IDLE, PROCESSING, SETTING_UP, stream_id
 from transient.methods.simulation.runs import Runs, record_cycle_time, record_output
+from transient.methods.simulation.simpy.data import FactoryData
 from transient.methods.simulation.simpy.environment import MACHINES, SHIFTS, Events, RankedEnvironment, RankedProcess
 from transient.methods.simulation.simpy.lots import Lot, Order, StepDraws, new_orders
 from transient.methods.simulation.simpy.streams import Streams
-from transient.scenario import routing, timetable
-from transient.scenario.network import network_of
-from transient.scenario.schema import Scenario
+from transient.scenario import routing
 
 _KEY = attrgetter("key")
 
@@ -375,19 +374,6 @@ class RouteStep(StepDraws):
         """Returns a job that has no work order, and that starts here now."""
         priority, pieces, due_after = self.job_values
         return Job(priority, pieces, self.station.factory.env.now + due_after, step=self, parts_taken=self.earlier_bits)
-
-
-class FactoryData:
-    """What all the replications of a scenario share."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.network = scenario, network_of(scenario)
-        self.machine_counts, self.follows = timetable.machine_counts(scenario), rules.followed_products(scenario)
-        self.has_lots = queue_rules.has_lots(self.network)
-        self.step_streams = {each: rules.step_streams(self.network, each) for each in get_args(rules.StepPurpose)}
-        self.people_counts, self.step_bits = timetable.people_counts(scenario), part_rules.step_bits(self.network)
-        self.attended_shares = crew_rules.attended_shares(self.network)
-        self.reordering_stations = crew_rules.reordering_stations(scenario)
 
 
 class Replication:
