@@ -8,7 +8,7 @@ import numpy as np
 from transient._util.arrays import Floats, Integers, Records
 from transient._util.errors import InputError
 from transient.methods.analytic.classes import JobClasses, StepTimes
-from transient.methods.analytic.markov import build_assembly, queueing, state, variability
+from transient.methods.analytic.markov import build_assembly, calibration, queueing, shop_records, state, variability
 from transient.methods.analytic.markov.accuracy import fixed_features
 from transient.methods.analytic.markov.build_crews import CrewState, assign_tasks
 from transient.methods.analytic.markov.build_families import release_together
@@ -126,6 +126,9 @@ def initial_state(classes: JobClasses, families: Families, staffing: CrewState, 
         crews=staffing.crews,
         tasks=staffing.tasks,
         duties=staffing.duties,
+        crew_weights=calibration.crew_weights() if len(staffing.tasks) else np.zeros((0, 0)),
+        crew_features=np.zeros((len(staffing.tasks), shop_records.CREW_FEATURES)),
+        crew_outputs=np.zeros(shop_records.CORRECTIONS),
         chances=np.zeros(state.COUNTED_PEOPLE + 1),
         **stores._asdict(),
         supply_scv=np.ones((len(stores.items), SCALES)),

@@ -54,6 +54,8 @@ def staffing(classes: JobClasses) -> CrewState:
             machines[at] = _while_staffed(machines[at], people[index], team[here].max())
             if crew.has_shifts and not (station.pauses and station.has_shifts):
                 pauses[at] = crew.pauses_at(station) and 2 * duty.held[here].sum() > classes.times.time[here].sum()
+    for each in tasks:
+        each["factors"] = each["bases"] = 1
     return CrewState(crews, np.concatenate(tasks), np.concatenate(duties), machines, pauses)
 
 

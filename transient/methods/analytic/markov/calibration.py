@@ -12,6 +12,7 @@ import numpy as np
 from transient._util.arrays import Floats
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
+CREW_WEIGHTS = Path(__file__).with_name("crew_weights.npz")
 
 # Fitted by least squares to simulations of seeded random shops, and rounded.
 # `python -m tools.fit_markov_constants` makes such a fit on shops of the same kinds, and prints it next to these
@@ -61,6 +62,13 @@ PACED_PULLS = 0.33  # how that weight changes with the scv of the releases, belo
 BURSTY_PULLS = 0.65  # the same, above 1
 COHERENCE = 0.5  # the share of a release's other jobs that come to a later step at about the same time
 STAYING = 0.75  # the share of a group that stays together through a quick step, or through a wait for parts
+
+
+@cache
+def crew_weights() -> Floats:
+    """[hidden unit]: the weights of its features, and then those of its outputs."""
+    with np.load(CREW_WEIGHTS) as stored:
+        return np.asarray(stored["weights"], dtype=float)
 
 
 @cache

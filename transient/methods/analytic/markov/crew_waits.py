@@ -9,6 +9,7 @@ import math
 from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.analytic.markov import calibration
+from transient.methods.analytic.markov.crew_corrections import WAIT
 from transient.methods.analytic.markov.state import COUNTED_PEOPLE, ChainState
 from transient.methods.analytic.network import TINY
 
@@ -100,6 +101,7 @@ def _time_waiting(state: ChainState, own: int, machines: float) -> float:
     crew = state.crews[task.crew]
     factor = calibration.STEADY_WAIT + calibration.VARIABLE_WAIT * min(crew.scv, 2.0)
     factor *= (1 + calibration.TEAM_WAIT * task.large) / max(crew.people, 1.0) ** calibration.POOLING
+    factor *= state.tasks[state.stations[task.station].work_task].factors[WAIT]
     return float(task.requests * (least + factor * max(wait - least, 0.0)))
 
 

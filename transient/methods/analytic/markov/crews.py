@@ -12,6 +12,7 @@ import math
 from transient._util.arrays import Record
 from transient._util.jit import inlined, outlined
 from transient.methods.analytic.markov import calibration
+from transient.methods.analytic.markov.crew_corrections import FIRST_WAIT, VARIABILITY
 from transient.methods.analytic.markov.crew_waits import pace
 from transient.methods.analytic.markov.state import COUNTED_PEOPLE, ChainState
 from transient.methods.analytic.network import TINY
@@ -155,7 +156,8 @@ def share_variability(state: ChainState, station: Record, own: float) -> float:
     teams = max(crew.people * task.held / task.work, 1.0)
     station.lanes = station.servers * min(teams / station.servers, 1.0) ** task.bound
     added = task.bound**calibration.TAKING_POWER * crew.noise * station.largest_batch
-    return float(min(max(task.kept * (own + added), own / 10), 10 * own + 20) + task.outages)
+    shared = min(max(task.kept * (own + added), own / 10), 10 * own + 20) + task.outages
+    return float(shared * task.factors[VARIABILITY])
 
 
 @outlined
@@ -178,7 +180,7 @@ def staff_station(state: ChainState, station: Record) -> None:
         station.knee_rate = pace(state, station, station.knee)
     station.one_rate = pace(state, station, 1.0) if station.knee > 1 else station.knee_rate
     # A job that finds the station empty comes at a random moment, and waits for the rest of the tasks under way.
-    residual = (1 + min(crew.scv, 1.0)) / 2 * (1 - calibration.FOLLOWING * task.fed)
+    residual = (1 + min(crew.scv, 1.0)) / 2 * (1 - calibration.FOLLOWING * task.fed) * task.factors[FIRST_WAIT]
     station.first_rate = 1 / (1 + (1 / station.one_rate - 1) * residual)
     station.tended = station.top_rate / station.machines
 

@@ -7,6 +7,7 @@ from transient._util.jit import inlined, kernel, outlined
 from transient.methods.analytic.markov.accuracy import accumulate_features
 from transient.methods.analytic.markov.assembly import added_variance, take_at_once, vary_shortages
 from transient.methods.analytic.markov.chain import advance_chain, at_level, clearance, set_moments
+from transient.methods.analytic.markov.crew_corrections import correct_crews
 from transient.methods.analytic.markov.crews import delay_repairs, review_crews, staff_station
 from transient.methods.analytic.markov.queue_order import join_queue, set_sojourn_times, start_jobs
 from transient.methods.analytic.markov.queueing import (
@@ -178,6 +179,7 @@ def advance(
                 average_mix(state)
                 if state.uses.crews:
                     review_crews(state)
+                    correct_crews(state)
                     for crew in range(len(state.crews)):
                         results.attended[interval, crew] += paused.tick * state.crews[crew].busy
                 if state.uses.parts and len(state.gates):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+CREW_FEATURES, CORRECTIONS = 33, 3  # the inputs and outputs of the network in `crew_corrections`
 CREW = np.dtype(
     [
         ("first_task", "i8"),
@@ -40,6 +41,8 @@ TASK = np.dtype(  # the work, the setups or the repairs of one station. Amounts 
         ("tight", "f8"),  # from 0 to 1: how soon waits for people would fill its machines, relative to the soonest
         ("outages", "f8"),  # what the waits for longer tasks add to the scv of the station's work
         ("kept", "f8"),  # the share of the station's own variability that stays with it
+        ("factors", "f8", CORRECTIONS),  # see `crew_corrections`
+        ("bases", "f8", CORRECTIONS),  # multiply the factors. They are 1, except while the network is being fitted
     ],
     align=True,
 )

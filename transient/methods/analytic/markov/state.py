@@ -289,6 +289,9 @@ class ChainState(NamedTuple):
     crews: Records
     tasks: Records
     duties: Records
+    crew_weights: Floats  # this and the next two are for `crew_corrections`
+    crew_features: Floats  # [task, feature]
+    crew_outputs: Floats
     chances: Floats  # [people]: scratch space
     items: Records
     supplies: Records  # [product]
