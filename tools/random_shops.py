@@ -85,6 +85,27 @@ def crew_shop(seed: int) -> transient.Scenario:
     return _load(seed, horizon, scale, {"stations": list(stations.values()), "products": described, "crews": crews})
 
 
+def crew_line(seed: int) -> transient.Scenario:
+    """Returns a simpler shop: one product on a line of 2 to 4 stations that share a crew, with no other feature.
+
+    Its busiest crew or station starts at a load from 55% to 85%, and the plan then steps twice.
+    """
+    random = np.random.default_rng([33, seed])
+    machines = random.integers(1, 5, random.integers(2, 5))
+    times = machines * random.uniform(0.4, 0.8, len(machines))
+    attended, cvs = (random.choice(each, len(machines)) for each in ([0.3, 0.5, 0.7, 1, 1], [0.3, 0.5, 1, 1]))
+    people = max(round(times @ attended / random.uniform(0.55, 0.95)), 1)
+    rate = min(*machines / times, people / (times @ attended)) * random.uniform(0.55, 0.85)
+    plan = [[0, rate], [100, rate * random.uniform(0.7, 1.3)], [200, rate * random.uniform(0.6, 1)]]
+    stations = [{"name": f"S{at}", "machines": int(count), "crew": "A"} for at, count in enumerate(machines)]
+    route = [
+        {"station": f"S{at}", "time": {"dist": "gamma", "mean": times[at], "cv": cvs[at]}, "attended": attended[at]}
+        for at in range(len(machines))
+    ]
+    products = [{"name": "P0", "route": route, "releases": {"rate": plan}}]
+    return _load(seed, 300, 1, {"stations": stations, "products": products, "crews": [{"name": "A", "people": people}]})
+
+
 def assembly_shop(seed: int) -> transient.Scenario:
     """Returns a shop that assembles one or two products from 2 to 4 pulled components each, on 1 to 3 levels.
 
