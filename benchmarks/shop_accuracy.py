@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import transient
-from tools.random_shops import assembly_shop, crew_line, crew_shop
+from tools.random_shops import assembly_shop, crew_cell, crew_line, crew_shop
 from transient.methods import registry, scoring
 from transient.methods.options import RunOptions
 from transient.results.forecast import Key
@@ -37,7 +37,7 @@ def errors(scenario: transient.Scenario) -> dict[str, float | None]:
 
 def main() -> None:
     first, count = [int(word) for word in sys.argv[1:]] or (1000, 300)
-    for shop in (crew_line, crew_shop, assembly_shop):
+    for shop in (crew_line, crew_cell, crew_shop, assembly_shop):
         table = pd.DataFrame([errors(shop(seed)) for seed in range(first, first + count)], dtype=float)
         print(f"{shop.__name__}: {(table['wip'] <= TARGET).sum()} of {count} are within {TARGET}% in WIP.")
         print("Errors in per cent", table.quantile([0.5, 0.9, 1]).T.dropna().round(2), sep="\n", flush=True)

@@ -4,7 +4,7 @@ Each station's three factors are first changed in turn, to see how the WIP of it
 to those responses, the shops are forecast again with it, and the fit is repeated on the error that is left.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from threading import Event
@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 import transient
-from tools.random_shops import crew_shop
+from tools.random_shops import crew_cell, crew_line, crew_shop
 from transient._util.arrays import Floats
 from transient.methods.analytic.markov import calibration
-from transient.methods.analytic.markov.crew_corrections import OWN_SHARE, VARIABILITY
+from transient.methods.analytic.markov.crew_corrections import strength
 from transient.methods.analytic.markov.method import Chains
 from transient.methods.analytic.markov.shop_records import CORRECTIONS, CREW_FEATURES
 from transient.methods.analytic.stepping import IntervalResults
@@ -24,7 +24,10 @@ from transient.methods.options import RunOptions
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.scenario import network_of, timetable
 
-SEEDS = range(2000, 4400)
+Case = tuple[Callable[[int], transient.Scenario], int]
+
+COUNTS = {crew_shop: 2400, crew_cell: 900, crew_line: 400}
+CASES: list[Case] = [(kind, seed) for kind, count in COUNTS.items() for seed in range(2000, 2000 + count)]
 STATIONS, PERIODS = 6, 5  # the most in a shop, and the parts of its horizon over which WIP is averaged
 CHANGE, REFINEMENT, SAMPLED = 0.3, 0.4, 40  # in a factor's logarithm; of the ticks; intervals between two samples
 ROUNDS, NETWORKS, UNITS, DECAY, STEPS = 3, 4, 12, 7e-4, 500
@@ -56,7 +59,7 @@ class _SampledChains(Chains):
 
 def _by_period(wip: Floats) -> Floats:
     means = np.column_stack([each.mean(axis=1) for each in np.array_split(wip, PERIODS, axis=1)])
-    return np.pad(means, ((0, STATIONS - len(means)), (0, 0))) + 1e-3
+    return np.asarray(np.pad(means, ((0, STATIONS - len(means)), (0, 0))) + 1e-3)
 
 
 def _simulated_wip(scenario: transient.Scenario) -> Floats:
@@ -66,9 +69,9 @@ def _simulated_wip(scenario: transient.Scenario) -> Floats:
     return np.asarray(runs.station_wip.mean(axis=0))
 
 
-def measure(seed: int, earlier: Shop | None, weights: Floats) -> Shop:
+def measure(case: Case, earlier: Shop | None, weights: Floats) -> Shop:
     """The simulation and the responses are kept from an earlier round."""
-    scenario, options = crew_shop(seed), RunOptions(follow=False)
+    scenario, options = case[0](case[1]), RunOptions(follow=False)
     chains = _SampledChains(scenario, weights)
     wip = _by_period(chains.run(options).station_wip)
     features = chains.features / np.maximum(chains.features[:, :1], 1e-300)
@@ -87,8 +90,8 @@ def measure(seed: int, earlier: Shop | None, weights: Floats) -> Shop:
 def _outputs(features: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     """Returns the hidden units, what each output is multiplied by, and the outputs, as the kernel has them."""
     totals = features @ weights[:, :CREW_FEATURES].T
-    units, gates = totals / np.sqrt(1 + totals**2), np.ones((len(features), CORRECTIONS))
-    gates[:, VARIABILITY] = 1 - features[:, OWN_SHARE] ** 2
+    units = totals / np.sqrt(1 + totals**2)
+    gates = np.column_stack([strength(features.T, output) for output in range(CORRECTIONS)])
     return units, gates, units @ weights[:, CREW_FEATURES:] * gates
 
 
@@ -129,10 +132,10 @@ def fit(shops: Sequence[Shop], last: Floats) -> Floats:
 
 def main() -> None:
     weights = np.zeros((1, CREW_FEATURES + CORRECTIONS))
-    earlier: Sequence[Shop | None] = [None] * len(SEEDS)
+    earlier: Sequence[Shop | None] = [None] * len(CASES)
     with ProcessPoolExecutor() as pool:
         for _ in range(ROUNDS):
-            shops = list(pool.map(partial(measure, weights=weights), SEEDS, earlier, chunksize=20))
+            shops = list(pool.map(partial(measure, weights=weights), CASES, earlier, chunksize=20))
             errors = [np.abs((each.wip - each.truth).sum(axis=0)).sum() / each.truth.sum() for each in shops]
             print(f"Before this round, the median error is {np.median(errors):.1%}", flush=True)
             weights, earlier = fit(shops, weights), shops

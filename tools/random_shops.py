@@ -106,6 +106,30 @@ def crew_line(seed: int) -> transient.Scenario:
     return _load(seed, 300, 1, {"stations": stations, "products": products, "crews": [{"name": "A", "people": people}]})
 
 
+def crew_cell(seed: int) -> transient.Scenario:
+    """Returns a shop in which each product has one or two stations of its own, and one crew tends them all."""
+    random = np.random.default_rng([34, seed])
+    lengths = random.choice([1, 1, 1, 2], random.integers(2, 6))
+    count = min(sum(lengths), 6)
+    product_of = np.repeat(np.arange(len(lengths)), lengths)[:count]
+    alike = random.random(3) < [0.4, 0.4, 0.5]  # whether the times are equal, exponential and attended throughout
+    machines = random.choice([1, 1, 1, 2, 3], count)
+    times = np.ones(count) if alike[0] else np.exp(random.uniform(-0.9, 0.9, count))
+    attended = np.ones(count) if alike[2] else np.minimum(random.uniform(0.15, 1.2, count), 1)
+    rates = random.uniform(0.4, 1, len(lengths))
+    people = int(np.clip(round(machines @ attended * random.uniform(0.25, 0.8)), 1, 6))
+    work = rates[product_of] * times
+    rates *= min(*machines / work, people / (work @ attended)) * random.triangular(0.35, 0.8, 0.9)
+    products: list[Fields] = [
+        {"name": f"P{at}", "route": [], "releases": _releases(random, rates[at], 480)} for at in np.unique(product_of)
+    ]
+    for at, product in enumerate(product_of):
+        time = {"dist": "exponential", "mean": times[at]} if alike[1] else shop_time(random, times[at])
+        products[product]["route"].append({"station": f"S{at}", "time": time, "attended": attended[at]})
+    stations = [{"name": f"S{at}", "machines": int(each), "crew": "A"} for at, each in enumerate(machines)]
+    return _load(seed, 480, 1, {"stations": stations, "products": products, "crews": [{"name": "A", "people": people}]})
+
+
 def assembly_shop(seed: int) -> transient.Scenario:
     """Returns a shop that assembles one or two products from 2 to 4 pulled components each, on 1 to 3 levels.
 

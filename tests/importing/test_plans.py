@@ -271,7 +271,8 @@ def test_a_table_is_for_the_end_product_unless_it_names_a_pulled_one(read):
     assert timetable.cumulative_releases(back, 14) == pytest.approx([210, 210, 420])
     assert "Housing" not in read.said
     back = read("Day,Gear\n0,70\n7,140\n", plant)
-    assert timetable.cumulative_releases(back, 14) == pytest.approx([252, 252, 714])
+    gearboxes = 7 * 17 + 7 * 26
+    assert timetable.cumulative_releases(back, 14) == pytest.approx([gearboxes, gearboxes, 2 * gearboxes + 210])
     assert "releases of Gear come on top of the jobs that assemblies pull" in read.said
 
 

@@ -63,7 +63,7 @@ def test_crews_parts_and_pulls_are_listed_in_plain_words():
     del fields["stations"][2]["crew"]
     gearbox, housing, gear = fields["products"]
     gearbox["route"][0]["needs"]["Gear"], housing["initial_stock"], housing["route"][0]["attended"] = 3, 5, 1
-    gear["releases"]["pulled"], fields["parts"][0]["initial_stock"] = False, 800
+    gear["releases"]["pulled"], fields["parts"][0]["initial_stock"] = False, 850
     fields["parts"][0]["receipts"][0] = [8, 550.5]
     fields["parts"].append({"name": "Seal"})
     assert changes(before, transient.load(fields)) == [
@@ -75,11 +75,11 @@ def test_crews_parts_and_pulls_are_listed_in_plain_words():
         "Hob, crew: Machinists for work, Fitters for repairs → none",
         "Gearbox, step 1 at Assemble, needs: Housing 1, Gear 2, Bearing 4 → Housing 1, Gear 3, Bearing 4",
         "Housing, initial stock: 0 → 5",
-        "Housing, step 1 at Mill, attended share: 0.4 → 1",
+        "Housing, step 1 at Mill, attended share: 0.35 → 1",
         "Releases of Gear, pulled: yes → no",
         "Part Seal: added",
-        "Bearing, initial stock: 750 → 800",
-        "Receipt of Bearing on Mon 8 Feb: 550 → 0 pieces",
+        "Bearing, initial stock: 800 → 850",
+        "Receipt of Bearing on Mon 8 Feb: 700 → 0 pieces",
         "Receipt of Bearing on Tue 9 Feb: 0 → 550.5 pieces",
     ]
 

@@ -63,6 +63,12 @@ def test_the_mean_releases_include_what_is_pulled_and_what_replaces_scrap():
     assert_allclose(timetable.cumulative_releases(scenario, [0, 4, 5])[1], [10, 20, 37.5])
 
 
+def test_a_product_that_is_only_pulled_is_saved_with_no_rate(tmp_path):
+    transient.save(bikes(), tmp_path / "bikes.yaml")
+    assert "releases: {pulled: true}" in (tmp_path / "bikes.yaml").read_text()
+    assert transient.load(tmp_path / "bikes.yaml") == bikes()
+
+
 def test_a_scenario_without_them_is_written_as_before():
     assert not {"crews", "parts"} & transient.example("bike-frames").to_dict().keys()
     assert "pulled" not in str(transient.example("bike-frames").to_dict())

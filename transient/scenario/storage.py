@@ -124,6 +124,8 @@ def yaml_document(scenario: Scenario) -> dict[str, Any]:
     document = scenario.to_dict()
     for product in document["products"]:
         product["route"] = [_InlineFields(step) for step in product["route"]]
+        if product.get("releases") == {"rate": [[0, 0]], "pulled": True}:
+            del product["releases"]["rate"]
         _inline_short_lists(product.get("releases", {}))
         _inline_short_lists(product.get("demand", {}))
     for part in (*document.get("crews", ()), *document["stations"], *document.get("parts", ())):

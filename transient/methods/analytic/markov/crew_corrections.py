@@ -7,6 +7,8 @@ network was fitted to the error that this leaves. A change to its inputs or to t
 
 import math
 
+import numpy as np
+
 from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.analytic.markov.shop_records import CORRECTIONS, CREW_FEATURES
@@ -15,8 +17,8 @@ from transient.methods.analytic.network import TINY
 
 # What the factors multiply: the wait for people, the variability of the work, and the wait of a job that comes alone.
 WAIT, VARIABILITY, FIRST_WAIT = range(CORRECTIONS)
-OWN_SHARE = 1  # the feature that is 1 for a station with a crew of its own
 LIMIT = 1.5  # of a factor's logarithm
+_EXPONENTIAL = math.log(1.3)  # the feature for an scv of 1
 
 
 @inlined
@@ -29,7 +31,7 @@ def _log(value: float, least: float, most: float) -> float:
 def _set_features(row: Floats, station: Record, task: Record, crew: Record) -> None:
     people, machines = max(crew.people, 1.0), max(station.machines, 1.0)
     load, length = min(crew.busy / people, 1.0), crew.length / station.time
-    row[0], row[OWN_SHARE] = 1.0, min(task.rate * task.work / (crew.busy + TINY), 1.0)
+    row[0], row[1] = 1.0, min(task.rate * task.work / (crew.busy + TINY), 1.0)
     row[2], row[3], row[4], row[5] = _log(machines, 1, 8), 1 / machines, _log(people, 1, 8), 1 / people
     row[6], row[7] = task.held / station.time, min(task.rate * station.time / machines, 1.0)
     row[8], row[9], row[10], row[11] = 2 * load, 2 * load**4, 2 * station.load, 2 * station.load**4
@@ -42,6 +44,19 @@ def _set_features(row: Floats, station: Record, task: Record, crew: Record) -> N
     row[27], row[28] = station.has_shifts, station.setup_task >= 0
     row[29], row[30] = min(5 * station.down, 2.0), _log(1 + task.outages, 1, 20)
     row[31], row[32] = _log(1 + task.ahead / task.work**2, 1, 30) / 2, min(max(crew.noise, -4.0), 4.0) / 2
+
+
+@inlined
+def strength(row: Floats, output: int) -> Floats:
+    """Returns the share of a correction that counts. It falls to 0 where the formulas are exact.
+
+    They are so for one person who attends whole jobs, which come at random and have the same exponential time. The
+    variability is also right where a crew has only one station. `row` may have a column for each of many stations.
+    """
+    scvs = abs(row[14] - _EXPONENTIAL) + abs(row[15] - _EXPONENTIAL) + abs(row[16] - _EXPONENTIAL)
+    distance = abs(1 - row[5]) + abs(1 - row[6]) + abs(row[13]) + row[18] + scvs
+    share: Floats = np.minimum(2 * distance, 1.0) * (1 - (output == VARIABILITY) * row[1] ** 2)
+    return share
 
 
 @outlined
@@ -60,7 +75,7 @@ def correct_crews(state: ChainState) -> None:
                     total += weights[number] * features[number]
                 for output in range(CORRECTIONS):
                     sums[output] += weights[CREW_FEATURES + output] * total / math.sqrt(1 + total**2)
-            sums[VARIABILITY] *= 1 - features[OWN_SHARE] ** 2  # the formulas are right for a crew with one station
             for output in range(CORRECTIONS):
+                sums[output] *= strength(features, output)
                 factor = task.bases[output] * math.exp(min(max(sums[output], -LIMIT), LIMIT))
                 task.factors[output] += (factor - task.factors[output]) / 2
