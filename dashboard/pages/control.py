@@ -35,7 +35,7 @@ _ABOUT = (
     "next station."
 )
 _INTRO = (
-    "Choose an objective and a number of sensors, and press Search. It takes a minute, or a few in a large factory."
+    "Choose an objective and a number of sensors, and press Search. It takes from one to a few minutes."
 )
 _ABOUT_SCORES = (
     "The chart shows the best score so far, on the search's own random numbers. Falling short of the throughput counts "
