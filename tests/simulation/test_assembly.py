@@ -87,6 +87,11 @@ def test_a_pull_makes_full_lots_and_then_one_of_the_rest(engine):
     assert [finishes(forecast, name) for name in ("Spoke", "Wheel")] == [[4, 8, 10], [11]]
 
 
+def test_the_event_log_has_the_pieces_of_a_pulled_fraction():
+    scenario = shop(one_job("Box", "Fold", 1, needs={"Sheet": 1.5}), pulled("Sheet", step("Cut", 1)), horizon=4)
+    assert transient.event_log(scenario)["pieces"].tolist() == [1, 0.5, 1]
+
+
 def test_stock_lets_an_assembly_start_and_the_pull_refills_it(engine):
     frame = pulled("Frame", step("Weld", 3), initial_stock=1)
     forecast = run(shop(one_job("Bike", "M", 1, at=1, needs={"Frame": 1}), frame, horizon=5), engine)

@@ -67,8 +67,8 @@ def test_work_orders_are_refused_by_name(ask):
 
 @pytest.mark.slow
 def test_the_search_for_machines_tries_only_the_disciplines_that_the_formulas_know(monkeypatch):
-    tried, apply = set(), sizing._apply_design
-    monkeypatch.setattr(sizing, "_apply_design", lambda x, design: tried.add(design[0].discipline) or apply(x, design))
+    tried, apply = set(), sizing.apply_design
+    monkeypatch.setattr(sizing, "apply_design", lambda x, design: tried.add(design[0].discipline) or apply(x, design))
     transient.fewest_machines(machine(gamma(1, 1), rate=0.7, horizon=100), 6, progress=False)
     assert tried == {"fcfs", "lcfs", "random", "spt", "lpt"}
 

@@ -196,7 +196,7 @@ SUPPORT = {
             **_ORDERS_AS_RELEASES,
             # These figures are from `python -m benchmarks.shop_accuracy`.
             "crews": "only estimates how long the machines at {} wait for people. In tests on shops with crews, its "
-            "WIP was typically 7% off, and 9 in 10 were within 22%. It is roughest where a busy crew has both short "
+            "WIP was typically 5% off, and 9 in 10 were within 19%. It is roughest where a busy crew has both short "
             "and long tasks",
             "teams": "only estimates how long people stand idle until enough are free for the work at {}",
             "crew shifts": "stops all new work at {} while any step there lacks its people for work or setups",

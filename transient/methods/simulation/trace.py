@@ -80,7 +80,7 @@ def event_log(scenario: Scenario, seed: int, replication: int = 0, most_rows: in
     table["outcome"] = np.select([lines["target"] == DONE, lines["target"] == SCRAP], ["done", "scrap"], "")
     if scenario.work_orders:  # a job with no order has the position -1
         table["order"] = np.array([*(order.id for order in scenario.work_orders), ""], dtype=object)[lines["order"]]
-    if scenario.work_orders or any(product.lot_size for product in scenario.products):
+    if scenario.work_orders or any(product.lot_size for product in scenario.products) or (lines["pieces"] != 1).any():
         pieces = lines["pieces"].round(9)
         table["pieces"] = pieces if (pieces % 1).any() else pieces.astype(np.int64)
     return pd.DataFrame(table)
