@@ -1,8 +1,10 @@
 """Tests against a real Dask scheduler and workers on loopback."""
 
+import gc
 import socket
 import sys
 import threading
+import weakref
 from pathlib import Path
 
 import pytest
@@ -169,3 +171,24 @@ def test_without_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(transient.InputError, match=r"pip install .*\[dask\]"):
         transient.predict(QUEUE, scheduler="tcp://127.0.0.1:port")
+
+
+def test_garbage_is_collected_before_a_client_starts(monkeypatch):
+    class FailedClient:
+        pass
+
+    class NewClient:
+        def __init__(self, *_, **__):
+            assert earlier() is None
+            raise OSError
+
+    monkeypatch.setattr("distributed.Client", NewClient)
+    gc.disable()
+    try:
+        failed = FailedClient()
+        failed.itself, earlier = failed, weakref.ref(failed)
+        del failed
+        with pytest.raises(transient.InputError, match="No Dask scheduler answers"):
+            transient.predict(transient.example(), replications=2, scheduler="tcp://127.0.0.1:1", progress=False)
+    finally:
+        gc.enable()

@@ -4,6 +4,7 @@ A task carries all that it needs, and workers keep only a cache. So Dask can rep
 result.
 """
 
+import gc
 import hashlib
 import importlib
 import logging
@@ -123,6 +124,7 @@ def _connect(address: object) -> Any:
 
     if not isinstance(address, str) or not address.strip():  # with no address, Dask would start a cluster of its own
         raise InputError(f"scheduler must be an address such as tcp://127.0.0.1:8786, or a Client, not {address!r}.")
+    gc.collect()  # Dask deadlocks if a client that failed to connect is collected while a new one starts
     try:
         return distributed.Client(address.strip(), timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except ValueError:
