@@ -194,7 +194,7 @@ def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
         )
     network = network_of(scenario)
     for product, route in zip(scenario.products, network.routes, strict=True):
-        has_branches = any(step.next for step in product.route)
+        has_branches = routing.has_branches(product.route)
         if has_branches and (unreached := routing.unreachable_steps(product, network.initial_wip[route])):
             steps = wording.listed([routing.step_label(product.route, position) for position in unreached])
             yield Diagnostic.warning("unreached-step", f"No job of {product.name} ever reaches {steps}.")

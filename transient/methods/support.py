@@ -70,6 +70,16 @@ _ASSEMBLY = declare(
     "Step: needs",
     "Releases: pulled",
 )
+_FAB = declare(
+    "Scenario: moves",
+    "Move: origin destination time",
+    "Station: changeovers maintenance area",
+    "Changeover: family after time least_run",
+    "Maintenance: name every first every_pieces first_pieces staggered time",
+    "Product: route_of",
+    "Step: family share batch interval interval_per_piece same_machine_as time_limit",
+    "TimeLimit: until within",
+)
 
 _REPLAYED_TRACES = {
     "traces": "replays the trace at {} from its first value in every replication, and again whenever it ends, so its "
@@ -152,7 +162,7 @@ _UNREACHED_WIP = {"unreached wip": "the initial WIP of {} at a step that no rele
 
 SUPPORT = {
     # Both engines have this row. It also stands for all that is built on them, such as comparisons and long runs.
-    "simulation": Support(_COMMON | _CREWS | _ASSEMBLY, _REPLAYED_TRACES),
+    "simulation": Support(_COMMON | _CREWS | _ASSEMBLY | _FAB, _REPLAYED_TRACES),
     "tfm": Support(
         _COMMON | _CREWS | _ASSEMBLY,
         {

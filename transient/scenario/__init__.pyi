@@ -1,5 +1,6 @@
 from .bill_of_materials import BOUGHT as BOUGHT, BillOfMaterials as BillOfMaterials
 from .capacity import FULL_LOAD as FULL_LOAD, check as check
+from .changeovers import Changeover as Changeover
 from .control import NO_CONTROL as NO_CONTROL, Control as Control, Source as Source
 from .crews import Crew as Crew
 from .definition import FORMAT_VERSION as FORMAT_VERSION
@@ -28,6 +29,8 @@ from .fingerprint import (
     visited_stations as visited_stations,
     without_plan as without_plan,
 )
+from .maintenance import Maintenance as Maintenance
+from .moves import Move as Move
 from .network import Network as Network, network_of as network_of
 from .parts import BoughtPart as BoughtPart
 from .pricing import has_costs as has_costs, has_demand as has_demand
@@ -59,7 +62,7 @@ from .repeating import (
     map_counts as map_counts,
     values_in as values_in,
 )
-from .routing import DONE as DONE, EXITS as EXITS, SCRAP as SCRAP
+from .routing import DONE as DONE, EXITS as EXITS, SCRAP as SCRAP, has_branches as has_branches
 from .schema import GivenProfile as GivenProfile, name_problems as name_problems
 from .shifts import (
     ROUND_THE_CLOCK as ROUND_THE_CLOCK,

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from transient._util.errors import InputError, suggest
 from transient._util.wording import UNIT_NAMES
 from transient.scenario.control import NO_CONTROL, Control
 from transient.scenario.crews import Crew
-from transient.scenario.fields import AnyCase, Label, Name, Positive, Text, Versioned
+from transient.scenario.fields import OPTIONAL_LIST, AnyCase, Label, Name, Positive, Text, Versioned
+from transient.scenario.moves import MAX_MOVES, Move
 from transient.scenario.parts import BoughtPart
 from transient.scenario.products import Product
+from transient.scenario.shared_routes import with_shared_routes
 from transient.scenario.stations import Station
 from transient.scenario.times import Start
 from transient.scenario.work_orders import MAX_WORK_ORDERS, WorkOrder
@@ -19,7 +21,6 @@ from transient.scenario.work_orders import MAX_WORK_ORDERS, WorkOrder
 FORMAT_VERSION = 1
 MAX_STATIONS = MAX_PRODUCTS = MAX_CREWS = 5000
 MAX_PARTS = 20_000
-_OPTIONAL = BeforeValidator(lambda given: () if given is None else given)
 _UNITS = {unit: f"{name}s" for unit, name in UNIT_NAMES.items()}
 _START = "The date of time 0, such as 2027-01-04 or 2027-01-04 06:00. Shifts keep their weekdays when it changes."
 
@@ -43,12 +44,13 @@ class Definition(Versioned):
     step: Annotated[
         Positive | None, Label("Report every ({unit}s)", "The spacing of points.", "automatic", width=1.7)
     ] = None
-    crews: Annotated[tuple[Crew, ...], Field(max_length=MAX_CREWS), _OPTIONAL] = ()
+    crews: Annotated[tuple[Crew, ...], Field(max_length=MAX_CREWS), OPTIONAL_LIST] = ()
     stations: Annotated[tuple[Station, ...], Field(max_length=MAX_STATIONS)]
-    products: Annotated[tuple[Product, ...], Field(max_length=MAX_PRODUCTS)]
-    parts: Annotated[tuple[BoughtPart, ...], Field(max_length=MAX_PARTS), _OPTIONAL] = ()
+    moves: Annotated[tuple[Move, ...], Field(max_length=MAX_MOVES), OPTIONAL_LIST] = ()
+    products: Annotated[tuple[Product, ...], Field(max_length=MAX_PRODUCTS), AfterValidator(with_shared_routes)]
+    parts: Annotated[tuple[BoughtPart, ...], Field(max_length=MAX_PARTS), OPTIONAL_LIST] = ()
     control: Annotated[Control, BeforeValidator(lambda given: {} if given is None else given)] = NO_CONTROL
-    work_orders: Annotated[tuple[WorkOrder, ...], Field(max_length=MAX_WORK_ORDERS), _OPTIONAL] = ()
+    work_orders: Annotated[tuple[WorkOrder, ...], Field(max_length=MAX_WORK_ORDERS), OPTIONAL_LIST] = ()
 
     def product(self, name: str | None = None) -> Product:
         """Returns the product with this name. The name may be left out if there is only one."""

@@ -182,6 +182,21 @@ class Distribution(Part):
                 return tuple((np.array(self.values) / (_mean_of(self.values) / mean)).tolist())
 
 
+def _zero_is_none(given: Any) -> Any:
+    return None if isinstance(given, str | Real) and str(given).strip() in ("0", "0.0") else given
+
+
+TimeOrNone = Annotated[Distribution | None, pydantic.BeforeValidator(_zero_is_none)]
+
+
+def refuse_autocorrelation(**times: Distribution | None) -> None:
+    """Fails validation if one of these fields has an autocorrelation."""
+    for name, given in times.items():
+        if given and given.autocorrelation:
+            message = "is for a step's time and for releases only. Remove it."
+            refuse(invalid("impossible-autocorrelation", message, name, "autocorrelation"))
+
+
 def scaled(given: Distribution, factor: float) -> Distribution:
     estimates = {name: getattr(given, name) * factor for name in ESTIMATES if given.dist == "triangular"}
     return given.model_copy(update={"mean": given.mean * factor} | estimates)

@@ -130,6 +130,7 @@ _CLEAN_TEXT = BeforeValidator(_normalize_accents), AfterValidator(_require_print
 Text = Annotated[str, Field(max_length=2000), *_CLEAN_TEXT]
 Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME), *_CLEAN_TEXT, AfterValidator(_require_one_line)]
 FAIL_FAST = Field(fail_fast=True)  # for long lists, in which one mistake tends to recur at every item
+OPTIONAL_LIST = BeforeValidator(lambda given: () if given is None else given)
 AnyCase = BeforeValidator(_lower_case)
 DEFERRED = ConfigDict(defer_build=True)  # for a `TypeAdapter` that most scenarios never use
 

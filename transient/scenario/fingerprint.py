@@ -107,7 +107,7 @@ def _factory_fields(scenario: Scenario, defaults: bool) -> dict[str, Any]:
             if "needs" in step:
                 needs = sorted(f"{pieces:.12g} of {items[name]}" for name, pieces in step["needs"].items())
                 step["needs"] = ", ".join(needs) or None
-        if any(step.next for step in given.route):
+        if routing.has_branches(given.route):
             for step, options in zip(product["route"], routing.branches(given.route), strict=True):
                 step["next"] = ", ".join(f"{_destination(target)} {chance:.12g}" for target, chance in options)
         products.append(product)

@@ -15,12 +15,11 @@ from transient._util.wording import DAY, SECONDS, WEEK
 from transient.scenario.crews import Crew
 from transient.scenario.definition import Definition
 from transient.scenario.fields import Problems, invalid, refuse
-from transient.scenario.products import Product
+from transient.scenario.products import MAX_STEPS, Product
 from transient.scenario.profiles import EXTRA_HORIZONS
 from transient.scenario.repeating import MachineProfile, Rate, Repeating
 from transient.scenario.stations import Station
 
-MAX_STEPS = 20_000  # of all routes together
 MAX_HORIZON = 1e12
 LONGEST_DATED = 50 * 366 * SECONDS["day"]
 # Results take memory per reported point, and cycle-time histograms make a product take more than a station.

@@ -1,7 +1,8 @@
 """A scenario's routes as flat arrays. Every method starts from these, so steps have the same numbers everywhere."""
 
 import weakref
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -10,7 +11,10 @@ import numpy as np
 from transient._util.arrays import Flags, Floats, Integers
 from transient.scenario import routing
 from transient.scenario.bill_of_materials import BillOfMaterials
+from transient.scenario.moves import MoveTable
+from transient.scenario.products import Step
 from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 
 
 class OrderTable(NamedTuple):
@@ -45,6 +49,15 @@ def _order_table(scenario: Scenario, first_steps: list[int]) -> OrderTable:
     return OrderTable._make([*typed, np.array(links, dtype=np.int64).reshape(-1, 2)])
 
 
+def _batch_limits(steps: Sequence[Step], stations: Sequence[Station], station: Integers) -> tuple[Integers, Integers]:
+    """Returns the fewest and the most jobs in a batch at each step."""
+    limits = np.array([(each.smallest_batch, each.largest_batch) for each in stations], dtype=np.int64)[station]
+    for number, step in enumerate(steps):
+        if step.batch:
+            limits[number] = step.batch.min, step.batch.max
+    return limits[:, 0], limits[:, 1]
+
+
 class Network:
     """The steps of all routes are numbered in one sequence, product by product. Their branches are numbered likewise.
 
@@ -52,7 +65,7 @@ class Network:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.stations, self.products = scenario.stations, scenario.products
+        self.stations, self.products, self.moves = scenario.stations, scenario.products, scenario.moves
         self.crews, self.crew_index = scenario.crews, {crew.name: index for index, crew in enumerate(scenario.crews)}
         self.bill = BillOfMaterials(scenario.products, scenario.parts, scenario.work_orders)
         self.steps = tuple(step for product in self.products for step in product.route)
@@ -63,11 +76,10 @@ class Network:
         self.product: Integers = np.repeat(np.arange(len(lengths), dtype=np.int64), lengths)
         self.station: Integers = np.array([self.station_index[step.station] for step in self.steps], dtype=np.int64)
         self.orders = orders = _order_table(scenario, self.first_step.tolist())
-        # The time of a job that has no work order. At a station with batches, it is the time of a full batch.
-        self.times = tuple(
-            step.time_for(self.products[product].pieces * self.stations[station].largest_batch)
-            for step, product, station in zip(self.steps, self.product.tolist(), self.station.tolist(), strict=True)
-        )
+        self.smallest_batch, self.largest_batch = _batch_limits(self.steps, self.stations, self.station)
+        self.pieces: Floats = np.array([each.pieces for each in self.products])[self.product] * self.largest_batch
+        # How long a job that has no work order keeps its machine. With batches, it is the time of a full batch.
+        self.times = tuple(map(Step.machine_time_for, self.steps, self.pieces.tolist()))
         self.mean_time: Floats = np.array([time.mean for time in self.times], dtype=float)
         of_orders = np.bincount(orders.first_step, orders.lots * orders.on_floor, len(self.steps))
         self.initial_wip: Floats = np.array([step.initial_wip for step in self.steps], dtype=float) + of_orders
@@ -156,6 +168,57 @@ class Network:
             for product, first in zip(self.products, self.first_step.tolist(), strict=False)
             for options in routing.branches(product.route)
         ]
+
+    @cached_property
+    def move_rows(self) -> list[list[int | None]]:
+        """[step][branch]: the position of the row of `moves` that gives the time to get there, or None."""
+        table, stations = MoveTable(self.moves), self.station.tolist()
+        row_for = cache(lambda origin, end: table.row_for(self.stations[origin], self.stations[end]))
+        return [
+            [row_for(origin, stations[target]) if self.moves and target >= 0 else None for target, _ in options]
+            for origin, options in zip(stations, self.branches, strict=True)
+        ]
+
+    @cached_property
+    def mean_overlap(self) -> Floats:
+        """[step]: the mean time that a job still stays there when its machine is free for the next."""
+        pairs = zip(self.steps, self.pieces.tolist(), self.mean_time.tolist(), strict=True)
+        return np.array([step.time_for(pieces).mean - time if step.overlaps else 0.0 for step, pieces, time in pairs])
+
+    @cached_property
+    def mean_move(self) -> Floats:
+        """[step]: the mean time of the move from there to the next step."""
+        if not self.moves:
+            return np.zeros(len(self.steps))
+        means = {at: move.time.mean for at, move in enumerate(self.moves) if move.time}
+        pairs = (zip(*each, strict=True) for each in zip(self.branches, self.move_rows, strict=True))
+        return np.array([sum(x.chance * means[row] for x, row in each if row is not None) for each in pairs], float)
+
+    @cached_property
+    def owner_step(self) -> Integers:
+        """[step]: the same step of the product that owns the route. Jobs at steps with one owner may share a batch."""
+        firsts = dict(zip((each.name for each in self.products), self.first_step.tolist(), strict=False))
+        shifts = np.array([firsts[each.route_of or each.name] - firsts[each.name] for each in self.products])
+        return np.asarray(np.arange(len(self.steps)) + shifts[self.product], dtype=np.int64)
+
+    @cached_property
+    def time_limits(self) -> list[tuple[int, int, float]]:
+        """The step at whose end each time limit starts, the step that must start in time, and that time."""
+        limits = ((number, step.time_limit) for number, step in enumerate(self.steps))
+        return [(at, self.step_named(limit.until, at), limit.within) for at, limit in limits if limit]
+
+    @cached_property
+    def same_machine(self) -> dict[int, int]:
+        """Maps each step that must return to the machine of an earlier step to that step."""
+        return {at: self.step_named(x.same_machine_as, at) for at, x in enumerate(self.steps) if x.same_machine_as}
+
+    def step_named(self, name: str, near: int) -> int:
+        """Returns the step that has this name, on the same route as another step."""
+        return self._named_steps[int(self.product[near]), name]
+
+    @cached_property
+    def _named_steps(self) -> dict[tuple[int, str | None], int]:
+        return {(x, step.name): at for at, (x, step) in enumerate(zip(self.product.tolist(), self.steps, strict=True))}
 
     @cached_property
     def routes(self) -> list[slice]:

@@ -110,7 +110,7 @@ def _operations(network: Network) -> tuple[Integers, Integers, Floats]:
     orders, firsts = network.orders, network.first_order_step
     order, step = network.order_steps()
     visits = (step >= orders.first_step[order]).astype(float)
-    branching = np.array([any(each.next for each in product.route) for product in network.products])
+    branching = np.array([routing.has_branches(product.route) for product in network.products])
     by_start: dict[int, Floats] = {}
     for index in np.flatnonzero(branching[orders.product]).tolist():
         if (start := int(orders.first_step[index])) not in by_start:

@@ -1,10 +1,11 @@
 """The schema of a product: its route, releases, demand and costs."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, model_validator
 
 from transient.scenario import distributions, fields
 from transient.scenario.distributions import AUTOCORRELATION_HELP, MAX_CV, MIN_CV, Distribution
@@ -21,7 +22,9 @@ from transient.scenario.fields import (
     refuse,
 )
 from transient.scenario.repeating import Rate
+from transient.scenario.stations import Batch
 
+MAX_STEPS = 20_000  # of all routes together
 ROUNDING = 1e-9  # chances that add up to within this of 1 leave nothing over
 
 _NEXT_BY = {"chance": "by chance", "dispatch": "by dispatch"}
@@ -38,6 +41,13 @@ _DUE_AFTER_HELP = "A job that has no work order falls due this long after its re
 _ATTENDED_HELP = "The first share of the processing time that needs people, from 0 to 1. The machine then runs alone."
 _PEOPLE_HELP = "How many people of the station's crew the work needs at once."
 _PULLED_HELP = "Each release of a job that needs this product releases what that job needs."
+_FAMILY_HELP = "Steps of one family need no setup between them, whatever their products."
+_SHARE_HELP = "The share of the jobs that visit this step, from 0 to 1. The others go on to the step after it."
+_INTERVAL_HELP = "The machine can take its next job this long after it starts this one, even if this one has not left."
+_PIECE_INTERVAL_HELP = "This time for each piece of the job is added to the interval."
+_SAME_MACHINE_HELP = "The name of an earlier step at this station. A job must return to the machine that did that step."
+_UNTIL_HELP = "The name of a later step, which a job should start in time. The jobs that do not are counted."
+_ROUTE_OF_HELP = "It follows that product's route, and their jobs may share a batch."
 STOCK_HELP = "Pieces in stock at time 0, for the steps that need them."
 
 Priority = Annotated[fields.Whole, Field(ge=-(10**6), le=10**6)]
@@ -70,6 +80,19 @@ def _check_attended(share: float) -> float:
     return share
 
 
+def _check_share(share: float) -> float:
+    if share > 1:
+        raise ValueError(f"is {share:g}, but it is a share of the jobs, from 0 to 1. Write 0.25 for 25%.")
+    return share
+
+
+class TimeLimit(Part):
+    """The longest time that should pass from the end of a step to the start of a later one."""
+
+    until: Annotated[Name, Label("Until step", _UNTIL_HELP, "none", width=1.4)]
+    within: Annotated[NotNegative, Label("Within ({unit}s)", width=1.3)]
+
+
 class Step(Part):
     station: Annotated[Name, Label("Station", width=2, refers_to="stations")]
     name: Annotated[Name | None, Label("Step name", placeholder="optional", width=1.2)] = None
@@ -89,6 +112,15 @@ class Step(Part):
     needs: Annotated[Mapping[Name, Positive], BeforeValidator(_as_needs), *fields.FROZEN] = fields.FrozenMapping[
         str, float
     ]({})
+    family: Annotated[Name | None, Label("Setup family", _FAMILY_HELP, "none", width=1.4)] = None
+    share: Annotated[NotNegative, AfterValidator(_check_share), Label("Share of jobs", _SHARE_HELP, width=1.2)] = 1.0
+    batch: Annotated[Batch | None, Label("Batch for this step", placeholder="The station's")] = None
+    interval: Annotated[Positive | None, Label("Interval ({unit}s)", _INTERVAL_HELP, "none", width=1.3)] = None
+    interval_per_piece: Annotated[
+        Positive | None, Label("Interval per piece", _PIECE_INTERVAL_HELP, "none", width=1.4)
+    ] = None
+    same_machine_as: Annotated[Name | None, Label("Same machine as", _SAME_MACHINE_HELP, "any", width=1.5)] = None
+    time_limit: Annotated[TimeLimit | None, Label("Time limit")] = None
 
     @model_validator(mode="before")
     @classmethod
@@ -104,15 +136,34 @@ class Step(Part):
         if self.time is None and self.time_per_piece is None:
             example = "something like 'time: 20 min' or 'time: {dist: exponential, mean: 5}'"
             refuse(invalid("missing", f"is missing. Add {example}, or give a time per piece.", "time"))
-        for name, given in (("time_per_piece", self.time_per_piece), ("setup", self.setup)):
-            if given and given.autocorrelation:
-                message = "is for a step's time and for releases only. Remove it."
-                refuse(invalid("impossible-autocorrelation", message, name, "autocorrelation"))
+        distributions.refuse_autocorrelation(time_per_piece=self.time_per_piece, setup=self.setup)
         return self
 
     @property
     def dispatches(self) -> bool:
         return self.next_by == "dispatch"
+
+    @property
+    def overlaps(self) -> bool:
+        """Whether its machine may take the next job before this one has left."""
+        return self.interval is not None or self.interval_per_piece is not None
+
+    @property
+    def has_station_rules(self) -> bool:
+        """Whether it has a family, a batch, an interval, a machine to return to or a time limit."""
+        linked = self.family or self.batch or self.same_machine_as or self.time_limit
+        return bool(linked or self.interval or self.interval_per_piece)
+
+    def interval_for(self, pieces: float) -> float:
+        """Returns how long after the start of so many pieces the machine is free at the latest. It may be infinite."""
+        return (self.interval or 0.0) + (self.interval_per_piece or 0.0) * pieces if self.overlaps else math.inf
+
+    def machine_time_for(self, pieces: float) -> Distribution:
+        """Returns how long so many pieces keep a machine: their interval, if that is below their mean time."""
+        time = self.time_for(pieces)
+        if (interval := self.interval_for(pieces)) >= time.mean:
+            return time
+        return Distribution.model_construct(dist="constant", mean=interval)
 
     def time_for(self, pieces: float) -> Distribution:
         """Returns the processing time of so many pieces. The sum of two times has only its mean and cv exact."""
@@ -212,10 +263,31 @@ class Product(Part):
     lot_size: Annotated[Positive | None, Label("Lot size", _LOT_HELP, "none", width=1.1)] = None
     due_after: Annotated[NotNegative | None, Label("Due after ({unit}s)", _DUE_AFTER_HELP, "none", width=1.4)] = None
     initial_stock: Annotated[NotNegative, Label("Initial stock", STOCK_HELP, width=1.4)] = 0.0
-    route: tuple[Step, ...]
+    route_of: Annotated[Name | None, Label("Route of", _ROUTE_OF_HELP, "Its own", width=1.6, refers_to="products")] = (
+        None
+    )
+    route: tuple[Step, ...]  # a scenario fills it in from `route_of`
     releases: Annotated[Releases, Label("")] = Releases.model_construct(rate=((0.0, 0.0),))
     demand: Annotated[Demand | None, Label("")] = None
     costs: Annotated[Costs, Label("Cost per job and {unit}")] = Costs.model_construct()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_route(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or given.get("route_of") is None:
+            return given
+        route = given.get("route") or ()
+        if not (isinstance(route, list | tuple) and all(isinstance(each, Step) for each in route)):  # not a copy
+            message = "cannot go with a route of the product's own. Remove one of the two."
+            refuse(invalid("conflicting-fields", message, "route_of"))
+        return {**given, "route": ()}
+
+    @model_serializer(mode="wrap")
+    def _without_shared_route(self, dump: Callable[[Self], Any]) -> Any:
+        dumped = dump(self)
+        if self.route_of is not None:
+            dumped.pop("route", None)
+        return dumped
 
     @property
     def pieces(self) -> float:

@@ -16,6 +16,7 @@ from transient.scenario.products import ROUNDING, Product, Step
 
 DONE, SCRAP = -1, -2  # destinations that are not steps
 EXITS = {"done": DONE, "scrap": SCRAP}
+MAX_SKIPPED = 50  # steps in a row that have a share, since each is a branch of all those before it
 MAX_VISITS = 1e9  # by one job to one step
 
 
@@ -24,23 +25,41 @@ class Branch(NamedTuple):
     chance: float
 
 
+def has_branches(route: Sequence[Step]) -> bool:
+    """Returns whether some step names where its jobs go next, or is visited by only a share of them."""
+    return any(step.next or step.share < 1 for step in route)
+
+
 def branches(route: Sequence[Step]) -> list[list[Branch]]:
     """Returns each step's possible destinations, in an order that does not depend on the order in the file."""
     places = {step.name: position for position, step in enumerate(route)} | EXITS
-    found = []
+    found, samples = [], any(step.share < 1 for step in route)
     for position, step in enumerate(route):
         chances = {places[name]: chance for name, chance in step.next.items() if chance > 0}
         if (left := 1 - sum(chances.values())) > ROUNDING:
             following = position + 1 if position + 1 < len(route) else DONE
             chances[following] = chances.get(following, 0) + left
+        chances = _past_skipped_steps(route, chances) if samples else chances
         total = sum(sorted(chances.values()))
         found.append([Branch(target, chance / total) for target, chance in sorted(chances.items())])
     return found
 
 
+def _past_skipped_steps(route: Sequence[Step], chances: dict[int, float]) -> dict[int, float]:
+    """A job that is sent to a step visits it by its share, and otherwise is sent to the step after it."""
+    found: dict[int, float] = {}
+    for target, chance in sorted(chances.items()):
+        while chance > 0:
+            share = route[target].share if target >= 0 else 1.0
+            if share:
+                found[target] = found.get(target, 0) + chance * share
+            target, chance = target + 1 if target + 1 < len(route) else DONE, chance * (1 - share)
+    return found
+
+
 def is_straight(product: Product) -> bool:
     """Returns whether every job takes every step, once and in order, and is then done."""
-    if not any(step.next for step in product.route):
+    if not has_branches(product.route):
         return True
     targets = [[branch.target for branch in each] for each in branches(product.route)]
     return targets == [*([position] for position in range(1, len(product.route))), [DONE]]
@@ -59,7 +78,7 @@ def has_rework(product: Product) -> bool:
 
 def chance_of_reaching(product: Product, position: int) -> tuple[float, bool]:
     """Returns the chance that a released job comes to a step, and whether every job that ends up done has passed it."""
-    if not any(step.next for step in product.route):
+    if not has_branches(product.route):
         return 1.0, True
     by_step = [tuple(options) for options in branches(product.route)]
     by_step[position] = (Branch(SCRAP, 1.0),)  # so that no job gets past it
@@ -84,7 +103,7 @@ _FLOWS: dict[int, Flow] = {}  # keyed on identity, because hashing a product rea
 def flow(product: Product) -> Flow:
     """Returns the flow, which is kept for as long as the product is. Do not change its arrays."""
     if id(product) not in _FLOWS:
-        if any(step.next for step in product.route):
+        if has_branches(product.route):
             _FLOWS[id(product)] = solve_flow(tuple(map(tuple, branches(product.route))))
         else:
             ones = np.ones(len(product.route))
@@ -107,7 +126,7 @@ def _traffic_matrix(by_step: Sequence[Sequence[Branch]]) -> Any:
 
 def still_to_come(product: Product, amounts: Floats) -> Floats:
     """[step]: the mean sum of an amount for each step, over the steps that a job there still takes, with that one."""
-    if not any(step.next for step in product.route):
+    if not has_branches(product.route):
         return np.cumsum(amounts[::-1], axis=0)[::-1]
     from scipy.sparse.linalg import splu
 
@@ -155,9 +174,9 @@ def step_label(route: Sequence[Step], position: int) -> str:
 
 def route_problems(route: Sequence[Step]) -> Problems:
     """Yields the problems of a route's branches, placed relative to the route."""
-    if not any(step.next or step.next_autocorrelation or step.dispatches for step in route):
+    if not any(step.next or step.share < 1 or step.next_autocorrelation or step.dispatches for step in route):
         return
-    if unknown := list(_unknown_destinations(route)):
+    if unknown := list(_unknown_destinations(route)) or list(_share_problems(route)):
         yield from unknown
         return
     by_step = branches(route)
@@ -175,6 +194,24 @@ def route_problems(route: Sequence[Step]) -> Problems:
         last = max(at for at, options in enumerate(by_step) if any(0 <= each.target <= at for each in options))
         message = f"sends a job round over {MAX_VISITS:,.0f} times. Give the way out a larger chance."
         yield invalid("endless-loop", message, last, "next")
+
+
+def _share_problems(route: Sequence[Step]) -> Problems:
+    places, in_a_row = {step.name: position for position, step in enumerate(route)}, 0
+    if route[0].share < 1:
+        message = "must be 1 at the first step, where every job is released. Put a step before it, or use two products."
+        yield invalid("impossible-share", message, 0, "share")
+    for position, step in enumerate(route):
+        in_a_row = (in_a_row + 1) * (step.share < 1)
+        if in_a_row == MAX_SKIPPED + 1:
+            message = f"lets a job skip over {MAX_SKIPPED} steps in a row. Give the jobs that do so their own product."
+            yield invalid("impossible-share", message, position, "share")
+        if step.dispatches or step.next_autocorrelation:
+            targets = [places[name] for name in step.next if name in places]
+            targets += [position + 1] * (1 - sum(step.next.values()) > ROUNDING and position + 1 < len(route))
+            how = "by dispatch" if step.dispatches else "in streaks"
+            message = f"must be 1, because {step_label(route, position)} sends jobs here {how}. Use its chances."
+            yield from (invalid("impossible-share", message, at, "share") for at in targets if route[at].share < 1)
 
 
 def _autocorrelation_problems(route: Sequence[Step], by_step: Sequence[Sequence[Branch]]) -> Problems:

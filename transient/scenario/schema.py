@@ -16,12 +16,14 @@ from transient.scenario.control import Control
 from transient.scenario.crews import crew_problems
 from transient.scenario.definition import Definition, position_of
 from transient.scenario.fields import Problems, invalid, placed_under, refuse_any, require_version
+from transient.scenario.moves import move_problems
 from transient.scenario.parts import assembly_problems
 from transient.scenario.products import NO_DEMAND
 from transient.scenario.profiles import grid
 from transient.scenario.repeating import Machines, values_in
 from transient.scenario.routing import route_problems
 from transient.scenario.shifts import EXAMPLE
+from transient.scenario.step_rules import step_problems
 from transient.scenario.validation import MAX_SHOWN, ScenarioError
 from transient.scenario.work_orders import WorkOrder, order_problems
 
@@ -50,7 +52,9 @@ class Scenario(Definition):
     crews : tuple of Crew
         The crews, each with its people and their shifts.
     stations : tuple of Station
-        The stations, with their machines, shifts, buffers, setups, breakdowns and crews.
+        The stations, with their machines, shifts, buffers, setups, breakdowns, maintenance and crews.
+    moves : tuple of Move
+        The times that jobs take to move between stations.
     products : tuple of Product
         The products, with their routes, releases, demand and costs.
     parts : tuple of BoughtPart
@@ -82,7 +86,8 @@ class Scenario(Definition):
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         refuse_any(_factory_problems(self))
-        refuse_any(placed_under(policy.control_problems(self), "control"))  # this needs a valid factory
+        refuse_any(step_problems(self.stations, self.products))  # these two need a valid factory
+        refuse_any(placed_under(policy.control_problems(self), "control"))
         return self
 
     @property
@@ -287,15 +292,16 @@ def _factory_problems(scenario: Definition) -> Problems:
     remedies: dict[str, str] = {}
     for index, product in enumerate(scenario.products):
         route = "products", index, "route"
-        yield from name_problems(product.route, "step", *route)
-        yield from placed_under(route_problems(product.route), *route)
+        if product.route_of is None:  # a shared route is checked once
+            yield from name_problems(product.route, "step", *route)
+            yield from placed_under(route_problems(product.route), *route)
         if product.demand and (followed := product.demand.follows):
             others = [each.name for at, each in enumerate(scenario.products) if at != index]
             if followed not in others:
                 remedy = suggest(followed, others) if others else "Add one, or remove this."
                 message = f"'{followed}' is no other product. {remedy}"
                 yield invalid("unknown-name", message, "products", index, "demand", "follows")
-        for position, step in enumerate(product.route):
+        for position, step in enumerate(() if product.route_of else product.route):
             if stations and step.station not in stations:
                 if step.station not in remedies and len(remedies) < MAX_SHOWN:  # each search reads every name
                     remedies[step.station] = suggest(step.station, stations)
@@ -306,4 +312,5 @@ def _factory_problems(scenario: Definition) -> Problems:
                 yield invalid("needs-machine-count", f"{cause} Add it to the step's time.", *route, position, "setup")
     yield from assembly_problems(scenario.products, scenario.parts)
     yield from placed_under(order_problems(scenario.work_orders, scenario.products), "work_orders")
+    yield from move_problems(scenario.moves, scenario.stations)
     yield from limits.size_problems(scenario)

@@ -1,16 +1,26 @@
-"""The schema of a station: its machines, downtime, batches, breakdowns, buffer, queue discipline, setups and crews."""
+"""The schema of a station: its machines and their stops, and its batches, buffer, discipline, setups and crews."""
 
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Final, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator, TypeAdapter, ValidationError, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from transient._util.errors import suggest
 from transient._util.wording import Clock
 from transient.scenario import fields
+from transient.scenario.changeovers import MAX_CHANGEOVERS, Changeover, repeated_changeovers
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import AnyCase, Count, Label, Name, NotNegative, Part, PositiveCount, invalid, refuse
+from transient.scenario.maintenance import MAX_PLANS, Maintenance
 from transient.scenario.repeating import UNLIMITED, MachineProfile, Machines, Shifts, require_lengths, values_in
 
 Discipline = Literal["fcfs", "lcfs", "random", "spt", "lpt", "edd", "critical_ratio", "least_slack", "least_setup"]
@@ -38,6 +48,7 @@ _CLOCK_HELP = "Whether a machine wears while it is idle or off shift, too."
 _MACHINES_HELP = "A count, or 'unlimited' for a pure delay. A station with shifts keeps them when its count changes."
 _BUFFER_HELP = "Waiting places. A job that finds them full stays on its last machine, and blocks it."
 _DISCIPLINE_HELP = "The order of its queue, within one priority."
+_AREA_HELP = "A name for a group of stations, so that one row can give the time to move to or from any of them."
 SHIFT_ENDS = {"finish": "finish the job", "pause": "pause the job"}
 _SHIFT_END_HELP = "A paused job stays on its machine, and goes on when that machine is next on shift."
 
@@ -150,6 +161,9 @@ class Station(Part):
         Label("At the end of a shift", _SHIFT_END_HELP, width=1.8, choices=SHIFT_ENDS),
     ] = "finish"
     crew: Annotated[StationCrews | None, BeforeValidator(_as_crews), Label("Crew")] = None
+    changeovers: Annotated[tuple[Changeover, ...], Field(max_length=MAX_CHANGEOVERS), fields.OPTIONAL_LIST] = ()
+    maintenance: Annotated[tuple[Maintenance, ...], Field(max_length=MAX_PLANS), fields.OPTIONAL_LIST] = ()
+    area: Annotated[Name | None, Label("Area", _AREA_HELP, "none", width=1.4)] = None
 
     @field_validator("buffer", mode="before")
     @classmethod
@@ -171,8 +185,12 @@ class Station(Part):
             remedy = f"Raise it to {self.largest_batch} or more, or lower the largest batch."
             message = f"is {self.buffer}, but a batch is loaded from the buffer. {remedy}"
             yield invalid("buffer-below-batch", message, "buffer")
-        if math.isinf(self.most_machines) and (self.breakdowns or self.setup):
-            what = "breakdowns" if self.breakdowns else "setups"
+        yield from fields.placed_under(repeated_changeovers(self.changeovers), "changeovers")
+        if self.buffer is not None and self.has_least_runs:
+            message = "could fill with jobs that a machine may not take during a least run. Remove one of the two."
+            yield invalid("conflicting-fields", message, "buffer")
+        if math.isinf(self.most_machines) and (self.breakdowns or self.setup or self.changeovers or self.maintenance):
+            what = "breakdowns" if self.breakdowns else "maintenance" if self.maintenance else "setups"
             cause = f"cannot be {UNLIMITED} with {what}: a pure delay has no machines of its own."
             yield invalid("needs-machine-count", f"{cause} Give a count, or remove the {what}.", "machines")
         for index, (_, _, out) in enumerate(self.downtime if math.isinf(self.most_machines) else ()):
@@ -204,6 +222,10 @@ class Station(Part):
     @property
     def fails_only_at_work(self) -> bool:
         return self.breakdowns is not None and self.breakdowns.clock == "busy"
+
+    @property
+    def has_least_runs(self) -> bool:
+        return any(row.least_run > 1 for row in self.changeovers)
 
     @property
     def pauses(self) -> bool:

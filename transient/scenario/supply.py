@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transient._util.arrays import Flags, Floats, Integers, true_runs
-from transient.scenario import timetable
+from transient.scenario import routing, timetable
 from transient.scenario.bill_of_materials import BOUGHT
 from transient.scenario.network import Network, network_of
 from transient.scenario.order_work import order_work, visits_from
@@ -231,7 +231,7 @@ def _planned(scenario: Scenario) -> Iterator[tuple[float, float, int, float]]:
 def _chances_from(network: Network, first: int) -> Floats:
     """[step of its route]: the chance that a job which starts at this step comes there. Rework makes it too high."""
     product = int(network.product[first])
-    if any(step.next for step in network.products[product].route):
+    if routing.has_branches(network.products[product].route):
         return np.minimum(visits_from(network, first), 1)
     return (np.arange(*network.first_step[product : product + 2]) >= first).astype(float)
 

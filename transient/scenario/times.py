@@ -33,14 +33,18 @@ _STATION = {
     "downtime": _SPANS,
     "setup": _DISTRIBUTION,
     "breakdowns": {"uptime": _DISTRIBUTION, "repair": _DISTRIBUTION},
+    "changeovers": [{"time": _DISTRIBUTION}],
+    "maintenance": [{"every": _LENGTH, "first": _MOMENT, "time": _DISTRIBUTION}],
 }
-_STEP = dict.fromkeys(("time", "time_per_piece", "setup"), _DISTRIBUTION)
+_STEP: dict[str, Any] = dict.fromkeys(("time", "time_per_piece", "setup"), _DISTRIBUTION)
+_STEP |= {"interval": _LENGTH, "interval_per_piece": _LENGTH, "time_limit": {"within": _LENGTH}}
 _PRODUCT = {"route": [_STEP], "releases": _SCHEDULE, "demand": _SCHEDULE, "due_after": _LENGTH}
 _SCENARIO = {
     "horizon": _LENGTH,
     "step": _LENGTH,
     "crews": [{"people": _PROFILE, "downtime": _SPANS}],
     "stations": [_STATION],
+    "moves": [{"time": _DISTRIBUTION}],
     "products": [_PRODUCT],
     "parts": [{"receipts": _POINTS}],
     "work_orders": [{"release": _RELEASE, "due": _DUE}],

@@ -16,8 +16,7 @@ from transient.io.shop.work_centres import WorkCentres
 from transient.io.tables.sheet import fold, make_unique, quoted
 from transient.scenario.definition import MAX_PRODUCTS
 from transient.scenario.distributions import scaled
-from transient.scenario.limits import MAX_STEPS
-from transient.scenario.products import Product, Step
+from transient.scenario.products import MAX_STEPS, Product, Step
 
 # A product that an import made for some orders of another product. The last two kinds are made afresh each time.
 _VARIANT = re.compile(r"(.+?) \((?:route .+|(?P<temporary>[0-9.,]+ pieces|rest of .+))\)")

@@ -22,10 +22,11 @@ from transient.scenario.stations import Station
 from transient.scenario.work_orders import WorkOrder
 
 # A machine's phase with its current jobs. It is HOLDING when they are finished and cannot move on.
-EMPTY, SETTING_UP, PROCESSING, HOLDING = range(4)
+EMPTY, SETTING_UP, PROCESSING, HOLDING, MAINTAINING = range(5)
 # The activities among which a machine's time is split.
-WORKING, SETUP, BLOCKED, DOWN, IDLE, OVERTIME, OVERTIME_SETUP, OFF_SHIFT = range(ACTIVITIES_WITHOUT_CREWS := 8)
-WAITING_FOR_CREW, WAITING_FOR_REPAIR = range(ACTIVITIES_WITHOUT_CREWS, ACTIVITIES := 10)  # in place of IDLE and DOWN
+WORKING, SETUP, BLOCKED, DOWN, IDLE, OVERTIME, OVERTIME_SETUP, OFF_SHIFT = range(COMMON_ACTIVITIES := 8)
+# Only some factories have these. They stand in place of IDLE, DOWN and DOWN.
+WAITING_FOR_CREW, WAITING_FOR_REPAIR, MAINTENANCE = range(COMMON_ACTIVITIES, ACTIVITIES := 11)
 # The phase of an exact demand. With 1, the last job before the rate falls to 0 would never be due.
 EXACT_PHASE = 1 - 1e-9
 RETURN = 2**32  # a job that goes back in its route adds this to its stream, and so gets new times
@@ -46,7 +47,7 @@ def activity(phase: int, up: bool, on_shift: bool, pauses: bool) -> int:
         return OFF_SHIFT
     if not up:
         return DOWN
-    return IDLE if phase == EMPTY else BLOCKED
+    return IDLE if phase == EMPTY else BLOCKED if phase == HOLDING else MAINTENANCE
 
 
 def refuse_unknown(what: str, name: str) -> NoReturn:

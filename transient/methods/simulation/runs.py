@@ -117,6 +117,7 @@ class Runs(NamedTuple):
     stranded: Floats  # [need]: the followed jobs that still lacked it at the end, summed over the replications
     crew_worked: Floats  # [replication, crew, point]: people times time spent busy on shift, since time 0
     crew_time: Floats  # [point, crew, 2]: the same on shift and off shift, summed over the replications
+    time_limits: Floats  # [replication, limit, 2]: the jobs that it judged by the horizon, and those that broke it
     scrapped: Floats  # [product, cohort]: by the end of the run, summed over the replications
     finished: Floats  # [replication, product, cohort]: jobs done by the end of the run
     cycle_time: Floats  # [replication, product, cohort]: their cycle times, summed
@@ -147,7 +148,8 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
     shapes = [(replications, each, points) for each in rows] + [(replications, products, cohorts)] * 2
     station_wip, worked, released, output, scrap, backlog, demanded, *others = _zeros(shapes)
     taken, parts, crew_worked, finished, cycle_time = others
-    activities = rules.ACTIVITIES if scenario.crews else rules.ACTIVITIES_WITHOUT_CREWS
+    has_maintenance = any(station.maintenance for station in scenario.stations)
+    activities = rules.ACTIVITIES if scenario.crews or has_maintenance else rules.COMMON_ACTIVITIES
     return Runs(
         initial_wip=np.tile(network.product_wip, (replications, 1)),
         station_wip=station_wip,
@@ -163,6 +165,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
         stranded=np.zeros(network.first_need[-1]),
         crew_worked=crew_worked,
         crew_time=np.zeros((points, len(scenario.crews), 2)),
+        time_limits=np.zeros((replications, len(network.time_limits), 2)),
         scrapped=np.zeros((products, cohorts)),
         finished=finished,
         cycle_time=cycle_time,
