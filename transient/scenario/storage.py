@@ -123,16 +123,20 @@ def yaml_document(scenario: Scenario) -> dict[str, Any]:
     """Returns the document for `dump`, which then writes each step and each short profile on one line."""
     document = scenario.to_dict()
     for product in document["products"]:
-        product["route"] = [_InlineFields(step) for step in product["route"]]
+        _inline_rows(product, "route")
         if product.get("releases") == {"rate": [[0, 0]], "pulled": True}:
             del product["releases"]["rate"]
         _inline_short_lists(product.get("releases", {}))
         _inline_short_lists(product.get("demand", {}))
     for part in (*document.get("crews", ()), *document["stations"], *document.get("parts", ())):
         _inline_short_lists(part)
-    if scenario.work_orders:
-        document["work_orders"] = [_InlineFields(order) for order in document["work_orders"]]
+        _inline_rows(part, "changeovers", "maintenance")
+    _inline_rows(document, "moves", "work_orders")
     return document
+
+
+def _inline_rows(part: dict[str, Any], *fields: str) -> None:
+    part |= {field: [_InlineFields(row) for row in part[field]] for field in fields if field in part}
 
 
 def _inline_short_lists(part: dict[str, Any]) -> None:
