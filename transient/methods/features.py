@@ -175,9 +175,25 @@ def _shared_items(scenario: Scenario) -> list[str]:
 
 
 def stations_with_setups(scenario: Scenario) -> list[str]:
-    """The stations that have setups, and several products to change between."""
+    """The stations that have setups, and several products to change between. Steps with a family do not count."""
     products = Counter(name for product in scenario.products for name in {step.station for step in product.route})
-    return [station.name for station in scenario.stations if station.setup and products[station.name] > 1]
+    return _by_steps(lambda station, step: station.setup and not step.family and products[station.name] > 1)(scenario)
+
+
+def _stations_after_moves(scenario: Scenario) -> list[str]:
+    """The stations that some jobs take time to move to."""
+    if not scenario.moves:
+        return []
+    network = network_of(scenario)
+    ways = (way for each in zip(network.branches, network.move_rows, strict=True) for way in zip(*each, strict=True))
+    ends = {int(network.station[branch.target]) for branch, row in ways if row is not None}
+    return [scenario.stations[at].name for at in sorted(ends)]
+
+
+def _stations_with_shared_batches(scenario: Scenario) -> list[str]:
+    """The stations at which the jobs of products that share a route may be in one batch."""
+    shared = {step.station for each in scenario.products if each.route_of for step in each.route}
+    return [each.name for each in scenario.stations if each.name in shared and each.largest_batch > 1]
 
 
 FEATURES: dict[str, Finder] = {
@@ -216,7 +232,7 @@ FEATURES: dict[str, Finder] = {
     "after": _work_orders(lambda order: order.after),
     "summed times": _by_steps(lambda _, step: step.time and step.time_per_piece and step.time_for(1).scv),
     "batches by piece": _by_steps(lambda station, step: step.time_per_piece and station.largest_batch > 1),
-    "step setups": _by_steps(lambda _, step: step.setup),
+    "step setups": _by_steps(lambda _, step: step.setup and not step.family),
     "due-date disciplines": _stations(lambda station: station.uses_due_dates),
     "ranked due dates": _ranking_stations,
     "unranked disciplines": _unranked_disciplines,
@@ -229,6 +245,16 @@ FEATURES: dict[str, Finder] = {
     "crew shifts": _stations_with_crew_shifts,
     "late pulls": _pulled_late,
     "shared parts": _shared_items,
+    "changeovers": _by_steps(lambda at, step: step.family and (at.changeovers or at.setup or step.setup)),
+    "least runs": _stations(lambda station: station.has_least_runs),
+    "maintenance": _stations(lambda station: station.maintenance),
+    "calendar maintenance": _stations(lambda station: any(not each.by_pieces for each in station.maintenance)),
+    "moves": _stations_after_moves,
+    "intervals": _by_steps(lambda _, step: step.overlaps),
+    "same machine": _by_steps(lambda station, step: step.same_machine_as and station.most_machines > 1),
+    "time limits": _products(lambda product: any(step.time_limit for step in product.route)),
+    "step batches": _by_steps(lambda station, step: step.batch and step.batch != (station.batch or step.batch)),
+    "shared batches": _stations_with_shared_batches,
 }
 
 
