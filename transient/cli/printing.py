@@ -17,6 +17,7 @@ from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.report.text.model import model_facts
 from transient.report.text.orders import order_rows
 from transient.report.text.people_and_parts import components_note, crew_table, parts_table, split_table
+from transient.report.text.time_limits import limits_table
 from transient.report.text.weekly import week_table
 from transient.results import measures
 from transient.results.best_plan import BestPlan
@@ -89,6 +90,13 @@ def print_forecast(forecast: Forecast) -> None:
     if rows:
         titles = [each.replace(" ", "\n") if " for " in each else each for each in headings[1:]]
         print_table(["Busiest stations", *titles], rows[:_MAX_STATIONS])
+
+    headings, rows = limits_table(forecast)
+    if rows:  # without the station, each limit can stay on one line
+        headings, *rows = ([*row[:3], *row[4:]] for row in [[each.replace(" ", "\n") for each in headings], *rows])
+        print_table(headings, rows[:_MAX_STATIONS], text_columns=(0, 1, 2))
+    if (more := len(rows) - _MAX_STATIONS) > 0:
+        print_lines(f"... and {counted(more, 'more time limit')}. --out FILE.xlsx writes them all.")
 
     for noun, (headings, rows) in {"crew": crew_table(forecast), "part": parts_table(forecast)}.items():
         if rows:

@@ -20,6 +20,7 @@ from transient.report.text import comparison as comparison_text, orders as order
 from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines, forecast_sentence
+from transient.report.text.time_limits import LIMITS_NOTE, limits_sentence, limits_table
 from transient.report.text.weekly import week_table
 from transient.results.comparison import Comparison
 from transient.results.forecast import Forecast
@@ -61,6 +62,7 @@ def forecast_report(forecast: Forecast) -> str:
         has_crews=bool(scenario.crews),
         plan=provenance.whole_plan(scenario),
         split=people_and_parts.split_table(forecast),
+        limits=(limits_sentence(forecast), limits_table(forecast), LIMITS_NOTE),
         crews=people_and_parts.crew_table(forecast),
         parts=people_and_parts.parts_table(forecast),
         parts_note=people_and_parts.PARTS_NOTE,

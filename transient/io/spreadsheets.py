@@ -22,6 +22,7 @@ from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.report.text.orders import orders_accuracy, orders_sentence
 from transient.report.text.people_and_parts import components_note
+from transient.report.text.time_limits import limits_table
 from transient.report.text.weekly import week_headings, week_note
 from transient.results.comparison import Comparison
 from transient.results.forecast import METRICS, Forecast, Key
@@ -77,6 +78,7 @@ _ORDER_COLUMNS = {
 _KEY_NOTES = {
     "crew_utilization": ". The station column has the crew",
     "parts": ". The product column has the part",
+    "share_maintenance": ". It is a part of down",
     "share_waiting_for_crew": ". It is a part of idle and down",
     "share_waiting_for_repair": ". It is the part of that which is down",
 }
@@ -119,6 +121,7 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
         _key_sheet(table["metric"].unique(), scenario),
         *_week_sheets({each.method: each for each in forecasts}, "Method"),
         *_crew_and_part_sheets(first),
+        *_limit_sheets({first.method: first}, "Method"),
         *map(_orders_sheet, order_tables),
         *(_order_key_sheet(each, scenario) for each in order_tables),
     )
@@ -148,6 +151,7 @@ def comparison_workbook(comparison: Comparison) -> bytes:
         *_plan_sheets(scenarios, with_units=True),
         _scenario_sheet(scenarios.values()),
         *_week_sheets(comparison.forecasts, "Scenario"),
+        *_limit_sheets(comparison.forecasts, "Scenario"),
         *_compared_orders(comparison),
     )
 
@@ -259,6 +263,15 @@ def _crew_and_part_sheets(forecast: Forecast) -> Iterator[_Sheet]:
         if curves:
             headings, columns = zip(*_time_columns(forecast).items(), *curves.items(), strict=True)
             yield _Sheet(title, [headings, *zip(*columns, strict=True)], (18,))
+
+
+def _limit_sheets(forecasts: Mapping[str, Forecast], kind: str) -> list[_Sheet]:
+    tables = {name: each.time_limits() for name, each in forecasts.items() if each.limit_forecast}
+    if not tables:
+        return []
+    headings = [kind, *limits_table(forecasts[next(iter(tables))])[0][:-2], "Broke it (0 to 1)", *_ENDS]
+    rows = [(name, *row) for name, table in tables.items() for row in table.itertuples(index=False)]
+    return [_Sheet("Time limits", [headings, *rows], (18,))]
 
 
 def _week_facts(forecast: Forecast) -> list[_Row]:

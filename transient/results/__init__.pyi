@@ -11,6 +11,7 @@ from .measures import (
     DEMAND_MET as DEMAND_MET,
     LATE_ORDERS as LATE_ORDERS,
     MEASURES as MEASURES,
+    TIME_LIMITS as TIME_LIMITS,
     mean_cycle_time as mean_cycle_time,
     orders_due as orders_due,
     time_split as time_split,
@@ -26,3 +27,4 @@ from .people_and_parts import (
 )
 from .shop_import import FINISHED_HEADINGS as FINISHED_HEADINGS
 from .steady_state import HIGHEST_SERVICE_LEVEL as HIGHEST_SERVICE_LEVEL, LOWEST_SERVICE_LEVEL as LOWEST_SERVICE_LEVEL
+from .time_limits import has_time_limits as has_time_limits

@@ -10,6 +10,7 @@ from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest
 from transient.results.orders import OrderForecast, require_work_orders
+from transient.results.time_limits import TimeLimitForecast, has_time_limits
 from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at
 
@@ -44,6 +45,7 @@ METRICS = {
     "time_in_system": ("WIP over output rate", "{}s"),
     "utilization": ("Utilization", "0 to 1"),
     **{metric: (f"Share of time: {name.lower()}", "0 to 1") for metric, name in TIME_SPLIT.items()},
+    "share_maintenance": ("Share of time: maintenance", "0 to 1"),
     "share_waiting_for_crew": ("Share of time: waiting for people", "0 to 1"),
     "share_waiting_for_repair": ("Share of time: down and waiting for people", "0 to 1"),
     "crew_utilization": ("Crew utilization", "0 to 1"),
@@ -147,6 +149,7 @@ class Forecast:
     warm_up: float | None = None
     validation_error: float | None = None
     order_forecast: OrderForecast | None = None  # if it simulates, and the scenario has work orders
+    limit_forecast: TimeLimitForecast | None = None  # if it simulates, and the scenario has time limits
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -228,16 +231,35 @@ class Forecast:
             raise InputError(f"{self.method} does not follow single orders. Use simulation.")
         return self.order_forecast
 
+    def time_limits(self) -> "pd.DataFrame":
+        """Give the share of the jobs that break each limit on the time between two steps.
+
+        Only a simulation has them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each limit, in the order of the scenario: its product, from_step and to_step, the station of the
+            later step, the time `within` which that step should start, the jobs judged in one replication, and
+            share_broken with the low and high ends of its 95% interval.
+        """
+        if not has_time_limits(self.scenario):
+            raise InputError("The scenario has no time limits. Give a step one.")
+        if self.limit_forecast is None:
+            raise InputError(f"{self.method} does not count the jobs that break a time limit. Use simulation.")
+        return self.limit_forecast.to_frame()
+
     def summary(self) -> str:
-        """Say which stations are overloaded, and what happens to WIP.
+        """Say which stations are overloaded, what happens to WIP, and how often any time limits are broken.
 
         Returns
         -------
         str
         """
         from transient.report.text.forecast import forecast_sentence
+        from transient.report.text.time_limits import limits_sentence
 
-        return forecast_sentence(self)
+        return " ".join(filter(None, [forecast_sentence(self), limits_sentence(self)]))
 
     def plot(self, product: str = "", part: str = "") -> "go.Figure":
         """Draw WIP, output, cycle time, the WIP at each station, and any crews' utilization and parts' stock.
@@ -260,7 +282,7 @@ class Forecast:
     def plot_time_split(self, station: str = "") -> "go.Figure":
         """Draw the shares of machine time that are working, setup, blocked, down, idle and off shift.
 
-        Only a simulation has them. With crews, the waits for people are drawn apart from the rest of down and idle.
+        Only a simulation has them. Maintenance and the waits for people are drawn apart from the rest of down and idle.
 
         Parameters
         ----------

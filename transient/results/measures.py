@@ -14,7 +14,7 @@ from transient.scenario import routing
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
 
-DEMAND_MET, LATE_ORDERS = "Demand met", "Late orders"
+DEMAND_MET, LATE_ORDERS, TIME_LIMITS = "Demand met", "Late orders", "Time limits"
 # The share of the jobs whose cycle time must be known: to compare the mean, and to give it without a warning.
 MIN_KNOWN_SHARE, NEARLY_ALL = 0.9, 0.999
 FOR_REPAIR, FOR_WORK = "waiting_for_repair", "waiting_for_work"  # the parts of a time split that wait for people
@@ -73,11 +73,13 @@ def station_wip(forecast: Forecast) -> dict[str, Floats]:
 
 
 def split_titles(scenario: Scenario) -> dict[str, str]:
-    """Returns the parts of the time split, with their titles. Only a factory with crews has waits for people."""
+    """Returns the parts of the time split, with their titles. It has maintenance and waits only if they can occur."""
     crews = [station.crew for station in scenario.stations if station.crew]
     titles = {}
     for metric, title in TIME_SPLIT.items():
         titles[metric] = title
+        if metric == "share_down" and any(station.maintenance for station in scenario.stations):
+            titles["share_maintenance"] = "Maintenance"
         if metric == "share_down" and any(each.repair for each in crews):
             titles[FOR_REPAIR] = "Waiting for repair"
         if metric == "share_down" and any(each.work or each.setup for each in crews):
@@ -86,12 +88,17 @@ def split_titles(scenario: Scenario) -> dict[str, str]:
 
 
 def split_curves(forecast: Forecast, station: str) -> dict[str, Floats]:
-    """Returns the shares of a station's time. The waits for people are taken out of down and idle, so they add to 1."""
+    """Returns the shares of a station's time. Maintenance and waits come out of down and idle, so they add to 1."""
     shares = {metric: forecast.curve(metric, station=station).value for metric in TIME_SPLIT}
-    waits = (forecast.curves.get(Key(f"share_waiting_for_{each}", "", station)) for each in ("crew", "repair"))
-    waiting, for_repair = (0 * shares["share_idle"] if each is None else each.value for each in waits)
-    for part, whole, wait in ((FOR_REPAIR, "share_down", for_repair), (FOR_WORK, "share_idle", waiting - for_repair)):
-        shares[part], shares[whole] = np.maximum(wait, 0), np.maximum(shares[whole] - wait, 0)
+    keys = (Key(f"share_{each}", "", station) for each in ("maintenance", "waiting_for_crew", "waiting_for_repair"))
+    found = map(forecast.curves.get, keys)
+    maintenance, waiting, for_repair = (0 * shares["share_idle"] if each is None else each.value for each in found)
+    for part, whole, share in (
+        ("share_maintenance", "share_down", maintenance),
+        (FOR_REPAIR, "share_down", for_repair),
+        (FOR_WORK, "share_idle", waiting - for_repair),
+    ):
+        shares[part], shares[whole] = np.maximum(share, 0), np.maximum(shares[whole] - share, 0)
     return shares
 
 

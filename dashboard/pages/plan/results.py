@@ -33,22 +33,37 @@ from transient.methods import (
 from transient.methods.tfm import FitOptions
 from transient.report.charts import MAX_PART_PANELS, MAX_SPLIT_BARS, forecast_figure, split_figure, split_over_time
 from transient.report.text import (
+    LIMITS_NOTE,
     PARTS_NOTE,
     Headline,
     components_note,
     forecast_accuracy,
     forecast_headlines,
     forecast_sentence,
+    limits_sentence,
+    limits_table,
     peak_wip,
     policy_sentences,
     week_table,
 )
-from transient.results import DEMAND_MET, LATE_ORDERS, Key, main_product, orders_due, part_stocks, parts_of, time_split
+from transient.results import (
+    DEMAND_MET,
+    LATE_ORDERS,
+    TIME_LIMITS,
+    Key,
+    has_time_limits,
+    main_product,
+    orders_due,
+    part_stocks,
+    parts_of,
+    time_split,
+)
 from transient.scenario import factory_fingerprint, has_costs
 
 COLUMNS = (3.4, 1)
 _FIRST_CURVES_WAIT = 1.0  # seconds that a page with no preview waits for curves, so that its charts stay in place
 _HIDDEN_ERROR = 1.0  # above this error the preview is not drawn, since it would flatten the simulation's curve
+_MAX_LIMITS = 10  # rows in the table of time limits
 _COMPILING = "The fast simulation is being compiled. This happens once for each kind of factory."
 
 _FALLBACK = "onbtm"  # compiles in a second, is quick at any size, and refuses only crews and assembly
@@ -144,6 +159,7 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         markup.aside(f"Drag across a chart to zoom in. Shading marks the periods that are overloaded.{note}")
         _show_weeks(forecast, product)
         _show_time_split(status.forecast)
+        _show_time_limits(forecast, product)
 
 
 def _await_curves(status: SimulationStatus, reason: str) -> None:
@@ -211,6 +227,20 @@ def _show_time_split(simulated: Forecast | None) -> None:
         markup.aside("A machine waits for people when it has a job to start, or a fault, and its crew has nobody free.")
 
 
+def _show_time_limits(forecast: Forecast, product: str) -> None:
+    if not has_time_limits(forecast.scenario, product):
+        return
+    markup.heading("Time limits between steps")
+    headings, rows = limits_table(forecast, product)
+    if not rows:
+        markup.aside("Only a simulation shows this.")
+        return
+    markup.paragraph(limits_sentence(forecast, product), "plan-result")
+    st.html(markup.table(headings, rows[:_MAX_LIMITS], "numbers plan-result"))
+    more = f"These are the worst {_MAX_LIMITS} of {len(rows):,}. The report and the workbook have them all. "
+    markup.aside(more * (len(rows) > _MAX_LIMITS) + LIMITS_NOTE)
+
+
 def _status_bar(status: SimulationStatus, forecast: Forecast) -> str:
     preview = f"Preview by {forecast.method}"
     if status.failure:
@@ -237,6 +267,7 @@ def _key_figures(forecast: Forecast, product: str) -> str:
         waiting = [LATE_ORDERS] * bool(orders_due(scenario, product))
         waiting += ["Expected cost"] * has_costs(scenario) + [DEMAND_MET, "On time"] * demanded
         figures = [*(Headline(label, "…", "comes with the simulation") for label in waiting), *figures]
+        figures += [Headline(TIME_LIMITS, "…", "comes with the simulation")] * has_time_limits(scenario, product)
     for figure in figures:
         number, _, unit = figure.value.partition(" ")
         cards.append((figure.label, f"<div>{tag('b', number)} {escape(unit)}</div>", figure.detail))

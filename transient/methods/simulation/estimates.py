@@ -5,10 +5,12 @@ from scipy.special import stdtrit
 
 from transient._util.arrays import Floats
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE
+from transient.methods.simulation.limit_tally import wilson_interval
 from transient.methods.simulation.rules import (
     BLOCKED,
     DOWN,
     IDLE,
+    MAINTENANCE,
     OVERTIME,
     OVERTIME_SETUP,
     SETUP,
@@ -173,13 +175,17 @@ def _time_split(scenario: Scenario, tally: Tally, available: Floats) -> dict[Key
 
     working, setup = spent(WORKING) + spent(OVERTIME), spent(SETUP) + spent(OVERTIME_SETUP)
     blocked, down, idle = map(spent, (BLOCKED, DOWN, IDLE))
-    waits: dict[str, Floats] = {}
+    parts: dict[str, Floats] = {}  # of down and idle
     if scenario.crews:
         for_work, for_repair = spent(WAITING_FOR_CREW), spent(WAITING_FOR_REPAIR)
         down, idle = down + for_repair, idle + for_work
-        waits = {"share_waiting_for_crew": for_work + for_repair, "share_waiting_for_repair": for_repair}
+        parts = {"share_waiting_for_crew": for_work + for_repair, "share_waiting_for_repair": for_repair}
+    having = dict.fromkeys(parts, "crew") | {"share_maintenance": "maintenance"}  # the field that a station needs
+    if any(station.maintenance for station in scenario.stations):
+        parts["share_maintenance"] = spent(MAINTENANCE)
+        down = down + parts["share_maintenance"]
     off_shift = 1 - (working + setup + blocked + down + idle)
-    shares = dict(zip(TIME_SPLIT, (working, setup, blocked, down, idle, off_shift), strict=True)) | waits
+    shares = dict(zip(TIME_SPLIT, (working, setup, blocked, down, idle, off_shift), strict=True)) | parts
     for rows in shares.values():
         rows[:] = np.clip(np.round(rows, 9), 0, 1) + 0.0
     no_interval = np.full(available.shape[1], np.nan)
@@ -187,7 +193,7 @@ def _time_split(scenario: Scenario, tally: Tally, available: Floats) -> dict[Key
         Key(metric, station=station.name): Curve(rows[index], no_interval, no_interval)
         for metric, rows in shares.items()
         for index, station in enumerate(scenario.stations)
-        if np.isfinite(available[index, -1]) and (station.crew or metric not in waits)
+        if np.isfinite(available[index, -1]) and (metric not in having or getattr(station, having[metric]))
     }
 
 
@@ -229,10 +235,7 @@ def _interval(mean: Floats, half_width: Floats | float) -> Curve:
 
 def _probability(hits: Floats, count: int) -> Curve:
     """Estimates a probability with Wilson's interval, which has a width even if all replications agree."""
-    share, spread = hits / count, _NORMAL_975**2 / count
-    middle, half = share + spread / 2, np.sqrt(spread * share * (1 - share) + spread**2 / 4)
-    low, high = (middle - half) / (1 + spread), (middle + half) / (1 + spread)
-    return Curve(share, np.minimum(low, share), np.clip(high, share, 1))
+    return Curve(hits / count, *wilson_interval(hits / count, _NORMAL_975**2 / count))
 
 
 def _row(rows: Curve, index: int) -> Curve:

@@ -80,6 +80,7 @@ def build_forecast(engine_type: type[Engine], scenario: Scenario, tally: Tally, 
         seed=options.chosen_seed,
         precision=estimates.precision(tally) if tally.replications > 1 else None,
         order_forecast=orders,
+        limit_forecast=tally.limits.forecast(scenario, tally.replications) if tally.limits else None,
     )
 
 

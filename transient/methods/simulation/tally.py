@@ -18,6 +18,7 @@ from transient._util.jit import kernel, outlined
 from transient.methods import plan_warnings
 from transient.methods.simulation import deadlock
 from transient.methods.simulation.histograms import WipCounts
+from transient.methods.simulation.limit_tally import LimitTally
 from transient.methods.simulation.order_runs import OrderTally
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY, Runs, net_output, product_wip
 from transient.scenario import policy, timetable
@@ -210,6 +211,7 @@ class Tally:
         self.deadlocks = [deadlock.first_deadlock(runs, kind) for kind in (PERMANENT, TEMPORARY)]
         self.lateness_check = LatenessCheck(scenario, runs) if has_demand(scenario) else None
         self.orders = OrderTally(scenario, runs.orders) if scenario.work_orders else None
+        self.limits = LimitTally(scenario, runs.time_limits) if runs.time_limits.size else None
         self.standstills = 0
         if scenario.control.in_force:  # a factory that has met its demand is meant to stop
             behind = observed["late"].values[:, 0, -1] > 0 if policy.watches_demand(scenario) else True
@@ -229,6 +231,8 @@ class Tally:
             self.lateness_check.merge(other.lateness_check)
         if self.orders and other.orders:
             self.orders.merge(other.orders)
+        if self.limits and other.limits:
+            self.limits.merge(other.limits)
         self.spent += other.spent
         self.scrapped += other.scrapped
         self.crew_time += other.crew_time

@@ -8,6 +8,7 @@ from transient.report.charts import style
 from transient.report.charts.panels import Panel, stack
 from transient.report.charts.style import (
     BLUE,
+    BROWN,
     GREEN,
     GREY,
     ORANGE,
@@ -31,6 +32,7 @@ _LOOKS = {
     "share_setup": (colour(PURPLE), "."),
     "share_blocked": (colour(ORANGE), "x"),
     "share_down": (colour(RED), "/"),
+    "share_maintenance": (colour(BROWN), "+"),
     FOR_REPAIR: (colour(PINK, 0.75), "-"),
     FOR_WORK: (colour(GREEN), "|"),
     "share_idle": (colour(GREY, 0.25), ""),

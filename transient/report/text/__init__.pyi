@@ -67,4 +67,5 @@ from .steady_state import (
     station_table as station_table,
     steady_summary as steady_summary,
 )
+from .time_limits import LIMITS_NOTE as LIMITS_NOTE, limits_sentence as limits_sentence, limits_table as limits_table
 from .weekly import week_table as week_table

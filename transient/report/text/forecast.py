@@ -8,9 +8,11 @@ import numpy as np
 from transient._util import wording
 from transient.report.text.capacity import load_clause, run_out_sentence
 from transient.report.text.orders import late_count_text, lateness_sentence
+from transient.report.text.time_limits import interval_text, share_text
 from transient.results import measures
 from transient.results.forecast import Forecast, Key
 from transient.results.people_and_parts import components
+from transient.results.time_limits import has_time_limits
 from transient.results.weekly import end_output
 from transient.results.wip_trend import LARGE_CHANGE, WipCurve
 from transient.scenario.capacity import Capacity, check
@@ -40,6 +42,7 @@ def forecast_headlines(forecast: Forecast, product: str = "") -> list[Headline]:
         Headline("Average WIP", _jobs(float(measures.time_average(forecast, wip))), f"{_count(wip[-1])} at the end"),
         Headline("Output", _jobs(output[-1]), made),
         _cycle_time(forecast, product),
+        *_broken_limits(forecast, product),
     ]
 
 
@@ -64,6 +67,16 @@ def _late_orders(forecast: Forecast, product: str) -> Iterator[Headline]:
     judged = int(np.isfinite(orders.on_time[chosen]).sum())
     value = f"{late_count_text(orders.on_time[chosen])} of {judged:,}" if judged else "unknown"
     yield Headline(measures.LATE_ORDERS, value, detail)
+
+
+def _broken_limits(forecast: Forecast, product: str) -> Iterator[Headline]:
+    if forecast.limit_forecast and has_time_limits(forecast.scenario, product):
+        judged, share, low, high = forecast.limit_forecast.total(product)
+        if not judged:
+            yield Headline(measures.TIME_LIMITS, "unknown", "no job reaches the end of one")
+        else:
+            detail = f"95% interval {interval_text(low, high)}" if np.isfinite(low) else "in one replication"
+            yield Headline(measures.TIME_LIMITS, f"{share_text(share)} broken", detail)
 
 
 def _cost_and_service(forecast: Forecast, product: str) -> Iterator[Headline]:

@@ -1,0 +1,55 @@
+"""The limits on the time between two steps, in words and in a table."""
+
+import math
+
+from transient._util import wording
+from transient.results.forecast import Forecast
+
+LIMITS_NOTE = (
+    "A limit runs from the end of one step to the start of a later one. A job is judged when it starts that step, or "
+    "if it is already past the limit at the horizon. A job that breaks a limit carries on."
+)
+_NAMED = 3  # limits in the sentence
+
+
+def share_text(share: float) -> str:
+    return wording.percent(round(share, 5)) if math.isfinite(share) else "-"
+
+
+def interval_text(low: float, high: float) -> str:
+    return f"{share_text(low)} to {share_text(high)}" if math.isfinite(low) else "-"
+
+
+def limits_sentence(forecast: Forecast, product: str = "") -> str:
+    """Gives the share of all the limits together, and the worst few. It is empty if the forecast has none."""
+    if (found := forecast.limit_forecast) is None or not len(order := found.worst_first(product)):
+        return ""
+    judged, share, *_ = found.total(product)
+    if not judged or not share:
+        return "No job breaks a time limit." if judged else "No job reaches the end of a time limit."
+    labels, shares = found.labels(), found.limits.share
+    several = len({labels["product"][at] for at in order}) > 1
+    places = [
+        f"from {labels['from_step'][at]} to {labels['to_step'][at]}"
+        + f" of {labels['product'][at]}" * several
+        + f" ({share_text(shares[at])})" * (len(order) > 1)
+        for at in order[:_NAMED]
+        if shares[at] > 0
+    ]
+    if len(order) == 1:
+        return f"{share_text(share)} of the jobs break the time limit {places[0]}."
+    return f"Time limits are broken in {share_text(share)} of the cases, most often {wording.listed(places)}."
+
+
+def limits_table(forecast: Forecast, product: str = "") -> tuple[list[str], list[list[str]]]:
+    """Returns the headings, and a row for each limit, with the most often broken first."""
+    within = f"Within ({wording.UNIT_NAMES[forecast.scenario.time_unit]}s)"
+    headings = ["Product", "From step", "To step", "At station", within, "Jobs judged", "Broke it", "95% interval"]
+    if (found := forecast.limit_forecast) is None:
+        return headings, []
+    labels, rows = list(zip(*found.labels().values(), strict=True)), []
+    for at in found.worst_first(product):
+        (*names, limit), (judged, share, low, high) = labels[at], found.limits.row(at)
+        jobs = wording.number(wording.jobs(judged))
+        rows.append([*names, wording.number(limit), jobs, share_text(share), interval_text(low, high)])
+    return headings, rows
