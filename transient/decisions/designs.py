@@ -144,17 +144,19 @@ def apply_design(scenario: Scenario, design: Design) -> Scenario:
 
 def without_limits(scenario: Scenario, design: Design) -> Scenario:
     """Returns the scenario with no queue at the design's stations, and far more people in its crews."""
-    names, free = {x.station for x in design if not x.is_crew}, {"breakdowns": None, "setup": None, "buffer": None}
+    names = {x.station for x in design if not x.is_crew}
+    free = {"breakdowns": None, "setup": None, "buffer": None, "changeovers": (), "maintenance": ()}
     crews = (each for each in design if each.is_crew)
     plenty = apply_design(scenario, tuple(each._replace(machines=10 * each.machines + 100) for each in crews))
     stations = tuple(
         with_machines(each, math.inf, scenario.horizon).model_copy(update=free) if each.name in names else each
         for each in scenario.stations
     )
-    products = tuple(_without_setups(each, names) for each in scenario.products)
+    products = tuple(_for_any_machine(each, names) for each in scenario.products)
     return plenty.model_copy(update={"stations": stations, "products": products})
 
 
-def _without_setups(product: Product, stations: set[str]) -> Product:
-    route = (x.model_copy(update={"setup": None}) if x.station in stations else x for x in product.route)
+def _for_any_machine(product: Product, stations: set[str]) -> Product:
+    free = dict.fromkeys(("setup", "family", "same_machine_as"))
+    route = (x.model_copy(update=free) if x.station in stations else x for x in product.route)
     return product.model_copy(update={"route": tuple(route)})

@@ -249,6 +249,10 @@ FEATURES: dict[str, Finder] = {
     "least runs": _stations(lambda station: station.has_least_runs),
     "maintenance": _stations(lambda station: station.maintenance),
     "calendar maintenance": _stations(lambda station: any(not each.by_pieces for each in station.maintenance)),
+    "branches": _products(
+        lambda product: any(step.next for step in product.route) and not routing.is_straight(product)
+    ),
+    "shares": _products(lambda product: any(step.share < 1 for step in product.route)),
     "moves": _stations_after_moves,
     "intervals": _by_steps(lambda _, step: step.overlaps),
     "same machine": _by_steps(lambda station, step: step.same_machine_as and station.most_machines > 1),

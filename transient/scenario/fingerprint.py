@@ -9,6 +9,7 @@ from typing import Any
 from transient._util.diagnostics import Location
 from transient.scenario import routing
 from transient.scenario.crews import Crew
+from transient.scenario.network import network_of
 from transient.scenario.parts import BoughtPart
 from transient.scenario.products import Costs
 from transient.scenario.schema import Scenario
@@ -20,8 +21,10 @@ _EXCLUDED_FROM_PRODUCT: Any = {
     "costs": True,
     "initial_stock": True,
     "releases": {"rate", "orders"},
-    "route": {"__all__": {"name", "initial_wip"}},
+    "route": True,
 }
+_EXCLUDED_FROM_STEP = {"name", "initial_wip", "time_limit"}  # a time limit is only counted
+_EXCLUDED_FROM_STATION: Any = {"name": True, "area": True, "maintenance": {"__all__": {"name"}}}
 
 
 def factory_fingerprint(scenario: Scenario) -> str:
@@ -37,7 +40,10 @@ def without_plan(scenario: Scenario) -> Scenario:
         route = tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route)
         changes = {"releases": product.releases.at_rate(0), "demand": None, "costs": Costs(), "route": route}
         products.append(product.model_copy(update=changes | {"initial_stock": 0.0}))
-    parts = {"products": tuple(products), "stations": tuple(visited_stations(scenario)), "work_orders": ()}
+    stations = tuple(visited_stations(scenario))
+    places = {None, *(each.name for each in stations), *(each.area for each in stations)}
+    moves = tuple(each for each in scenario.moves if {each.origin, each.destination} <= places)
+    parts = {"products": tuple(products), "stations": stations, "moves": moves, "work_orders": ()}
     parts |= {"crews": tuple(used_crews(scenario)), "parts": tuple(BoughtPart(name=x) for x in _bought(scenario))}
     return scenario.model_copy(update=parts | {"description": "", "horizon": 1.0, "step": None, "start": None})
 
@@ -63,9 +69,11 @@ def _bought(scenario: Scenario) -> list[str]:
 
 
 def is_line(factory: Scenario) -> bool:
-    """Returns whether all products visit every station once, in one order, and nothing else ties the stations."""
+    """Returns whether all products visit every station once, in one order, with no tie or delay between stations."""
     names = [station.name for station in factory.stations]
     if any(each.buffer is not None or math.isinf(each.most_machines) or each.crew for each in factory.stations):
+        return False
+    if (network := network_of(factory)).mean_move.any() or network.mean_overlap.any():
         return False
     if not all(routing.is_straight(each) and not each.is_assembly for each in factory.products):
         return False
@@ -102,8 +110,17 @@ def _factory_fields(scenario: Scenario, defaults: bool) -> dict[str, Any]:
     for given in scenario.products:
         product = given.model_dump(mode="json", exclude=_EXCLUDED_FROM_PRODUCT, exclude_defaults=not defaults)
         product.setdefault("releases", {})
+        if given.route_of:
+            product["route_of"] = items[given.route_of]
+        product["route"] = [
+            step.model_dump(mode="json", exclude=_EXCLUDED_FROM_STEP, exclude_defaults=not defaults)
+            for step in given.route
+        ]
+        places = {step.name: f"step {at}" for at, step in enumerate(given.route, start=1)}
         for step in product["route"]:
             step["station"] = position[step["station"]]
+            if step.get("same_machine_as"):
+                step["same_machine_as"] = places[step["same_machine_as"]]
             if "needs" in step:
                 needs = sorted(f"{pieces:.12g} of {items[name]}" for name, pieces in step["needs"].items())
                 step["needs"] = ", ".join(needs) or None
@@ -111,7 +128,12 @@ def _factory_fields(scenario: Scenario, defaults: bool) -> dict[str, Any]:
             for step, options in zip(product["route"], routing.branches(given.route), strict=True):
                 step["next"] = ", ".join(f"{_destination(target)} {chance:.12g}" for target, chance in options)
         products.append(product)
-    dumped = [each.model_dump(exclude={"name"}, exclude_defaults=not defaults) for each in stations]
+    dumped = [each.model_dump(exclude=_EXCLUDED_FROM_STATION, exclude_defaults=not defaults) for each in stations]
+    steps = [step for product in products for step in product["route"]]
+    _number_families(steps, dumped)
+    _add_moves(scenario, steps, defaults)
+    for station in (each for each in dumped if "maintenance" in each):
+        station["maintenance"] = list(station["maintenance"])
     fields = {"time_unit": scenario.time_unit, "products": products, "stations": dumped}
     crews = used_crews(scenario)
     labels = {crew.name: f"crew {at}" for at, crew in enumerate(crews, start=1)}
@@ -120,6 +142,35 @@ def _factory_fields(scenario: Scenario, defaults: bool) -> dict[str, Any]:
     if crews or defaults:
         fields["crews"] = [each.model_dump(exclude={"name"}, exclude_defaults=not defaults) for each in crews]
     return fields
+
+
+def _number_families(steps: list[dict[str, Any]], stations: list[dict[str, Any]]) -> None:
+    """Names each station's families by the order of their first steps, and puts its changeovers in that order."""
+    labels: list[dict[str, str]] = [{} for _ in stations]
+    for step in (each for each in steps if each.get("family")):
+        known = labels[step["station"]]
+        step["family"] = known.setdefault(step["family"], f"family {len(known) + 1}")
+    for station, known in zip(stations, labels, strict=True):
+        if "changeovers" in station:
+            rows = (
+                row | {end: known.get(row.get(end)) for end in ("family", "after")} for row in station["changeovers"]
+            )
+            station["changeovers"] = sorted(rows, key=lambda row: (row["family"], row["after"] or ""))
+
+
+def _add_moves(scenario: Scenario, steps: list[dict[str, Any]], defaults: bool) -> None:
+    """Gives each step the times of the moves from it, so that it does not matter which rows and areas gave them."""
+    for step in steps if defaults else ():
+        step["move"] = None
+    if not scenario.moves:
+        return
+    network = network_of(scenario)
+    times = [each.time and each.time.model_dump(mode="json", exclude_defaults=not defaults) for each in scenario.moves]
+    firsts = network.first_step[network.product].tolist()
+    for step, first, options, rows in zip(steps, firsts, network.branches, network.move_rows, strict=True):
+        ways = zip(options, rows, strict=True)
+        if moves := {f"to step {way.target - first + 1}": times[row] for way, row in ways if row is not None}:
+            step["move"] = moves
 
 
 def _destination(target: int) -> str:

@@ -114,7 +114,7 @@ def needed_wip(space: PlanSpace, replications: int, options: RunOptions) -> Floa
             counts = timetable.points_of(profile, scenario)
             last = float(value_at(counts, np.nextafter(scenario.horizon, 0)))
             written[field] = as_count(last or max(count for _, count in counts))
-    for step in (step for product in fields["products"] for step in product["route"]):
+    for step in (step for product in fields["products"] for step in product.get("route", ())):
         step.pop("initial_wip", None)
 
     def constant_plan(share: float) -> Scenario:

@@ -66,9 +66,11 @@ class PlanSpace:
 
     @cached_property
     def processing_times(self) -> Floats:
-        """Each product's mean time on machines, for a job that is not scrapped."""
-        products = (self.scenario.products[at] for at in self.products)
-        return np.array([routing.flow(each).processing(each.route, each.pieces) for each in products])
+        """Each product's mean time on machines and on the move, for a job that is not scrapped."""
+        network, products = network_of(self.scenario), (self.scenario.products[at] for at in self.products)
+        moving = np.bincount(network.product, network.visits * network.yields * network.mean_move)[self.products]
+        on_machines = [routing.flow(each).processing(each.route, each.pieces) for each in products]
+        return np.asarray(on_machines + moving / self.yields)
 
     @cached_property
     def from_initial_wip(self) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 from transient._util.wording import SECONDS, counted, listed
 from transient.io.tables.sheet import Notes
 from transient.scenario.crews import Crew
+from transient.scenario.maintenance import Maintenance
 from transient.scenario.parts import BoughtPart
 from transient.scenario.products import Schedule
 from transient.scenario.profiles import rotate
@@ -30,7 +31,7 @@ def with_start_moved(scenario: Scenario, start: datetime, notes: Notes, has_stoc
     if start == scenario.start:
         return scenario
     mover = _Mover(scenario, start)
-    stations = [mover.resource(each, "machines") for each in scenario.stations]
+    stations = [mover.resource(x, "machines") | {"maintenance": mover.maintenance(x)} for x in scenario.stations]
     crews = [mover.resource(each, "people") for each in scenario.crews]
     parts = [mover.part(each) for each in scenario.parts]
     products = [
@@ -43,6 +44,11 @@ def with_start_moved(scenario: Scenario, start: datetime, notes: Notes, has_stoc
     ]
     if mover.past:
         notes.warn("now-past", f"Left out, as they are before the new start: {listed(mover.past, 12)}.")
+    if mover.restarted:
+        text = (
+            f"The maintenance at {listed(list(mover.restarted))} counts from the new start, as it did from the old one."
+        )
+        notes.warn("maintenance-restarted", f"{text} Check when it first falls due.")
     if waiting := [each.name for each in scenario.products if each.initial_wip]:
         notes.warn("initial-wip-kept", f"The initial WIP of {listed(waiting)} is as it was at the old start. Check it.")
     if not has_stock and (parts or any(each.is_assembly for each in scenario.products)):
@@ -60,6 +66,7 @@ class _Mover:
         self.old, self.new = old, old.model_copy(update={"start": start})
         self.seconds, self.unit = (start - old.start).total_seconds(), SECONDS[old.time_unit]
         self.past: list[str] = []
+        self.restarted: dict[str, None] = {}  # the stations whose maintenance could not keep its dates
 
     def time(self, old: float) -> float:
         return round(old * self.unit - self.seconds, 6) / self.unit
@@ -81,6 +88,20 @@ class _Mover:
             count: profile,
             "downtime": self.spans(resource.downtime, f"the downtime of {resource.name}"),
         }
+
+    def maintenance(self, station: Station) -> list[Maintenance]:
+        """One time cannot give the new dates of staggered machines, and nothing says how many pieces were worked."""
+        plans = []
+        for plan in station.maintenance:
+            first, every = plan.first_due(0, 1), round(plan.period * self.unit, 6)
+            is_staggered = plan.staggered and station.most_machines > 1
+            if plan.by_pieces or (is_staggered and (first > plan.period or self.seconds % every)):
+                self.restarted[station.name] = None
+            elif not is_staggered:
+                due = round(first * self.unit - self.seconds, 6)
+                plan = plan.model_copy(update={"first": (due if due >= 0 else due % every) / self.unit})
+            plans.append(plan)
+        return plans
 
     def part(self, part: BoughtPart) -> dict[str, Any]:
         """A receipt that is past goes into the stock."""

@@ -284,7 +284,9 @@ class Catalogue:
             pieces = math.ceil(pieces / centre.pieces_at_once - 1e-9) * centre.pieces_at_once
         if step.time_per_piece is None or pieces <= 0 or math.isclose(pieces, quantity):
             return step
-        return step.model_copy(update={"time_per_piece": scaled(step.time_per_piece, pieces / quantity)})
+        interval = step.interval_per_piece and step.interval_per_piece * pieces / quantity
+        times = {"time_per_piece": scaled(step.time_per_piece, pieces / quantity), "interval_per_piece": interval}
+        return step.model_copy(update=times)
 
     def _variant(self, name: str, steps: tuple[Step, ...], label: str, partly: bool) -> str:
         if partly or (name, steps) not in self._variants:
@@ -292,7 +294,8 @@ class Catalogue:
             own = f"{name[:100]} ({label})"
             if own in self._variants.values():
                 own = make_unique([*self.products, own])[-1]
-            fresh = {field: Product.model_fields[field].default for field in ("releases", "demand", "initial_stock")}
+            reset = "releases", "demand", "initial_stock", "route_of"
+            fresh = {field: Product.model_fields[field].default for field in reset}
             route = tuple(step.model_copy(update={"initial_wip": 0}) if step.initial_wip else step for step in steps)
             self.products[own] = base.model_copy(update={"name": own, "route": route, **fresh})
             self._variants[name, steps] = own
@@ -308,7 +311,7 @@ class Catalogue:
     def finish(self, used: Iterable[str]) -> dict[str, str]:
         """Drops and merges products as far as the limits need. Returns the new name of each that was merged."""
         used = set(used)
-        for name in self.existing_names - used:
+        for name in self.existing_names - used - {each.route_of for each in self.products.values()}:
             if (variant := _VARIANT.fullmatch(name)) and variant["temporary"]:
                 del self.products[name]
         kept, notes, merged = used | self.existing_names, self.reading.notes, {}

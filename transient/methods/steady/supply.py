@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
+from transient.scenario import routing
 from transient.scenario.bill_of_materials import BOUGHT
 from transient.scenario.network import network_of
 from transient.scenario.pulls import pieces_moved
@@ -41,7 +42,7 @@ def long_run_supply(scenario: Scenario, rates: list[float]) -> LongRunSupply:
     network, products = network_of(scenario), scenario.products
     if not network.bill.needs:
         return LongRunSupply([], [], "")
-    by_chance = any(each.releases.cv for each in compress(products, rates)) or any(x.next for x in network.steps)
+    by_chance = any(each.releases.cv for each in compress(products, rates)) or routing.has_branches(network.steps)
     amounts = zip(network.bill.items, *pieces_moved(scenario, dict(enumerate(rates))), strict=True)
     bought, growing, shortages = [], [], []
     for item, made, need in (each for each in amounts if each[2]):
@@ -72,7 +73,7 @@ def always_there(scenario: Scenario, growing: Collection[str] = ()) -> Scenario:
     dropped = {each.name for each in scenario.parts} | {x for x in growing if not scenario.product(x).releases.pulled}
     document: dict[str, Any] = scenario.to_dict() | {"parts": []}
     for product in document["products"]:
-        for step in product["route"]:
+        for step in product.get("route", ()):
             step["needs"] = {name: pieces for name, pieces in step.get("needs", {}).items() if name not in dropped}
         if product["name"] in growing:
             product["initial_stock"] = 0 if product["name"] in dropped else _PLENTY

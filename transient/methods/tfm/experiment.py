@@ -238,12 +238,11 @@ def breakdown_twin(scenario: Scenario, layout: Decomposition) -> Scenario | None
         if each.breakdowns and not each.fails_only_at_work
     }
     worst = sorted(impacts, key=lambda name: -impacts[name])[:MAX_CONTROLS]
-    stations = tuple(
-        each.model_copy(update={"batch": None, "buffer": None}) for each in scenario.stations if each.name in worst
-    )
+    plain = {"batch": None, "buffer": None, "changeovers": (), "maintenance": ()}
+    stations = tuple(each.model_copy(update=plain) for each in scenario.stations if each.name in worst)
     endless = Distribution.model_construct(dist="constant", mean=2 * scenario.horizon)
     route = tuple(Step(station=each.name, time=endless, initial_wip=int(each.most_machines)) for each in stations)
-    twin = {"stations": stations, "products": (Product(name="Endless", route=route),)}
+    twin = {"stations": stations, "products": (Product(name="Endless", route=route),), "moves": ()}
     return scenario.model_copy(update=twin) if stations else None
 
 

@@ -66,7 +66,8 @@ def fit_model(scenario: Scenario, settings: FitOptions, options: RunOptions) -> 
     if settings.by_station and not is_line(factory):
         raise InputError(
             "A model by station needs a line, in which every product visits the same stations once each and in the "
-            "same order, with no branch, buffer or unlimited machines. Fit one model of the whole factory instead."
+            "same order, with no branch, buffer or unlimited machines, no move time and no interval. Fit one model of "
+            "the whole factory instead."
         )
     mix = settings.shares(scenario)
     if settings.capacity is None and not check(factory).load_per_job(mix).any():
@@ -226,7 +227,8 @@ class _ModelFit:
 def _nominal_capacity(scenario: Scenario, mix: Floats) -> float:
     """Returns a capacity for a factory with only unlimited machines. It just sets the scale of the training plans."""
     network = network_of(scenario)
-    processing = mix @ [network.visits[route] @ network.mean_time[route] for route in network.routes]
+    times = network.mean_time + network.mean_overlap + network.mean_move
+    processing = mix @ [network.visits[route] @ times[route] for route in network.routes]
     return max(NOMINAL_FACTOR * float(check(scenario).rates.sum(axis=0).max()), 10 / float(processing))
 
 

@@ -69,7 +69,7 @@ class Section(NamedTuple):
     capacity: float  # the rate that it can sustain
     ceiling: float  # the rate at which it can deliver jobs that are past the bottleneck
     passes: int  # visits of a job to the bottleneck
-    processing: float  # a job's time on machines
+    processing: float  # a job's time on machines and on the move
     delay: float  # the part of that away from the bottleneck
     stranded: float  # jobs that unfilled batches hold back, roughly
     ahead: int  # how many of the delays come before the bottleneck
@@ -145,8 +145,12 @@ def _section(factory: Scenario, mix: Floats, loads: Floats, stations: tuple[int,
     left = np.concatenate([np.cumsum((durations[route] * ~away[route])[::-1])[::-1] for route in network.routes])
     needs, share = left[network.first_step[:-1]], mix[network.product] * np.isin(station, stations)
     work = share * durations
-    ahead = min(round(DELAYS * work[away & (left > 0)].sum() / work.sum()), DELAYS - 1)
-    slots = np.concatenate([_slots(durations[route], left[route], passes, ahead) for route in network.routes])
+    # A move, and the time that a job stays after its machine is free, delay the job but are no machine's work.
+    lags = network.visits * (network.mean_overlap + network.mean_move)
+    lag, stays = share * lags, durations + lags
+    processing, early = work.sum() + lag.sum(), work[away & (left > 0)].sum() + lag[left > durations * ~away].sum()
+    ahead = min(round(DELAYS * early / processing), DELAYS - 1)
+    slots = np.concatenate([_slots(stays[route], left[route], passes, ahead) for route in network.routes])
     slowest = np.zeros(passes + DELAYS)
     step_loads = durations * (loads / np.maximum(network.by_station(work), 1e-100))[station]
     ahead_of_each = [_slowest_ahead(station[route], step_loads[route], bottleneck) for route in network.routes]
@@ -156,15 +160,16 @@ def _section(factory: Scenario, mix: Floats, loads: Floats, stations: tuple[int,
     ending[network.first_step[1:] - 1] = True
     ending |= len(stations) == 1 and passes == 1
     ending_share = network.by_station(work * ending) / np.maximum(network.by_station(work), 1e-300)
-    unfilled = np.array([(each.smallest_batch - 1) / 2 for each in factory.stations])[station]
+    # The products that share a route fill its batches together.
+    unfilled = (network.smallest_batch - 1) / 2 / np.bincount(network.owner_step)[network.owner_step]
     return Section(
         stations=stations,
         bottleneck=bottleneck,
         capacity=float(1 / loads[bottleneck]),
         ceiling=float(1 / max((loads * ending_share).max(), 1e-300)),  # an unlimited station has no load
         passes=passes,
-        processing=float(work.sum()),
-        delay=float(work[away].sum()),
+        processing=float(processing),
+        delay=float(work[away].sum() + lag.sum()),
         stranded=float(unfilled[share > 0].sum()),
         ahead=ahead,
         pile_rates=1 / np.maximum(slowest, 1e-100),
@@ -196,7 +201,9 @@ def _slowest_ahead(route: Integers, loads: Floats, bottleneck: int) -> Floats:
 
 def _exits(factory: Scenario, mix: Floats, bottleneck: str) -> Exits:
     network = network_of(factory)
-    skipping, done, lags = zip(*(_bypassing(product, bottleneck) for product in factory.products), strict=True)
+    routes = zip(factory.products, network.routes, strict=True)
+    found = (_bypassing(product, bottleneck, network.mean_move[route]) for product, route in routes)
+    skipping, done, lags = zip(*found, strict=True)
     shares = mix * [each[0] for each in skipping]
     bypass = float(shares.sum())
     return Exits(
@@ -209,7 +216,7 @@ def _exits(factory: Scenario, mix: Floats, bottleneck: str) -> Exits:
     )
 
 
-def _bypassing(product: Product, bottleneck: str) -> tuple[Floats, float, float]:
+def _bypassing(product: Product, bottleneck: str, moves: Floats) -> tuple[Floats, float, float]:
     """Describes the jobs that skip the bottleneck.
 
     Returns each step's probability of leaving without a visit there, a release's probability of being done without one,
@@ -228,8 +235,6 @@ def _bypassing(product: Product, bottleneck: str) -> tuple[Floats, float, float]
         for step, options in zip(product.route, ways, strict=True)
     ]
     leaving = routing.solve_flow(tuple(any_way_out))
-    return (
-        leaving.yields,
-        float(routing.solve_flow(tuple(ways)).yields[0]),
-        leaving.processing(product.route, product.pieces),
-    )
+    moving = float((leaving.visits * leaving.yields) @ moves / (leaving.yields[0] or 1))
+    lag = leaving.processing(product.route, product.pieces) + moving
+    return leaving.yields, float(routing.solve_flow(tuple(ways)).yields[0]), lag

@@ -16,6 +16,7 @@ from transient.report.text.provenance import crew_text, discipline_text
 from transient.scenario.crews import Crew
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Part
+from transient.scenario.moves import Move
 from transient.scenario.parts import BoughtPart
 from transient.scenario.products import Product, Schedule, Step
 from transient.scenario.profiles import Points, integral, period_edges, value_at
@@ -27,6 +28,7 @@ from transient.scenario.times import format_date
 from transient.scenario.timetable import machines_of, merge_orders, points_of
 
 _MAX_LISTED = 4  # periods, or like changes, that are listed one by one
+_MAX_LINES = 20  # about one route, or one kind of row
 _LABELS = {
     "initial_wip": "initial WIP",
     "step": "reporting step",
@@ -42,19 +44,25 @@ _LABELS = {
     "stock": "of stock",
     "late": "of lateness",
     "attended": "attended share",
+    "share": "share of jobs",
+    "family": "setup family",
+    "every_pieces": "every (pieces)",
+    "first_pieces": "first (pieces)",
 }
 
 
 def changes(before: Scenario, after: Scenario) -> list[str]:
     """Returns a line for each difference that can change a result. Whatever has a name is matched by it."""
-    apart = ("name", "description", "crews", "stations", "products", "parts", "control", "work_orders")
+    apart = ("name", "description", "crews", "stations", "products", "parts", "control", "work_orders", "moves")
     found = list(_fields("", before, after, skip=apart))
     for kind, field in (("Crew", "crews"), ("Station", "stations")):
         found += _membership(kind, getattr(before, field), getattr(after, field))
         pairs = _by_name(getattr(before, field), getattr(after, field))
-        lines = _merged(field, pairs, skip=("machines", "people", "downtime"))
+        lines = _merged(field, pairs, skip=("machines", "people", "downtime", "changeovers", "maintenance"))
         for old, new in pairs:
             found += [*_counts(old, new, before, after), *lines[new.name]]
+    found += _station_rows(_by_name(before.stations, after.stations))
+    found += _few("Moves", list(_rows(*(_moves_by_name(each.moves) for each in (before, after)))))
     found += _membership("Product", before.products, after.products)
     products = _by_name(before.products, after.products)
     product_lines = _merged("products", products, skip=("route", "releases", "demand"))
@@ -64,7 +72,8 @@ def changes(before: Scenario, after: Scenario) -> list[str]:
         found += _orders(f"of {new.name}", old.releases, new.releases, after)
         found += _demand(old, new, before, after)
         found += product_lines[new.name]
-        found += _route(new.name, old.route, new.route)
+        if not new.route_of or new.route_of != old.route_of:  # otherwise the changes stand under the route's owner
+            found += _few(f"Route of {new.name}", list(_route(new.name, old.route, new.route)))
     found += _membership("Part", before.parts, after.parts)
     parts = _by_name(before.parts, after.parts)
     part_lines = _merged("parts", parts, skip=("receipts",))
@@ -95,6 +104,37 @@ def _merged(kind: str, pairs: Sequence[tuple[Any, Any]], skip: Sequence[str]) ->
         ]
         for name, lines in changed.items()
     }
+
+
+def _few(subject: str, lines: list[str]) -> list[str]:
+    """Returns the lines, or the first of them and a count if they are too many to read."""
+    if len(lines) <= _MAX_LINES:
+        return lines
+    return [*lines[:_MAX_LISTED], f"{subject}: {len(lines) - _MAX_LISTED:,} more changes"]
+
+
+def _rows(before: Mapping[str, Part], after: Mapping[str, Part]) -> Iterator[str]:
+    """Compares two lists of rows, each under the words that tell it from the others."""
+    yield from (f"{name}: removed" for name in before if name not in after)
+    for name, row in after.items():
+        yield from _fields(f"{name}, ", before[name], row) if name in before else [f"{name}: added"]
+
+
+def _moves_by_name(moves: Sequence[Move]) -> dict[str, Part]:
+    return {f"Move from {x.origin or 'any station'} to {x.destination or 'any station'}": x for x in moves}
+
+
+def _station_rows(pairs: Sequence[tuple[Station, Station]]) -> Iterator[str]:
+    def changeovers(at: Station) -> dict[str, Part]:
+        return {f"{at.name}, changeover from {x.after or 'any family'} to {x.family}": x for x in at.changeovers}
+
+    def maintenance(at: Station) -> dict[str, Part]:
+        names = [each.name for each in at.maintenance]
+        labels = (name if name and names.count(name) == 1 else row for row, name in enumerate(names, start=1))
+        return {f"{at.name}, maintenance {label}": each for label, each in zip(labels, at.maintenance, strict=True)}
+
+    for subject, rows_of in (("Changeovers", changeovers), ("Maintenance", maintenance)):
+        yield from _few(subject, [line for old, new in pairs for line in _rows(rows_of(old), rows_of(new))])
 
 
 def _membership(kind: str, before: Sequence[Any], after: Sequence[Any]) -> Iterator[str]:

@@ -35,12 +35,21 @@ _FEATURES = (
         "No queue has a limit.",
     ),
     (["setups"], "A machine at {} is set up whenever its product changes.", ""),
-    (["routing"], "Jobs of {} are reworked, rerouted or scrapped by chance.", "No job is scrapped or reworked."),
+    (["changeovers"], "A machine at {} is set up whenever its setup family changes.", ""),
+    (["least runs"], "After some setups a machine at {} does a least run of jobs, even if it must wait for them.", ""),
+    (["branches"], "Jobs of {} are reworked, rerouted or scrapped by chance.", "No job is scrapped or reworked."),
+    (["shares"], "Only a share of the jobs of {} visit some steps, by chance.", ""),
+    (["moves"], "Jobs take time to move to {}, and count as WIP there on the way.", ""),
+    (["intervals"], "A machine at {} can take its next job before the last one has left.", ""),
+    (["same machine"], "For some steps at {} a job must return to the machine of an earlier step.", ""),
+    (["shared batches"], "Products that share a route may share a batch at {}.", ""),
+    (["time limits"], "The time limits between steps of {} are counted, but no job is hurried or held for them.", ""),
     (["correlated times"], "Successive processing times at {} are autocorrelated.", ""),
     (["correlated routing"], "The way that a job of {} takes depends on the way that the last one took.", ""),
     (["dispatch"], "A job that is done at {} takes an open way that has room, and waits if there is none.", ""),
     (["traces"], "Times at {} are replayed from a trace, the same in every replication.", ""),
     (["breakdowns"], "Machines break down at {}, and then resume their work.", "No machine breaks down."),
+    (["maintenance"], "Machines at {} stop for planned maintenance, which waits for the job in hand.", ""),
 )
 
 
@@ -75,7 +84,8 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
         lines.append(with_them.format(wording.listed(names)) if names else without)
     if any(station.has_shifts for station in scenario.stations):
         lines += _shift_lines(scenario)
-    if batching := [station.name for station in scenario.stations if station.smallest_batch > 1]:
+    narrowed = {step.station for step in network_of(scenario).steps if step.batch and step.batch.min > 1}
+    if batching := [each.name for each in scenario.stations if each.smallest_batch > 1 or each.name in narrowed]:
         lines.append(f"Jobs wait for the smallest batch at {wording.listed(batching)}.")
     for name, demand in ((each.name, each.demand) for each in scenario.products if each.demand):
         lines += [f"Each job of {demand.follows} that is done makes one of {name} due."] * bool(demand.follows)
@@ -150,7 +160,7 @@ def _lot_lines(scenario: Scenario) -> Iterator[str]:
         yield f"The lot size is {sizes}."
     if names := having(lambda product: any(step.time_per_piece for step in product.route)):
         yield f"The processing times of {names} grow with the pieces in a job."
-    if names := having(lambda product: any(step.setup for step in product.route)):
+    if names := having(lambda product: any(step.setup and not step.family for step in product.route)):
         yield f"Steps of {names} have their own setup, unless the machine's last job had the same step and order."
     if lengths := with_value("due_after", lambda length: wording.duration(length, scenario.time_unit)):
         yield f"From its release, a job that has no work order is due after {lengths}."
