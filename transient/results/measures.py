@@ -9,6 +9,7 @@ from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient.results.forecast import TIME_SPLIT, Forecast, Key
+from transient.results.time_limits import has_time_limits
 from transient.results.wip_trend import time_to_recover
 from transient.scenario import routing
 from transient.scenario.pricing import has_costs, has_demand
@@ -138,12 +139,15 @@ class MeanCurves(NamedTuple):
     late_orders: Floats  # with those that are unfinished when the run stops
     unfinished_orders: Floats
     tardiness: Floats  # the mean of an order, without the unfinished ones
+    # These have one point too, and count a job once for each time limit.
+    limits_judged: Floats
+    limits_broken: Floats
 
 
 class Measure(NamedTuple):
     label: str
     compute: Callable[[MeanCurves, Forecast, str], Floats]  # takes the product too, and gives a value for each row
-    unit: Literal["job", "order", "time", "cost", "share of demand", "share of time"] = "job"
+    unit: Literal["job", "order", "time", "cost", "share of demand", "share of time", "share of jobs"] = "job"
     better: Literal["lower", "higher", ""] = "lower"  # empty if neither is better
     on_grid: bool = False  # it is read off the reported times, so it is no more precise than the step
 
@@ -163,6 +167,10 @@ def _cycle_time(means: MeanCurves, forecast: Forecast, product: str) -> Floats:
 def _tardiness(means: MeanCurves, forecast: Forecast, product: str) -> Floats:
     """It is unknown if an order was ever unfinished, because a mean of the others would be too low."""
     return np.where(means.unfinished_orders[0, -1] > 0, np.nan, means.tardiness[:, -1])
+
+
+def _limits_broken(means: MeanCurves, forecast: Forecast, product: str) -> Floats:
+    return np.asarray(means.limits_broken / np.where(means.limits_judged > 0, means.limits_judged, np.nan))[:, -1]
 
 
 MEASURES = {
@@ -198,7 +206,8 @@ ORDERS = {
     "late_orders": Measure(LATE_ORDERS, lambda means, *_: means.late_orders[:, -1], "order"),
     "tardiness": Measure("Mean tardiness", _tardiness, "time"),
 }
-ALL_MEASURES = MEASURES | COSTS | SERVICE | ORDERS
+LIMITS = {"limits_broken": Measure("Time limits broken", _limits_broken, "share of jobs")}
+ALL_MEASURES = MEASURES | COSTS | SERVICE | ORDERS | LIMITS
 
 
 def orders_due(scenario: Scenario, product: str = "") -> int:
@@ -219,4 +228,5 @@ def shared_measures(scenarios: Collection[Scenario], product: str = "") -> dict[
     if all(each.product(product).demand if product else has_demand(each) for each in scenarios):
         measures |= SERVICE
         measures["output"] = measures["output"]._replace(better="")  # output beyond the demand is only stock
+    measures |= LIMITS if all(has_time_limits(each, product) for each in scenarios) else {}
     return measures | (ORDERS if all(orders_due(each, product) for each in scenarios) else {})

@@ -29,6 +29,7 @@ from transient.methods.simulation.engines import (
     make_replicator,
     replication_cost,
 )
+from transient.methods.simulation.limit_tally import counts_by_product
 from transient.methods.simulation.runs import Runs, product_wip
 from transient.methods.simulation.tally import Tally, demand_and_cost_curves
 from transient.results.measures import MeanCurves
@@ -52,7 +53,7 @@ class Sample:
         self.tally = Tally(scenario, runs)
         priced = demand_and_cost_curves(scenario, runs)  # its rows are the total, and then the products if several
         due = Pricing.of(scenario).due_in(runs.demanded) + 0 * runs.output
-        of_orders = _order_sums(scenario, runs)
+        of_orders, of_limits = _order_sums(scenario, runs), counts_by_product(scenario, runs.time_limits)
 
         def curves(rows: slice, wip: Floats, combine: Callable[[Floats], Floats]) -> MeanCurves:
             """Takes these rows of `priced`, and `combine` makes the same rows from an array by product."""
@@ -61,7 +62,7 @@ class Sample:
             )
             ends = [each[..., -1:] for each in (combine(runs.output), *costs, missed, combine(due))]
             late, unfinished, tardiness, count = map(combine, of_orders)
-            ends += [late, unfinished, tardiness / np.maximum(count, 1)]
+            ends += [late, unfinished, tardiness / np.maximum(count, 1), *np.split(combine(of_limits), 2, axis=2)]
             return MeanCurves(wip, combine(runs.finished), combine(runs.cycle_time), on_time, *ends)
 
         sum_rows = partial(np.sum, axis=1, keepdims=True)

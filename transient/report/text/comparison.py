@@ -7,7 +7,7 @@ from typing import NamedTuple
 from transient._util import wording
 from transient.report.text import forecast
 from transient.results.comparison import HIGHER, LOWER, NOISE, SAME, UNKNOWN, Comparison, Estimate, Outcome, best_mark
-from transient.results.measures import ALL_MEASURES, COSTS, MEASURES, ORDERS, SERVICE
+from transient.results.measures import ALL_MEASURES, COSTS, LIMITS, MEASURES, ORDERS, SERVICE
 
 DIFFERENCES = (
     "Differences are from the baseline, with 95% intervals on common random numbers. One is within noise when its "
@@ -22,6 +22,7 @@ _PHRASES = {
     "fill_rate": "demand met by its due date",
     "on_time": "the share of time with nothing late",
     "late_orders": "the number of late orders",
+    "limits_broken": "the share of time limits broken",
 }
 
 
@@ -101,7 +102,7 @@ def comparison_sentences(comparison: Comparison) -> list[str]:
 def _sentence(outcome: Outcome) -> str:
     time_unit = wording.UNIT_NAMES[outcome.forecast.scenario.time_unit]
     clauses, within_noise, unknown, neither = [], [], [], []
-    for key in filter(outcome.differences.__contains__, (*ORDERS, "cost", *SERVICE, *MEASURES)):
+    for key in filter(outcome.differences.__contains__, (*ORDERS, "cost", *SERVICE, *MEASURES, *LIMITS)):
         change, label = outcome.differences[key], _phrase(key)
         if change.verdict in (LOWER, HIGHER):
             clauses.append(f"{label} is {_size_and_direction(key, change, time_unit)}")
@@ -149,14 +150,14 @@ class ComparisonCell(NamedTuple):
 def tables(comparison: Comparison) -> list[list[str]]:
     """Returns the measures of each table: orders, service and costs, if the scenarios have them, and then flow."""
     figures = comparison.outcomes[comparison.baseline].figures
-    groups = ORDERS, SERVICE, COSTS, MEASURES
+    groups = ORDERS, SERVICE, COSTS, MEASURES | LIMITS
     return [keys for group in groups if (keys := [key for key in group if key in figures])]
 
 
 def headings(comparison: Comparison, keys: Sequence[str]) -> list[str]:
     unit = wording.UNIT_NAMES[comparison.forecasts[comparison.baseline].scenario.time_unit]
     units = {"job": " (jobs)", "time": f" ({unit}s)", "cost": "", "order": ""}
-    units |= {"share of demand": " (% by its due date)", "share of time": " (% of the time)"}
+    units |= {"share of demand": " (% by its due date)", "share of time": " (% of the time)", "share of jobs": " (%)"}
     return [ALL_MEASURES[key].label + units[ALL_MEASURES[key].unit] for key in keys]
 
 
