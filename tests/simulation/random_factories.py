@@ -85,6 +85,58 @@ def with_assembly(scenario, seed):
     return transient.load(fields)
 
 
+def with_fab_rules(scenario, seed, chance):
+    """Adds families, maintenance, moves, intervals, shares, returns to a machine, time limits and a shared route."""
+    build, fields = _Builder(seed + 3 * 10**6, chance, ()), scenario.to_dict()
+    finite = {each.name for each in scenario.stations if math.isfinite(each.most_machines)}
+    stations = {each["name"]: each for each in fields["stations"]}
+    for station in stations.values():
+        station |= {"area": build.choice([None, "North", "South"])} | ({"buffer": None} if seed % 3 else {})
+        if station["name"] in finite:
+            station["maintenance"] = [build.maintenance() for _ in range(build.choice([0, 1, 2]))]
+            if build.maybe():
+                station["machines"] = build.choice([2, 3, 4])
+    places = [None, *stations, *sorted({each["area"] for each in stations.values()} - {None})]
+    ends = {(build.choice(places), build.choice(places)): None for _ in range(build.randint(0, 5))}
+    ends |= {(None, None): None} if build.maybe() else {}
+    fields["moves"] = [
+        {"origin": x, "destination": y, "time": build.choice([0, *[build.time(1)] * 4])} for x, y in ends
+    ]
+    for route in (item["route"] for item in fields["products"]):
+        for position, each in enumerate(route):
+            each["family"] = build.choice([None, "X", "Y", "Z"]) if each["station"] in finite else None
+            if build.maybe() and position + 1 < len(route):
+                each["time_limit"] = {"until": build.choice(route[position + 1 :])["name"], "within": build.length(3)}
+    for name, station in stations.items():
+        steps = (each for item in fields["products"] for each in item["route"] if each["station"] == name)
+        families = sorted({each["family"] for each in steps} - {None})
+        pairs = [(before, family) for before in [None, *families] for family in families if before != family]
+        station["changeovers"] = [
+            {"after": before, "family": family, "time": build.choice([0, *[build.time(1)] * 4])}
+            | ({"least_run": build.choice([1, 2, 3])} if before is None and station.get("buffer") is None else {})
+            for before, family in pairs
+            if build.maybe(0.6)
+        ]
+    if build.maybe():
+        orders = [[build.length(HORIZON), build.choice([1, 4])] for _ in range(2)]
+        copy = {"name": "Copy", "route_of": "P0", "priority": build.choice([0, 2]), "releases": {"orders": orders}}
+        fields["products"].append(copy)
+    for route in (item.get("route", ()) for item in fields["products"]):
+        for position, each in enumerate(route):
+            for change in build.step_rules(route[:position]):
+                _keep_if_valid(fields, each, change)
+    return transient.load(fields)
+
+
+def _keep_if_valid(fields, part, change):
+    part |= change
+    try:
+        transient.load(fields)
+    except transient.InputError:
+        for name in change:
+            del part[name]
+
+
 def with_policy(scenario, seed):
     """Adds every kind of source, condition and decision, with dispatch, demands and traces."""
     random, fields = Random(seed), scenario.to_dict()
@@ -190,6 +242,19 @@ class _Builder(Random):
         if not unlimited and self.maybe():
             fields["setup"] = self.time(1)
         return fields
+
+    def maintenance(self):
+        every, first = ("every", "first") if self.maybe(0.5) else ("every_pieces", "first_pieces")
+        due = {every: self.length(5) + 2, first: self.choice([None, 0, self.length(6)])}
+        return due | {"time": self.time(2), "staggered": self.maybe(0.7)}
+
+    def step_rules(self, earlier):
+        """Each suits only some stations and routes."""
+        yield from [{"share": self.choice([0.3, 0.7] if self.chance else [0])}] * self.maybe(0.2)
+        yield from [{"interval": self.length(1)}] * self.maybe(0.3)
+        yield from [{"interval_per_piece": self.length(1) / 2}] * self.maybe(0.2)
+        yield from [{"batch": {"min": self.randint(1, 3), "max": self.randint(2, 3)}}] * self.maybe()
+        yield from ({"same_machine_as": each["name"]} for each in earlier[-2:][: self.maybe(0.8)])
 
     def next_steps(self, position, steps):
         """In a factory with no randomness, a job can only jump ahead."""

@@ -9,7 +9,14 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import machine, rms_z, standard_errors, values
-from tests.simulation.random_factories import random_factory, with_assembly, with_crews, with_policy, with_work_orders
+from tests.simulation.random_factories import (
+    random_factory,
+    with_assembly,
+    with_crews,
+    with_fab_rules,
+    with_policy,
+    with_work_orders,
+)
 from transient.methods import registry
 from transient.methods.options import RunOptions
 from transient.methods.simulation import trace
@@ -155,6 +162,26 @@ def test_the_same_random_numbers_give_the_same_results_with_crews_and_assembly(m
     for seed in chosen:
         scenario = factory_with_crews_or_parts(seed)
         compiled, in_simpy = (outcome(scenario, method, replications=2, follow=seed % 5 > 0) for method in ENGINES)
+        assert_same(compiled, in_simpy)
+        if not isinstance(compiled, str):
+            assert_conserved(compiled)
+
+
+def factory_with_fab_rules(seed):
+    if seed % 5 == 4:
+        return with_fab_rules(factory_with_crews_or_parts(seed), seed, chance=seed % 2)
+    scenario = random_factory(seed, chance=seed % 2, disciplines=("fcfs", "fcfs", "lcfs", "spt", "lpt"))
+    scenario = with_policy(scenario, seed) if seed % 7 < 2 else scenario
+    scenario = with_work_orders(scenario, seed + 1, chance=seed % 2) if seed % 11 < 5 else scenario
+    return with_fab_rules(scenario, seed, chance=seed % 2)
+
+
+@seeds(1500, quick=150)
+def test_the_same_random_numbers_give_the_same_results_with_the_rules_of_a_fab(monkeypatch, chosen):
+    monkeypatch.setattr(Streams, "draws", compiled_draws)
+    for seed in chosen:
+        scenario = factory_with_fab_rules(seed)
+        compiled, in_simpy = (outcome(scenario, method, replications=2, follow=seed % 4 > 0) for method in ENGINES)
         assert_same(compiled, in_simpy)
         if not isinstance(compiled, str):
             assert_conserved(compiled)

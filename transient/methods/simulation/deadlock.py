@@ -49,8 +49,9 @@ def stations_at_risk(scenario: Scenario) -> set[str]:
     sources, targets = np.array([(0, 0), *_moves_into_buffers(scenario)]).T
     graph = coo_array((np.ones(len(sources)), (sources, targets)), shape=(len(stations), len(stations)))
     loops = connected_components(graph, connection="strong")[1]
-    steps = np.bincount(network_of(scenario).station, minlength=len(stations))
-    risky = (np.bincount(loops)[loops] > 1) | ((steps > 1) & [station.smallest_batch > 1 for station in stations])
+    network = network_of(scenario)
+    steps = np.bincount(network.station, minlength=len(stations))
+    risky = (np.bincount(loops)[loops] > 1) | ((steps > 1) & (network.by_station(network.smallest_batch - 1.0) > 0))
     return {each.name for each, flag in zip(stations, risky, strict=True) if flag and each.buffer is not None}
 
 
@@ -75,7 +76,9 @@ def refuse_deadlock(scenario: Scenario, runs: Runs, replications: range) -> Runs
     which = f", in replication {replications[row] + 1:,}" if replications[row] < 10**12 else ""
     stations = [scenario.stations[index] for index in found.stations]
     if len(stations) == 1:
-        cause = f"its buffer is full of jobs that make no batch of {stations[0].smallest_batch}, so no other can enter"
+        network = network_of(scenario)
+        sizes = " or ".join(map(str, np.unique(network.smallest_batch[network.station == found.stations[0]])))
+        cause = f"its buffer is full of jobs that make no batch of {sizes}, so no other can enter"
         remedy = "Raise its buffer, or lower its smallest batch."
     else:
         cause = "their buffers are full, and each waits for room at another"

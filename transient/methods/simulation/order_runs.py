@@ -51,6 +51,12 @@ def record_arrival(current: Floats, place: int, now: float) -> None:
 
 
 @inlined
+def record_move(current: Floats, place: int, length: float) -> None:
+    """The move to a step is no part of the wait for it."""
+    current[place, _WAIT] -= length
+
+
+@inlined
 def record_start(current: Floats, place: int, now: float) -> None:
     if not current[place, _STARTED]:
         current[place, _START] = now

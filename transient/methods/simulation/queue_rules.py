@@ -13,6 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from transient._util.jit import inlined
+from transient.methods.simulation.fab_rules import has_fab_rules
 from transient.methods.simulation.part_rules import pulls_part_lots
 from transient.methods.simulation.rules import code_of
 from transient.scenario.network import Network
@@ -54,7 +55,8 @@ def has_lots(network: Network) -> bool:
     """Whether a job needs more than its step to say how long it takes and when it is served."""
     if len(network.orders.lots) or any(step.time_per_piece or step.setup for step in network.steps):
         return True
-    return any(station.discipline not in SIMPLE_DISCIPLINES for station in network.stations) or pulls_part_lots(network)
+    has_other_disciplines = any(station.discipline not in SIMPLE_DISCIPLINES for station in network.stations)
+    return has_other_disciplines or pulls_part_lots(network) or has_fab_rules(network)
 
 
 def priority_classes(network: Network) -> list[int]:

@@ -32,6 +32,7 @@ EXACT_PHASE = 1 - 1e-9
 RETURN = 2**32  # a job that goes back in its route adds this to its stream, and so gets new times
 StepPurpose = Literal["time", "time per piece", "step setup", "next", "lots"]
 _Purpose = Literal["releases", "covering gap", "phase", "setup", "order", "uptime", "repair", "work order", "pull"]
+_FabPurpose = Literal["changeover", "move", "maintenance"]
 _Word = TypeVar("_Word", int, np.uint64)
 
 
@@ -77,6 +78,10 @@ class WarmUpScenario(Scenario):
     @property
     def times(self) -> Floats:
         return np.add(self.warm_up, self.points)
+
+
+def has_warm_up(scenario: Scenario) -> bool:
+    return isinstance(scenario, WarmUpScenario) and scenario.warm_up > 0
 
 
 def keeps_lead_times(scenario: Scenario) -> bool:
@@ -141,7 +146,8 @@ def initial_machines(station: Station) -> int:
 
 def expected_events(scenario: Scenario, until: float) -> float:
     """Counts the operations of all the jobs that are released by then, and the failures and shifts up to then."""
-    events, network, planned = 0.0, network_of(scenario), timetable.cumulative_releases(scenario, until)
+    network, planned = network_of(scenario), timetable.cumulative_releases(scenario, until)
+    events = _expected_maintenance(network, planned, until)
     for product, steps, released in zip(scenario.products, network.routes, planned, strict=True):
         steps_left = routing.flow(product).steps_left
         # A job of the initial WIP counts as at least a whole route.
@@ -155,6 +161,21 @@ def expected_events(scenario: Scenario, until: float) -> float:
         events += max(initial_machines(station), 1) * (shifts + switches)
     dated = *timetable.people_counts(scenario), *(part.receipts for part in scenario.parts)
     return events + sum(time <= until for points in dated for time, _ in points)
+
+
+def _expected_maintenance(network: Network, released: Floats, until: float) -> float:
+    """Counts the times that maintenance falls due, taking each job through its whole route."""
+    if not any(station.maintenance for station in network.stations):
+        return 0.0
+    orders = network.orders
+    pieces = (released + network.product_wip) * [product.pieces for product in network.products]
+    pieces += np.bincount(orders.product, orders.quantity, len(pieces))
+    worked = network.by_station(pieces[network.product] * np.maximum(network.visits, 1))
+    return sum(
+        float(worked[at] if plan.by_pieces else until * station.most_machines) / plan.period
+        for at, station in enumerate(network.stations)
+        for plan in station.maintenance
+    )
 
 
 def time_until_due(product: Product) -> float:
@@ -205,7 +226,7 @@ def has_machine_streams(step: Step, station: Station) -> bool:
     return correlated and math.isfinite(station.most_machines) and not station.knows_times_ahead
 
 
-def stream_id(purpose: StepPurpose | _Purpose, *owner: str | int) -> int:
+def stream_id(purpose: StepPurpose | _Purpose | _FabPurpose, *owner: str | int) -> int:
     """Identifies a random stream by names, so that adding a station or product leaves the other streams unchanged."""
     return int.from_bytes(hashlib.blake2b("\n".join(map(str, (purpose, *owner))).encode(), digest_size=8).digest())
 

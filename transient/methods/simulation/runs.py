@@ -10,7 +10,7 @@ from transient._util.jit import inlined
 from transient.methods.simulation import histograms, rules
 from transient.methods.simulation.histograms import DEFAULT_PAGES, Histograms, bin_number, empty_histograms
 from transient.methods.simulation.order_runs import OrderRuns, empty_order_runs
-from transient.methods.simulation.rules import WarmUpScenario, cohort_count, last_time
+from transient.methods.simulation.rules import cohort_count, last_time
 from transient.scenario import routing, timetable
 from transient.scenario.network import network_of
 from transient.scenario.pricing import has_demand, has_random_demand
@@ -57,7 +57,7 @@ def _empty_deliveries(scenario: Scenario, points: int, replications: int) -> Del
         random=np.array([bool(each.demand and each.demand.is_random) for each in products], dtype=np.bool_),
         leaders=np.array([leaders.get(at, -1) for at in range(len(products))], dtype=np.int64),
         instant=float(rules.instant(scenario)),
-        warmed=isinstance(scenario, WarmUpScenario) and scenario.warm_up > 0,
+        warmed=rules.has_warm_up(scenario),
     )
 
 

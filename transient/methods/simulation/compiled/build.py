@@ -4,15 +4,17 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 
 from transient._util.arrays import Records
-from transient.methods.simulation import crew_rules, deadlock, order_runs, queue_rules, rules
+from transient.methods.simulation import crew_rules, deadlock, fab_rules, order_runs, queue_rules, rules
 from transient.methods.simulation.compiled import records
+from transient.methods.simulation.compiled.build_fab import build_fab
 from transient.methods.simulation.compiled.build_people_and_parts import with_crews, with_parts
 from transient.methods.simulation.compiled.calendar import empty_calendar
+from transient.methods.simulation.compiled.fab_records import empty_fab_state
+from transient.methods.simulation.compiled.record_types import Row, array_of
 from transient.methods.simulation.compiled.records import (
     NONE,
     UNLIMITED,
@@ -31,7 +33,6 @@ from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import DISCIPLINES, Station
 
-_Row = dict[str, Any]  # some fields of a record. The others are 0
 _RECORDED_AT_ONCE = 64  # cycle times
 _EXITS = {routing.DONE: int(records.DONE), routing.SCRAP: int(records.SCRAP)}
 
@@ -46,8 +47,13 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     lot_steps = _lot_steps(network, stations, streams) if has_lots else []
     products, segments = _products(scenario, demands, streams)
     entries = _timetable(scenario, demands)
+    has_fab, fab = fab_rules.has_fab_rules(network), empty_fab_state()
+    slots = len(machines) + len(products) + (has_fab or len(entries) > 1)
+    if has_fab:
+        fab = build_fab(scenario, stations, lot_steps, streams, first_slot=slots)
+        slots += len(fab.calendar_plans) + 1
     dispatching = [step for step in steps if step["following"] == records.BY_DISPATCH]
-    config: _Row = {
+    config: Row = {
         "instant": rules.instant(scenario),
         "last_time": rules.last_time(scenario, follow),
         "first_finished_queue": len(queues),
@@ -56,7 +62,7 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     }
     has_buffers = any(station.buffer is not None for station in scenario.stations)
     controlled = bool(scenario.control.in_force or dispatching)
-    uses = LoopParts(has_buffers, controlled, False, has_lots, bool(scenario.crews), bool(network.bill.items))
+    uses = LoopParts(has_buffers, controlled, False, has_lots, bool(scenario.crews), bool(network.bill.items), has_fab)
     if controlled:
         config |= {"controlled": True, "at_risk": any(station["at_risk"] for station in stations)}
         for number, step in enumerate(dispatching):
@@ -70,14 +76,15 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     state = SimState(
         uses=uses.covering(),
         wheel=empty_wheel(event_rate, len(machines)),
-        config=_array([config], records.CONFIG),
+        fab=fab,
+        config=array_of([config], records.CONFIG),
         counters=np.zeros(1, dtype=records.COUNTERS),
-        stations=_array(stations, records.STATION),
-        machines=_array(machines, records.MACHINE),
+        stations=array_of(stations, records.STATION),
+        machines=array_of(machines, records.MACHINE),
         activity_times=np.zeros(len(stations) * rules.ACTIVITIES, dtype=records.ACTIVITY_TIME),
-        queues=_array(queues, records.QUEUE),
-        steps=_array(steps, records.STEP),
-        branches=_array(branches, records.BRANCH),
+        queues=array_of(queues, records.QUEUE),
+        steps=array_of(steps, records.STEP),
+        branches=array_of(branches, records.BRANCH),
         products=products,
         segments=segments,
         timetable=entries,
@@ -85,7 +92,7 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         tables=np.array(streams.tables, dtype=float),
         jobs=np.zeros(0, dtype=records.JOB),
         lots=np.zeros(0, dtype=records.LOT),
-        lot_steps=_array(lot_steps, records.LOT_STEP),
+        lot_steps=array_of(lot_steps, records.LOT_STEP),
         orders=_orders(scenario),
         followers=network.orders.links[:, 1].copy(),
         ready_orders=np.zeros(len(scenario.work_orders), dtype=np.int64),
@@ -102,7 +109,7 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         waiting_steps=np.zeros(0, dtype=np.int64),
         job_parts=np.zeros(0, dtype=records.JOB_PARTS),
         finished=np.zeros(_RECORDED_AT_ONCE, dtype=records.FINISHED_JOB),
-        calendar=empty_calendar(len(machines) + len(products) + (len(entries) > 1)),
+        calendar=empty_calendar(slots),
         free_machines=np.zeros(words, dtype=np.uint64),
         requests=np.zeros(len(stations) + 1, dtype=records.REQUEST),
         sensors=np.zeros(0, dtype=records.SENSOR),
@@ -162,22 +169,17 @@ def _source_code(scenario: Scenario, source: Source) -> tuple[int, int]:
     return rules.code_of("source", source.kind, records.SOURCE_CODES), [each.name for each in parts].index(source.name)
 
 
-def _array(rows: list[_Row], dtype: np.dtype[Any]) -> Records:
-    blank = dict.fromkeys(dtype.names or (), 0)
-    return np.array([tuple((blank | row).values()) for row in rows], dtype=dtype)
-
-
 def _count(machines: float) -> int:
     return int(min(machines, UNLIMITED))
 
 
-def _steps(network: Network, streams: StreamTable) -> tuple[list[_Row], list[_Row]]:
+def _steps(network: Network, streams: StreamTable) -> tuple[list[Row], list[Row]]:
     """Returns the steps, still without their queues, and their branches."""
-    steps: list[_Row] = []
-    branches: list[_Row] = []
+    steps: list[Row] = []
+    branches: list[Row] = []
     time_streams, next_streams = rules.step_streams(network, "time"), rules.step_streams(network, "next")
     for number, (step, options) in enumerate(zip(network.steps, network.branches, strict=True)):
-        row: _Row = {"product": int(network.product[number]), "station": int(network.station[number])}
+        row: Row = {"product": int(network.product[number]), "station": int(network.station[number])}
         station, targets = network.stations[row["station"]], [_EXITS.get(target, target) for target, _ in options]
         row |= {"initial_wip": step.initial_wip, "following": targets[0]}
         row["has_machine_streams"] = rules.has_machine_streams(step, station)
@@ -200,13 +202,13 @@ def _steps(network: Network, streams: StreamTable) -> tuple[list[_Row], list[_Ro
     return steps, branches
 
 
-def _lot_steps(network: Network, stations: list[_Row], streams: StreamTable) -> list[_Row]:
+def _lot_steps(network: Network, stations: list[Row], streams: StreamTable) -> list[Row]:
     rows = []
     ids = zip(*(rules.step_streams(network, each) for each in ("time per piece", "step setup", "lots")), strict=True)
     for step, station, work_left, (piece_id, setup_id, lots_id) in zip(
         network.steps, network.station.tolist(), network.work_left.tolist(), ids, strict=True
     ):
-        row: _Row = {"fixed_work_left": work_left[0], "piece_work_left": work_left[1], "lot_stream": lots_id}
+        row: Row = {"fixed_work_left": work_left[0], "piece_work_left": work_left[1], "lot_stream": lots_id}
         # Most of these values are a work order's, which takes none from the blocks.
         row["piece_stream"] = streams.durations(piece_id, step.time_per_piece, 1) if step.time_per_piece else NONE
         row["setup_stream"] = (
@@ -231,27 +233,30 @@ def _orders(scenario: Scenario) -> Records:
 
 
 def _stations(
-    scenario: Scenario, steps: list[_Row], streams: StreamTable, spares: int, has_lots: bool
-) -> tuple[list[_Row], list[_Row], list[_Row], int]:
+    scenario: Scenario, steps: list[Row], streams: StreamTable, spares: int, has_lots: bool
+) -> tuple[list[Row], list[Row], list[Row], int]:
     """Returns the stations, their machines, their queues, and the length of `free_machines`. Sets each step's queue."""
     at_risk, blockable = deadlock.stations_at_risk(scenario), deadlock.blockable_stations(scenario)
     stations, words, visits = [], 0, defaultdict(list)
-    machines: list[_Row] = []
-    queues: list[_Row] = []
+    machines: list[Row] = []
+    queues: list[Row] = []
     network, needs_people = network_of(scenario), defaultdict(set)
     classes, shares = queue_rules.priority_classes(network), crew_rules.attended_shares(network)
-    for step, priority_class, share in zip(steps, classes, shares, strict=True):
-        visits[step["station"]].append((step, priority_class))
+    choosing, restricted = fab_rules.stations_choosing_machines(network), fab_rules.stations_with_restrictions(network)
+    for step, priority_class, share, owner in zip(steps, classes, shares, network.owner_step.tolist(), strict=True):
+        visits[step["station"]].append((step, priority_class, owner))
         needs_people[step["station"]].add(share > 0)
     for index, (station, counts) in enumerate(zip(scenario.stations, timetable.machine_counts(scenario), strict=True)):
         row = _station_parameters(station, streams) | {"at_risk": station.name in at_risk}
         row |= {"first_machine": len(machines), "first_word": words, "first_queue": len(queues)}
+        row |= {"chooses_machine": index in choosing, "has_restrictions": index in restricted}
+        row["is_searched"] |= index in restricted
         kinds: dict[tuple[int, int], int] = {}
-        for visit, (step, priority_class) in enumerate(visits[index]):
-            kind = 0 if has_lots else priority_class, visit if station.largest_batch > 1 else 0
+        for step, priority_class, owner in visits[index]:
+            kind = 0 if has_lots else priority_class, owner if station.largest_batch > 1 else 0
             step["queue"] = len(queues) + kinds.setdefault(kind, len(kinds))
         queues += [{"priority_class": priority_class} for priority_class, _ in kinds]
-        shares_streams = not any(step["has_machine_streams"] for step, _ in visits[index])
+        shares_streams = not any(step["has_machine_streams"] for step, *_ in visits[index])
         row["plain"] = queue_rules.is_plain(station) and len(kinds) == 1 and shares_streams and not has_lots
         attended = needs_people[index]
         row["is_attended"], row["plain"] = attended == {True}, row["plain"] and len(attended) == 1
@@ -268,7 +273,7 @@ def _stations(
     return stations, machines, queues, words
 
 
-def _station_parameters(station: Station, streams: StreamTable) -> _Row:
+def _station_parameters(station: Station, streams: StreamTable) -> Row:
     name, at_random, codes = station.name, "random" in station.disciplines, queue_rules.discipline_codes(station)
     return {
         "smallest_batch": station.smallest_batch,
@@ -284,7 +289,7 @@ def _station_parameters(station: Station, streams: StreamTable) -> _Row:
     }
 
 
-def _breakdown_parameters(station: Station, machine: int, streams: StreamTable) -> _Row:
+def _breakdown_parameters(station: Station, machine: int, streams: StreamTable) -> Row:
     if station.breakdowns is None:
         return {"uptime_stream": NONE}
     return {
@@ -301,7 +306,7 @@ def _breakdown_parameters(station: Station, machine: int, streams: StreamTable) 
 def _products(scenario: Scenario, demands: list[SimulatedDemand], streams: StreamTable) -> tuple[Records, Records]:
     """Returns the products followed by the demands, and the segments of their rates."""
     follows, network = rules.followed_products(scenario), network_of(scenario)
-    rows: list[_Row] = [
+    rows: list[Row] = [
         {"first_step": network.first_step[at], "initial_wip": network.product_wip[at], "demand_for": NONE}
         | {"follows": follows.get(at, NONE), "priority": each.priority, "pieces": each.pieces}
         | {"due_after": rules.time_until_due(each)}
@@ -320,7 +325,7 @@ def _products(scenario: Scenario, demands: list[SimulatedDemand], streams: Strea
         segments += [(*point, *cumulative[index : index + 2]) for index, point in enumerate(profile) if point[1] > 0]
         # If the plan ends at rate 0, this last segment puts all further releases at infinity.
         segments.append((math.inf, 1.0, 0.0, math.inf))
-    return _array(rows, records.PRODUCT), np.array(segments, dtype=records.SEGMENT)
+    return array_of(rows, records.PRODUCT), np.array(segments, dtype=records.SEGMENT)
 
 
 def _gap_streams(product: Product, streams: StreamTable) -> tuple[int, int]:

@@ -8,10 +8,10 @@ import numpy as np
 from transient._util.arrays import Flags, Floats, Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import part_rules, rules
-from transient.methods.simulation.compiled import jobs, moves, parts, queues, records
+from transient.methods.simulation.compiled import jobs, lots, moves, parts, queues, records, starts
 from transient.methods.simulation.compiled.machines import update_and_request
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
-from transient.methods.simulation.queue_rules import can_start, fills_batch, has_room
+from transient.methods.simulation.queue_rules import can_start, has_room
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY
 from transient.scenario.control import STATES
 
@@ -19,8 +19,13 @@ _WORKING, _IDLE, _BLOCKED, _DOWN, _OFF = map(STATES.index, ("working", "idle", "
 
 
 @inlined
+def _places_taken(station: Record) -> int:
+    return int(station.waiting + station.short + station.moving)
+
+
+@inlined
 def _has_room(station: Record) -> bool:
-    return has_room(station.free, station.waiting + station.short, station.buffer)
+    return has_room(station.free, _places_taken(station), station.buffer)
 
 
 @outlined
@@ -60,16 +65,16 @@ def _leave_machine(state: SimState, job: Record, now: float) -> None:
 
 @inlined
 def _has_only_partial_batches(state: SimState, station: Record) -> bool:
-    longest = 0
     for index in range(station.first_queue, station.end_queue):
-        longest = max(longest, state.queues[index].length)
-    return longest > 0 and not fills_batch(longest, station.smallest_batch)
+        if state.queues[index].length and lots.fills_batch(state, station, state.queues[index]):
+            return False
+    return bool(station.waiting)
 
 
 @inlined
 def _cannot_fill_a_batch(state: SimState, station: Record) -> bool:
-    """A job that waits for parts may still fill one."""
-    return not station.short and _has_only_partial_batches(state, station)
+    """A job that waits for parts, or is on its way, may still fill one."""
+    return not (station.short or station.moving) and _has_only_partial_batches(state, station)
 
 
 @inlined
@@ -77,7 +82,7 @@ def _could_be_stuck(state: SimState, station: Record, most: int) -> bool:
     """Whether jobs wait for room at a station that cannot make any by itself with `most` machines."""
     if not (station.at_risk and most and (station.waiting_to_enter or (station.held_for and not _has_room(station)))):
         return False
-    in_process = holding = 0
+    in_process, holding = np.int64(station.leaving), 0
     for index in range(station.first_machine, station.end_machine):
         machine = state.machines[index]
         in_process += machine.jobs != NONE
@@ -144,7 +149,7 @@ def record_deadlock(state: SimState, times: Floats, deadlocked: Flags, now: floa
 @inlined
 def _station_state(state: SimState, station: Index) -> int:
     first = np.uint32(station * rules.ACTIVITIES)
-    for down in (rules.DOWN, rules.WAITING_FOR_REPAIR):
+    for down in (rules.DOWN, rules.WAITING_FOR_REPAIR, rules.MAINTENANCE):
         if state.activity_times[np.uint32(first + down)].machines:
             return _DOWN
     if state.activity_times[np.uint32(first + rules.BLOCKED)].machines:
@@ -164,7 +169,7 @@ def _wip(product: Record) -> int:
 def _read_sensor(state: SimState, index: int) -> int:
     kind, of = state.sensors[index].kind, state.sensors[index].of
     if kind == records.QUEUE_LENGTH:
-        return int(state.stations[of].waiting + state.stations[of].short)
+        return _places_taken(state.stations[of])
     if kind == records.JOBS:
         return int(state.stations[of].wip)
     if kind == records.STATE:
@@ -238,7 +243,7 @@ def _dispatch(state: SimState, now: float) -> bool:
     for branch in range(step.first_branch, step.end_branch):
         chance = _usable_chance(state, step, branch)
         if chance and u >= limit:
-            target, limit = state.branches[branch].target, limit + chance
+            target, limit, step.last_branch = state.branches[branch].target, limit + chance, branch
     moves.change_step(state, number, target, now)
     jobs.count_held(state, step, -1)
     _leave_machine(state, job, now)
@@ -267,10 +272,12 @@ def _release(state: SimState, now: float) -> bool:
 
 
 @inlined
-def _allow_start(state: SimState) -> bool:
+def _allow_start(state: SimState, now: float) -> bool:
     for index in range(len(state.stations) * state.config[0].holds_starts):
         station = state.stations[index]
         ready = station.starts_controlled and can_start(station.free, station.waiting, station.smallest_batch, 1)
+        if state.uses.fab and ready and station.has_restrictions:
+            ready = starts.choose_machine(state, station, now) != NONE
         if ready and not _has_only_partial_batches(state, station) and _is_open(state, len(state.products) + index):
             station.starts_allowed = 1
             jobs.request_dispatch(state, np.uint32(index))
@@ -296,7 +303,7 @@ def _decide(state: SimState, now: float, may_start: bool) -> bool:
     counters = state.counters[0]
     if counters.sensors_stale:
         _close_gates(state)
-    counters.sensors_stale = _dispatch(state, now) or _release(state, now) or (may_start and _allow_start(state))
+    counters.sensors_stale = _dispatch(state, now) or _release(state, now) or (may_start and _allow_start(state, now))
     return bool(counters.sensors_stale)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
-from transient.methods.simulation.compiled import parts, queues
+from transient.methods.simulation.compiled import delays, lots, marks, parts, queues
 from transient.methods.simulation.compiled.records import NONE, SimState
 from transient.methods.simulation.runs import Runs
 
@@ -35,9 +35,21 @@ def request_admission(state: SimState, index: Index) -> None:
 
 @inlined
 def join(state: SimState, index: Index, now: float) -> None:
-    """Brings a job to the station of its step. It waits there for its parts, or else in the queue."""
+    """Brings a job to the station of its step. It is WIP there from the start of its move."""
     station = state.stations[state.steps[state.jobs[index].step].station]
     station.wip += 1
+    length = lots.draw_move(state, index) if state.uses.fab else 0.0
+    if state.uses.fab and length:
+        station.moving += 1
+        state.fab.jobs[index].is_moving = True
+        delays.start_delay(state, index, length, now)
+    else:
+        arrive(state, station, index, now)
+
+
+@inlined
+def arrive(state: SimState, station: Record, index: Index, now: float) -> None:
+    """The job waits for its parts, or else in the queue."""
     if state.uses.parts and parts.lacks_parts(state, index):
         number_arrival(state, index)
         parts.wait_for_parts(state, index, now)
@@ -98,6 +110,9 @@ def new_job(state: SimState, step: Index) -> Index:
     if state.uses.parts:
         own = state.job_parts[index]
         own.taken, own.is_pulled, own.has_pulled = state.assembly_steps[step].earlier_bits, False, False
+    if state.uses.fab:
+        state.fab.jobs[index].move_stream = NONE
+        marks.clear_marks(state, index)
     return index
 
 

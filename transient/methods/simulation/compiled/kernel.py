@@ -13,10 +13,13 @@ from transient.methods.simulation.compiled import (
     calendar,
     control,
     crews,
+    delays,
     fast_path,
     jobs,
     lots,
     machines,
+    maintenance,
+    marks,
     moves,
     parts,
     releases,
@@ -42,6 +45,7 @@ from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.part_rules import Parent
 from transient.methods.simulation.rules import (
     ACTIVITIES,
+    MAINTENANCE,
     OFF_SHIFT,
     WAITING_FOR_CREW,
     WORKING,
@@ -74,13 +78,16 @@ def _reset(state: SimState, seed: np.uint64, replication: int, row: int) -> None
     for station in state.stations:
         station.wip = station.waiting = station.free = station.waiting_to_enter = station.held_for = 0
         station.starts_allowed = 0 if station.starts_controlled else UNLIMITED
-        station.short = station.choosing = 0
+        station.short = station.choosing = station.moving = station.leaving = 0
         station.dispatch_requested = station.admission_requested = station.must_choose_again = False
         station.on_shift, station.most_on_shift = station.initial_on_shift, station.initial_most_on_shift
     if state.uses.crews:
         crews.reset_crews(state)
     if state.uses.parts:
         parts.reset_parts(state)
+    if state.uses.fab:
+        state.fab.counters[0].heap_size = 0
+        marks.reset_limits(state)
     for word in range(len(state.free_machines)):
         state.free_machines[word] = 0
     for index in range(len(state.machines)):
@@ -151,13 +158,24 @@ def _next_time(state: SimState) -> float:
 def _take_event(state: SimState, now: float) -> tuple[Index, float]:
     """Returns the slot of the event that is due, and the time of the event after it. The lower slot wins a tie."""
     first, slot = state.wheel.head[0], calendar.next_slot(state.calendar)
-    if calendar.next_time(state.calendar) > now or (first.time == now and first.owner < slot):
+    if calendar.next_time(state.calendar) > now or (first.time == now and _wins_tie(state, first.owner, slot)):
         slot = first.owner
-        machines.take_from_wheel(state, state.machines[slot])
-        if first.events:
+        if state.uses.fab and slot >= len(state.machines):
+            machines.empty_bucket(state, first.bucket)
+        else:
+            machines.take_from_wheel(state, state.machines[slot])
+        if first.events and not state.uses.fab:
             _prefetch_finish(state, state.machines[first.owner])
         return slot, _next_time(state)
     return slot, min(calendar.second_time(state.calendar, slot), first.time)
+
+
+@inlined
+def _wins_tie(state: SimState, owner: Index, slot: Index) -> bool:
+    """Whether the first event in the wheel goes before the first in the tree. Delays end in the order they began."""
+    if state.uses.fab and owner > slot and slot == state.fab.counters[0].delay_slot:
+        return delays.ends_before(state, delays.job_in_wheel(state, owner), state.fab.heap[0])
+    return bool(owner < slot)
 
 
 @inlined
@@ -175,6 +193,12 @@ def _handle_event(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
     index = np.uint32(slot - len(state.machines))
     if slot < len(state.machines):
         machines.handle_machine_event(state, runs, slot, now)
+    elif state.uses.fab and slot >= state.fab.counters[0].delay_slot:
+        in_heap = slot == state.fab.counters[0].delay_slot
+        moves.end_delay(state, runs, delays.pop_first(state) if in_heap else delays.job_in_wheel(state, slot), now)
+    elif state.uses.fab and index > len(state.products):
+        machine = maintenance.follow_calendar(state, np.uint32(index - len(state.products) - 1))
+        machines.update_and_request(state, machine, now)
     elif index == len(state.products):
         return _handle_timetable_entry(state, now)
     elif jobs.has_spare_job(state):
@@ -289,6 +313,8 @@ def _record_point(state: SimState, runs: Runs, point: int) -> None:
             runs.demanded[row, index, point] = jobs.total_demand(state, product)
     if state.uses.crews:
         _record_crews_and_parts(state, runs, point)
+    if state.uses.fab:
+        _record_maintenance_and_limits(state, runs, point)
     if state.uses.recording and point < len(state.frames):
         _record_frame(state, point)
 
@@ -297,7 +323,7 @@ def _record_point(state: SimState, runs: Runs, point: int) -> None:
 def _record_crews_and_parts(state: SimState, runs: Runs, point: int) -> None:
     row, time = state.counters[0].row, state.times[point]
     for index in range(len(state.stations) * (len(state.crews) > 0)):
-        for kind in range(WAITING_FOR_CREW, ACTIVITIES):
+        for kind in range(WAITING_FOR_CREW, MAINTENANCE):
             total = state.activity_times[np.uint32(index * ACTIVITIES + kind)]
             runs.spent[point, index, kind] += total.spent + total.machines * time
     for index in range(len(state.crews)):
@@ -313,10 +339,22 @@ def _record_crews_and_parts(state: SimState, runs: Runs, point: int) -> None:
 
 
 @outlined
+def _record_maintenance_and_limits(state: SimState, runs: Runs, point: int) -> None:
+    for index in range(len(state.stations) * (len(state.fab.plans) > 0)):
+        total = state.activity_times[np.uint32(index * ACTIVITIES + MAINTENANCE)]
+        runs.spent[point, index, MAINTENANCE] += total.spent + total.machines * state.times[point]
+    if point == 0 and state.fab.counters[0].has_warm_up:
+        marks.reset_limits(state)
+    if point == len(state.times) - 1:
+        marks.record_limits(state, runs, state.times[point])
+
+
+@outlined
 def _record_frame(state: SimState, point: int) -> None:
     for index in range(len(state.stations)):
         frame, station = state.frames[point, index], state.stations[index]
         frame.waiting, frame.short, frame.lacking = station.waiting, station.short, -1
+        frame.moving, frame.leaving = station.moving, station.leaving
         for kind in range(ACTIVITIES):
             frame.machines[kind] = state.activity_times[index * ACTIVITIES + kind].machines
         for number in range(min(ANIMATED_MACHINES, int(station.end_machine) - int(station.first_machine))):

@@ -9,6 +9,7 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import order_runs, queue_rules, rules
+from transient.methods.simulation.compiled import maintenance, marks, setups
 from transient.methods.simulation.compiled.records import NONE, SimState
 from transient.methods.simulation.compiled.streams import CONSTANT, draw, draw_once, is_sequence
 from transient.methods.simulation.runs import Runs
@@ -92,28 +93,18 @@ def arrive(state: SimState, station: Record, index: Index, now: float) -> None:
     if station.knows_times_ahead:
         _draw_times(state, index, 0)
     job.key = queue_rules.lot_sort_key(station.discipline, lot, 0.0, now)  # only a heap reads it
+    if state.uses.fab and station.chooses_machine:
+        state.fab.jobs[index].machine = marks.required_machine(state, index, state.fab.steps[job.step])
 
 
 @inlined
-def needs_setup(state: SimState, index: Index, machine: Record) -> bool:
-    number, order = state.jobs[index].step, state.lots[index].order
-    if state.lot_steps[number].setup_stream == NONE:
-        return False
-    if state.lot_steps[number].has_own_setup:
-        return queue_rules.needs_step_setup(machine.step, machine.order, number, order)
-    return queue_rules.needs_setup(machine.product, state.steps[number].product)
-
-
-@inlined
-def _key(state: SimState, discipline: int, index: Index, machine: Record, now: float) -> float:
-    setup = 0.0
-    if discipline == queue_rules.LEAST_SETUP and needs_setup(state, index, machine):
-        setup = state.lot_steps[state.jobs[index].step].mean_setup
+def _key(state: SimState, discipline: int, index: Index, machine: Index, now: float) -> float:
+    setup = setups.setup_for(state, index, machine)[1] if discipline == queue_rules.LEAST_SETUP else 0.0
     return queue_rules.lot_sort_key(discipline, state.lots[index], setup, now)
 
 
 @outlined
-def _compare(state: SimState, station: Record, one: Index, two: Index, machine: Record, now: float) -> int:
+def _compare(state: SimState, station: Record, one: Index, two: Index, machine: Index, now: float) -> int:
     """Returns -1 if the first job goes before the second by the station's disciplines, 1 if after, and 0 for a tie."""
     for rank in range(station.discipline_count):
         first = _key(state, station.disciplines[rank], one, machine, now)
@@ -131,23 +122,36 @@ def goes_before(state: SimState, station: Record, one: Index, two: Index) -> boo
         return bool(first.priority > second.priority)
     if state.jobs[one].key != state.jobs[two].key:
         return bool(state.jobs[one].key < state.jobs[two].key)
-    order = _compare(state, station, one, two, state.machines[0], 0.0) if station.discipline_count > 1 else 0
+    order = _compare(state, station, one, two, np.uint32(0), 0.0) if station.discipline_count > 1 else 0
     return bool(order < 0 or (order == 0 and first.arrival < second.arrival))
+
+
+@inlined
+def fills_batch(state: SimState, station: Record, queue: Record) -> bool:
+    """It works without the switch too. The queue must not be empty."""
+    if state.uses.fab and station.largest_batch > 1:
+        return queue_rules.fills_batch(queue.length, state.fab.steps[state.jobs[queue.head].step].smallest_batch)
+    return queue_rules.fills_batch(queue.length, station.smallest_batch)
 
 
 @outlined
 def find_first(
-    state: SimState, station: Record, queues: tuple[Index, Index], least: int, machine: Record, now: float
+    state: SimState, station: Record, queues: tuple[Index, Index], is_first: bool, machine: Index, now: float
 ) -> tuple[Index, Index]:
     """Returns the first job in order of service or NONE, and the job before it in its list or NONE.
 
-    It searches the queues in this range that have at least `least` jobs. Of a heap it reads only the root.
+    It searches the queues in this range, and reads only the root of a heap. The first job of a batch must come from a
+    queue that fills one.
     """
     best, before_best, priority, lowest, ties = NONE, NONE, 0, 0.0, 0
     for number in range(queues[0], queues[1]):
         queue = state.queues[number]
         index, before = np.uint32(queue.head), NONE
-        for _ in range(queue_rules.fills_batch(queue.length, least) * (queue.length if station.is_searched else 1)):
+        is_ready = queue.length > 0 and (not is_first or fills_batch(state, station, queue))
+        for _ in range(is_ready * (queue.length if station.is_searched else 1)):
+            if state.uses.fab and station.has_restrictions and not setups.may_take(state, index, machine):
+                index, before = np.uint32(state.jobs[index].next), index
+                continue
             lot, key = state.lots[index], _key(state, station.disciplines[0], index, machine, now)
             if best == NONE or lot.priority > priority:
                 order = -1
@@ -174,19 +178,50 @@ def begin_batch(state: SimState, station: Record, position: Index, now: float) -
         pieces += state.lots[index].pieces
         if state.lots[index].order != NONE:
             order_runs.record_start(state.order_steps, _order_step(state, index), now)
+        if state.uses.fab:
+            state.fab.jobs[index].machine, state.fab.jobs[index].began = position, now
+            marks.follow_start(state, index, state.fab.steps[state.jobs[index].step], position, now)
         index = np.uint32(state.jobs[index].next)
     if not station.knows_times_ahead:
         _draw_times(state, first, int(position - station.first_machine))
     machine.phase, machine.duration = rules.PROCESSING, lot.fixed_time + lot.piece_time * pieces
-    length, setup_stream = machine.duration, state.lot_steps[step].setup_stream
-    if needs_setup(state, first, machine):
+    setup_stream = setups.setup_for(state, first, position)[0]
+    if state.uses.fab:
+        own, fab_step = state.fab.machines[position], state.fab.steps[step]
+        setups.follow_family(state, own, fab_step.family, machine.load, setup_stream != NONE)
+        machine.duration = keep_machine(state, own, fab_step, machine.duration, pieces)
+    length = machine.duration
+    if setup_stream != NONE:
         machine.phase, length = rules.SETTING_UP, draw_for(state, first, setup_stream)
     machine.step, machine.product, machine.order = step, state.steps[step].product, lot.order
     machine.began, machine.ends_at = now, now + length
 
 
 @inlined
+def keep_machine(state: SimState, own: Record, step: Record, whole: float, pieces: float) -> float:
+    """Returns how much of their whole time these pieces keep their machine, and counts them for its maintenance."""
+    kept = min(whole, step.interval + step.interval_per_piece * pieces)
+    own.overlap = whole - kept
+    maintenance.count_pieces(state, own, pieces)
+    return float(kept)
+
+
+@inlined
+def draw_move(state: SimState, index: Index) -> float:
+    """Returns the time of the move that a job has still to make, or 0."""
+    own = state.fab.jobs[index]
+    if own.move_stream == NONE:
+        return 0.0
+    length, own.move_stream = draw_for(state, index, own.move_stream), NONE
+    if state.lots[index].order != NONE:
+        order_runs.record_move(state.order_steps, _order_step(state, index), length)
+    return length
+
+
+@inlined
 def end_step(state: SimState, index: Index, now: float) -> None:
+    if state.uses.fab:
+        marks.follow_end(state, index, state.fab.steps[state.jobs[index].step], now)
     if state.lots[index].order != NONE:
         order_runs.record_end(state.order_steps, _order_step(state, index), now)
 
@@ -196,11 +231,18 @@ def move(state: SimState, index: Index, origin: Index, now: float) -> None:
     """Follows a job's change of step. If it has gone back in its route, it gets new random numbers."""
     state.lots[index].stream += rules.RETURN * (state.jobs[index].step <= origin and state.lots[index].stream != 0)
     begin_wait(state, index, now)
+    if state.uses.fab:
+        step, own = state.steps[origin], state.fab.jobs[index]
+        own.move_stream = state.fab.steps[origin].move_stream
+        if step.first_branch != step.end_branch:
+            own.move_stream = state.fab.branch_moves[step.last_branch]
 
 
 @inlined
 def leave(state: SimState, runs: Runs, index: Index, now: float) -> None:
     """Counts a job that is done or scrapped. An order is finished with its last job."""
+    if state.uses.fab:  # a spare record must not count against a time limit
+        marks.clear_marks(state, index)
     position = state.lots[index].order
     if position == NONE:
         return

@@ -1,15 +1,15 @@
-"""Machines in the kernel: setups, processing, breakdowns and shifts."""
+"""Machines in the kernel: setups, processing, breakdowns, maintenance and shifts."""
 
 import numpy as np
 
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined, trailing_zeros
 from transient.methods.simulation import crew_rules, rules
-from transient.methods.simulation.compiled import calendar, crews, jobs, moves, wheel
+from transient.methods.simulation.compiled import calendar, crews, delays, jobs, maintenance, moves, wheel
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import NO_PRODUCT
-from transient.methods.simulation.rules import ACTIVITIES, EMPTY, HOLDING, IDLE, OFF_SHIFT, PROCESSING
+from transient.methods.simulation.rules import ACTIVITIES, EMPTY, HOLDING, IDLE, MAINTAINING, OFF_SHIFT, PROCESSING
 from transient.methods.simulation.runs import Runs
 
 
@@ -43,6 +43,10 @@ def change_activity(state: SimState, index: Index, old: int, new: int, now: floa
 def update(state: SimState, index: Index, now: float) -> None:
     """Records a machine's activity and schedules its next event. Call it after every change."""
     machine = state.machines[index]
+    if state.uses.fab and machine.phase == EMPTY and state.fab.machines[index].maintenance_due:
+        own = state.fab.machines[index]
+        machine.phase, machine.work_left, own.maintenance_due = MAINTAINING, own.maintenance_due, 0.0
+        machine.ends_at = now + machine.work_left if machine.up else np.inf
     activity = rules.activity(machine.phase, machine.up, machine.on_shift, machine.pauses)
     if state.uses.crews and machine.lacks_people:
         activity = crew_rules.waiting_activity(machine.up, machine.on_shift)
@@ -65,9 +69,18 @@ def schedule(state: SimState, index: Index, now: float) -> None:
 
 @inlined
 def take_from_wheel(state: SimState, machine: Record) -> None:
-    if wheel.remove(state.wheel, machine.bucket):
-        state.wheel.head[0].time = state.machines[state.wheel.head[0].owner].ends_at
+    empty_bucket(state, machine.bucket)
     machine.bucket = wheel.NOWHERE
+
+
+@inlined
+def empty_bucket(state: SimState, bucket: Index) -> None:
+    if wheel.remove(state.wheel, bucket):
+        first = state.wheel.head[0]
+        if state.uses.fab and first.owner >= len(state.machines):
+            first.time = state.fab.jobs[delays.job_in_wheel(state, first.owner)].ready_at
+        else:
+            first.time = state.machines[first.owner].ends_at
 
 
 @inlined
@@ -106,6 +119,8 @@ def reset_machine(state: SimState, index: Index) -> None:
     state.activity_times[np.uint32(machine.station * ACTIVITIES + OFF_SHIFT)].machines += 1
     if machine.uptime_stream != NONE:
         _begin_uptime(state, machine, 0.0)
+    if state.uses.fab:
+        maintenance.reset_fab_machine(state, np.uint32(index))
     update_and_request(state, np.uint32(index), 0.0)
 
 
@@ -129,6 +144,8 @@ def handle_machine_event(state: SimState, runs: Runs, index: Index, now: float) 
     machine = state.machines[index]
     if machine.ends_at > machine.switches_at:
         _fail_or_repair(state, index, now)
+    elif state.uses.fab and machine.phase == MAINTAINING:
+        machine.phase, machine.ends_at = EMPTY, np.inf
     elif machine.phase != PROCESSING:  # a setup ends
         _go_on(state, index, machine.duration, now)
     elif state.uses.crews and machine.has_crew and state.tasks[index].attended and state.tasks[index].share < 1:
@@ -157,7 +174,12 @@ def _finish_batch(state: SimState, runs: Runs, index: Index, now: float) -> None
     while machine.jobs != NONE:
         job = machine.jobs
         machine.jobs = state.jobs[job].next
-        if moves.move_on(state, runs, job, index, now):
+        if state.uses.fab and state.fab.machines[index].overlap:
+            machine.load -= 1
+            state.stations[machine.station].leaving += 1
+            state.fab.jobs[job].is_moving = False
+            delays.start_delay(state, job, state.fab.machines[index].overlap, now)
+        elif moves.move_on(state, runs, job, index, now):
             machine.load -= 1
             state.stations[machine.station].wip -= 1
     machine.phase, machine.ends_at = HOLDING if machine.load else EMPTY, np.inf
@@ -205,15 +227,16 @@ def follow_people(state: SimState, index: Index, now: float) -> None:
 
 @inlined
 def _can_work(machine: Record) -> bool:
-    """Whether a machine can go on with a job that it has started."""
-    return bool(machine.up and (machine.on_shift or not machine.pauses) and not machine.lacks_people)
+    """Whether a machine can go on with what it has started. Maintenance goes on off shift, as a repair does."""
+    goes_on = machine.on_shift or not machine.pauses or machine.phase == MAINTAINING
+    return bool(machine.up and goes_on and not machine.lacks_people)
 
 
 @inlined
 def _stop_or_resume(state: SimState, machine: Record, now: float) -> None:
     """Follows a change in whether a machine can work. Work that ends just as the machine stops is done."""
     if machine.ends_at == np.inf:
-        if machine.jobs != NONE and _can_work(machine):
+        if (machine.jobs != NONE or machine.phase == MAINTAINING) and _can_work(machine):
             machine.ends_at = now + machine.work_left
     elif not _can_work(machine) and machine.ends_at - now > state.config[0].instant:
         machine.work_left, machine.ends_at = machine.ends_at - now, np.inf

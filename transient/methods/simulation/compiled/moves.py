@@ -55,7 +55,7 @@ def move_on(state: SimState, runs: Runs, index: Index, machine: Index, now: floa
         line = state.log[min(state.counters[0].operations, len(state.log)) - 1]
         line.job, line.step, line.target, line.machine = index, job.step, target, machine
         line.entered = np.nan if job.cohort == NONE else job.entered
-        line.began, line.ended = state.machines[machine].began, now
+        line.began, line.ended = state.fab.jobs[index].began if state.uses.fab else state.machines[machine].began, now
         line.order, line.pieces = -1, state.products[step.product].pieces
         if state.uses.lots:
             line.order, line.pieces = np.int32(state.lots[index].order), state.lots[index].pieces
@@ -75,6 +75,21 @@ def move_on(state: SimState, runs: Runs, index: Index, machine: Index, now: floa
         return True
     leave(state, runs, index, target, now)
     return True
+
+
+@inlined
+def end_delay(state: SimState, runs: Runs, index: Index, now: float) -> None:
+    """A job ends its move, or leaves the station where its machine was free before. Nothing can block it then."""
+    position, own = state.steps[state.jobs[index].step].station, state.fab.jobs[index]
+    station = state.stations[position]
+    if own.is_moving:
+        station.moving -= 1
+        jobs.arrive(state, station, index, now)
+    else:
+        station.leaving -= 1
+        station.wip -= 1
+        move_on(state, runs, index, own.machine, now)
+    jobs.request_admission(state, position)
 
 
 @inlined

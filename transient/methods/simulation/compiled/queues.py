@@ -152,15 +152,18 @@ def first_ready_queue(jobs: Records, queues: Records, station: Record) -> Index:
 
 
 @outlined
-def take_lots(state: SimState, station: Record, machine: Record, now: float) -> bool:
+def take_lots(state: SimState, station: Record, position: Index, now: float) -> bool:
     """Gives a machine the first job whose queue fills a batch, and more from there. Returns False for none."""
-    span, least, last = (station.first_queue, station.end_queue), station.smallest_batch, NONE
-    while machine.load < station.largest_batch:
-        index, before = lots.find_first(state, station, span, least, machine, now)
+    machine, most = state.machines[position], station.largest_batch
+    span, last = (station.first_queue, station.end_queue), NONE
+    while machine.load < most:
+        index, before = lots.find_first(state, station, span, last == NONE, position, now)
         if index == NONE:
             break
+        if state.uses.fab and most > 1:
+            most = state.fab.steps[state.jobs[index].step].largest_batch
         number = state.steps[state.jobs[index].step].queue
-        queue, span, least = state.queues[number], (number, np.uint32(number + 1)), 1
+        queue, span = state.queues[number], (number, np.uint32(number + 1))
         if not station.is_searched:
             _pop_heap(state, station, queue)
         elif before == NONE:

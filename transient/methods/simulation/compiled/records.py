@@ -1,20 +1,20 @@
 """The kernel's data: arrays of numpy records, which hold both the factory's parameters and its changing state."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from transient._util.arrays import Floats, Integers, Records
 from transient._util.jit import Switches
+from transient.methods.simulation.compiled.fab_records import FabState
+from transient.methods.simulation.compiled.record_types import CODE, COUNT, FLAG, INDEX, REAL, WORD, record
 from transient.methods.simulation.compiled.wheel import Wheel
 from transient.methods.simulation.crew_rules import TASKS
 from transient.methods.simulation.rules import ACTIVITIES
 from transient.scenario.control import KINDS
 from transient.scenario.stations import DISCIPLINES
 
-# Positions in other arrays are unsigned, which spares numba's check for a negative one at every lookup.
-INDEX, COUNT, REAL, FLAG, CODE, WORD = "u4", "i8", "f8", "?", "u1", "u8"
 NONE = np.uint32(2**32 - 1)
 DONE, SCRAP, BY_CHANCE, BY_DISPATCH = (np.uint32(NONE - each) for each in range(4))  # in place of a next step
 FINISHED, NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, DEADLOCKED, STOPPED = range(5)  # how a kernel can end
@@ -25,13 +25,8 @@ QUEUE_LENGTH, JOBS, STATE, WIP, STOCK, POSITION = SOURCE_CODES.values()
 ALL_WIP, LOWEST = len(KINDS), len(KINDS) + 1
 ANIMATED_MACHINES = 6  # of each station
 
-
-def _record(**fields: str) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
-
-
 # A field `end_x` is the position after the last of a range that starts at `first_x`.
-STATION = _record(
+STATION = record(
     first_machine=INDEX,
     end_machine=INDEX,
     first_word=INDEX,  # in `free_machines`
@@ -68,8 +63,12 @@ STATION = _record(
     is_attended=FLAG,  # all its work needs people
     reorders=FLAG,  # see `crew_rules.reordering_stations`
     must_choose_again=FLAG,
+    chooses_machine=FLAG,  # see `fab_rules.stations_choosing_machines`
+    has_restrictions=FLAG,  # see `fab_rules.stations_with_restrictions`
+    moving="i4",  # jobs on their way here
+    leaving="i4",  # jobs that are still here, though their machine is free
 )
-MACHINE = _record(
+MACHINE = record(
     station=INDEX,
     uptime_stream=INDEX,  # NONE if it never fails
     repair_stream=INDEX,
@@ -98,11 +97,11 @@ MACHINE = _record(
 )
 # How many of a station's machines are at one activity. `spent` is the sum of the times of leaving it, less the times
 # of entering it. So adding `machines` times the clock gives the time spent.
-ACTIVITY_TIME = _record(machines=REAL, spent=REAL)
+ACTIVITY_TIME = record(machines=REAL, spent=REAL)
 # A station has one queue for each priority class, or with batches one for each step. In random order, `key_offset` is
 # the key up to which the queue has been served.
-QUEUE = _record(head=INDEX, tail=INDEX, length=COUNT, priority_class=COUNT, key_offset=REAL)
-STEP = _record(
+QUEUE = record(head=INDEX, tail=INDEX, length=COUNT, priority_class=COUNT, key_offset=REAL)
+STEP = record(
     product=INDEX,
     station=INDEX,
     queue=INDEX,
@@ -118,7 +117,7 @@ STEP = _record(
     initial_wip=COUNT,
 )
 # What a step needs besides with lots. It is apart, so that the other kernels have more steps in the cache.
-LOT_STEP = _record(
+LOT_STEP = record(
     piece_stream=INDEX,  # NONE if it has no time per piece
     setup_stream=INDEX,  # its own, or else its station's, or NONE
     has_own_setup=FLAG,
@@ -128,7 +127,7 @@ LOT_STEP = _record(
     lot_stream=WORD,  # see `rules.lot_stream`
 )
 # What a machine needs people for. The fields from `begun` to `unattended` are about its current jobs.
-TASK = _record(
+TASK = record(
     kind=CODE,
     begun=FLAG,  # if not, it may still give them back
     attended=FLAG,  # the part of their processing that needs people is not over
@@ -149,7 +148,7 @@ TASK = _record(
 )
 IN_TURN, PASSED_OVER = range(2)  # a crew's queues. The tasks in the second need more people than are on shift
 HINTS = 8
-CREW = _record(
+CREW = record(
     head=f"2{INDEX}",  # by queue: the first waiting machine, or NONE
     tail=f"2{INDEX}",
     hints=f"{HINTS}{INDEX}",  # by rank, modulo their number: the last machine that joined ahead of another
@@ -162,15 +161,15 @@ CREW = _record(
     overtime=REAL,
     since=REAL,
 )
-CREW_STEP = _record(attended=REAL, people=COUNT)
+CREW_STEP = record(attended=REAL, people=COUNT)
 # A part or a product in stock. All amounts are pieces, and `made` includes those received. Less stock than is
 # `wanted` helps no waiting job. `reserved_in` is the last search of the waiting jobs in which one was short of it.
-ITEM = _record(initial_stock=REAL, stock=REAL, made=REAL, used=REAL, wanted=REAL, reserved_in=COUNT)
-NEED = _record(item=INDEX, pieces=REAL)
-PULL = _record(product=INDEX, pieces=REAL, stream=COUNT)
-INITIAL_PULL = _record(pull=INDEX, priority=COUNT, due=REAL, stream=COUNT)
+ITEM = record(initial_stock=REAL, stock=REAL, made=REAL, used=REAL, wanted=REAL, reserved_in=COUNT)
+NEED = record(item=INDEX, pieces=REAL)
+PULL = record(product=INDEX, pieces=REAL, stream=COUNT)
+INITIAL_PULL = record(pull=INDEX, priority=COUNT, due=REAL, stream=COUNT)
 # The first three fields are the list of the jobs that wait for the step's parts.
-ASSEMBLY_STEP = _record(
+ASSEMBLY_STEP = record(
     head=INDEX,
     tail=INDEX,
     length=COUNT,
@@ -183,10 +182,10 @@ ASSEMBLY_STEP = _record(
     bit=COUNT,  # see `part_rules.step_bits`
     earlier_bits=COUNT,
 )
-JOB_PARTS = _record(taken=COUNT, is_pulled=FLAG, has_pulled=FLAG)
-BRANCH = _record(target=INDEX, cumulative_chance=REAL, chance=REAL)
+JOB_PARTS = record(taken=COUNT, is_pulled=FLAG, has_pulled=FLAG)
+BRANCH = record(target=INDEX, cumulative_chance=REAL, chance=REAL)
 # After the products come the simulated demands, which arrive as releases do.
-PRODUCT = _record(
+PRODUCT = record(
     demand_for=INDEX,  # the product, if this is a demand, or else NONE
     follows=INDEX,  # the product whose output is a demand for this one, or NONE
     first_step=INDEX,
@@ -213,14 +212,14 @@ PRODUCT = _record(
     replacement=INDEX,  # the pull for a pulled job that is scrapped, or NONE
 )
 # The sensors of one rule are consecutive. The last has the position of the rule's table in `SimState.policy`.
-SENSOR = _record(kind=CODE, of=INDEX, first_cut=INDEX, end_cut=INDEX, table=INDEX, reading=COUNT)
+SENSOR = record(kind=CODE, of=INDEX, first_cut=INDEX, end_cut=INDEX, table=INDEX, reading=COUNT)
 # A period in which a release rate is above 0, and the cumulative rate at its two ends.
-SEGMENT = _record(start=REAL, rate=REAL, at_start=REAL, at_end=REAL)
+SEGMENT = record(start=REAL, rate=REAL, at_start=REAL, at_end=REAL)
 # An entry of the timetable. By its kind, it is `of` a station, a product, a work order, a crew or an item.
 SHIFT, DATED_ORDER, WORK_ORDER, CREW_SHIFT, RECEIPT = range(5)
-ENTRY = _record(time=REAL, kind=CODE, of=INDEX, count=COUNT, most_on_shift=COUNT, pieces=REAL)
+ENTRY = record(time=REAL, kind=CODE, of=INDEX, count=COUNT, most_on_shift=COUNT, pieces=REAL)
 # The recursion uses `key`, `arrival` and `other` in its own way: see `recursion._pass_through`.
-JOB = _record(
+JOB = record(
     released=REAL,  # infinity for initial WIP, and on the fast path, where no job waits to enter
     entered=REAL,
     key=REAL,  # see `queue_rules.sort_key`. At a plain station it is the processing time. While the job waits for
@@ -232,7 +231,7 @@ JOB = _record(
     other=INDEX,  # its second child in a heap, or the machine that it is blocked on
 )
 # A job's own values, with lots. The first five are those of `queue_rules.Waiting`.
-LOT = _record(
+LOT = record(
     due=REAL,
     work_left=REAL,
     time=REAL,
@@ -246,7 +245,7 @@ LOT = _record(
     stream=COUNT,  # see `rules.order_stream`
     step_offset=COUNT,  # its order's
 )
-ORDER = _record(
+ORDER = record(
     first_step=INDEX,
     first_follower=INDEX,
     end_follower=INDEX,
@@ -264,9 +263,11 @@ ORDER = _record(
     lots_left=COUNT,
 )
 # A station at one moment: how many machines are at each activity, and what the first few hold and do.
-FRAME = _record(
+FRAME = record(
     waiting="i4",
     short="i4",  # jobs that wait for parts
+    moving="i4",  # jobs on their way here
+    leaving="i4",  # jobs that are still here, though their machine is free
     lacking="i4",  # the item that the first of them lacks, or -1
     machines=f"{ACTIVITIES}i4",
     jobs=f"{ANIMATED_MACHINES}i4",
@@ -275,13 +276,13 @@ FRAME = _record(
 )
 # A job finishing a step. `job` is the position of its record, which another job reuses after it has left.
 # `order` is the position of its work order, or -1.
-OPERATION = _record(
+OPERATION = record(
     job=INDEX, step=INDEX, target=INDEX, machine=INDEX, order="i4", pieces=REAL, entered=REAL, began=REAL, ended=REAL
 )
 # A cycle time that waits to be recorded.
-FINISHED_JOB = _record(product=INDEX, cohort=INDEX, cycle_time=REAL)
-REQUEST = _record(dispatch=INDEX, admission=INDEX)
-CONFIG = _record(
+FINISHED_JOB = record(product=INDEX, cohort=INDEX, cycle_time=REAL)
+REQUEST = record(dispatch=INDEX, admission=INDEX)
+CONFIG = record(
     instant=REAL,
     last_time=REAL,
     first_finished_queue=INDEX,  # after the stations' queues comes one for each step that dispatches
@@ -293,7 +294,7 @@ CONFIG = _record(
     reads_after_starts=FLAG,  # what a start changes is read only after every start has been made
     at_risk=FLAG,  # some station is at risk of deadlock
 )
-COUNTERS = _record(
+COUNTERS = record(
     row=INDEX,  # of `Runs`
     cohort=INDEX,  # of the jobs that enter now
     spare_job=INDEX,
@@ -329,19 +330,21 @@ class LoopParts(Switches):
     lots: bool = False  # see `queue_rules.has_lots`
     crews: bool = False
     parts: bool = False
+    fab: bool = False  # see `fab_rules.has_fab_rules`. It needs `lots`
 
     def covering(self, recording: bool = False) -> "LoopParts":
         """Adds parts, so that there are fewer kernels to compile.
 
-        Each of the first three brings the earlier ones with it, and the last two come together.
+        Each of the first three brings the earlier ones with it, and crews and parts come together.
         """
         control, either = self.control or recording, self.crews or self.parts
-        return LoopParts(self.blocking or control, control, recording, self.lots, either, either)
+        return LoopParts(self.blocking or control, control, recording, self.lots, either, either, self.fab)
 
 
 class SimState(NamedTuple):
     uses: LoopParts
     wheel: Wheel
+    fab: FabState  # its arrays are empty without the switch `fab`
     config: Records  # one record, which the kernel only reads
     counters: Records  # one record
     stations: Records
@@ -374,7 +377,7 @@ class SimState(NamedTuple):
     waiting_steps: Integers  # those at which jobs wait for parts
     job_parts: Records  # [job]
     finished: Records  # cycle times that are not yet in `Runs`
-    calendar: Records  # a slot for each machine, then for each product, then for the timetable if it has entries
+    calendar: Records  # a slot for each machine, each product, the timetable, each maintenance by calendar, and delays
     free_machines: Records  # one bit for each machine, so that the lowest-numbered is found at once
     requests: Records  # two stacks: the stations that may be able to start a job, and to admit one
     sensors: Records
@@ -386,7 +389,9 @@ class SimState(NamedTuple):
 
     def private_copy(self, jobs: int) -> "SimState":
         """Returns a state for one thread to work on, with records for this many jobs at once."""
-        copies: list[Records] = [array.copy() for array in self[2:]]
-        copy = SimState(self.uses, Wheel(*map(np.copy, self.wheel)), *copies)
+        copies: list[Records] = [array.copy() for array in self[3:]]
+        copy = SimState(
+            self.uses, Wheel(*map(np.copy, self.wheel)), self.fab.private_copy(jobs * self.uses.fab), *copies
+        )
         lots, parts = np.empty(jobs * self.uses.lots, dtype=LOT), np.empty(jobs * self.uses.parts, dtype=JOB_PARTS)
         return copy._replace(jobs=np.empty(jobs, dtype=JOB), lots=lots, job_parts=parts)

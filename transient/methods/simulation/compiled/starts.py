@@ -3,8 +3,8 @@
 import numpy as np
 
 from transient._util.arrays import Index, Record
-from transient._util.jit import inlined, outlined
-from transient.methods.simulation.compiled import crews, jobs, lots, machines, queues
+from transient._util.jit import inlined, outlined, trailing_zeros
+from transient.methods.simulation.compiled import crews, jobs, lots, machines, queues, setups
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import can_start, joining_time, needs_setup, time_from_key
@@ -24,7 +24,9 @@ def start_work(state: SimState, now: float) -> None:
         station.dispatch_requested = False
         while can_start(station.free, station.waiting, station.smallest_batch, station.starts_allowed):
             index = machines.lowest_free_machine(state, station)
-            if not _take_jobs(state, station, state.machines[index], now):
+            if state.uses.fab and station.chooses_machine and station.free > 1:
+                index = choose_machine(state, station, now)
+            if (state.uses.fab and index == NONE) or not _take_jobs(state, station, index, now):
                 break
             if state.uses.crews and state.machines[index].has_crew:
                 state.tasks[index].since = joining_time(now, state.config[0].instant)
@@ -37,17 +39,40 @@ def start_work(state: SimState, now: float) -> None:
         counters.needs_more_machines |= (station.on_shift == UNLIMITED) & (station.free == 0)
 
 
+@outlined
+def choose_machine(state: SimState, station: Record, now: float) -> np.uint32:
+    """Returns the free machine that should choose its jobs next, or NONE if none may take any.
+
+    It is the first that finds a job. If that job has a family, it is the one on which the job needs the least setup.
+    """
+    best, job, least = NONE, NONE, 0.0
+    for word in range((np.int64(station.end_machine - station.first_machine) + 63) >> 6):
+        bits = state.free_machines[station.first_word + word]
+        while bits:
+            index = np.uint32(station.first_machine + 64 * word + np.int64(trailing_zeros(bits)))
+            bits &= bits - np.uint64(1)
+            if job == NONE:
+                job = lots.find_first(state, station, (station.first_queue, station.end_queue), True, index, now)[0]
+            if job != NONE and setups.may_take(state, job, index):
+                if state.fab.steps[state.jobs[job].step].family == NONE:
+                    return index
+                rank = setups.setup_rank(state, job, index)
+                if best == NONE or rank < least:
+                    best, least = index, rank
+    return best
+
+
 @inlined
-def _take_jobs(state: SimState, station: Record, machine: Record, now: float) -> bool:
-    """Returns False if no step has enough jobs for a batch."""
+def _take_jobs(state: SimState, station: Record, index: Index, now: float) -> bool:
+    """Returns False if no step has enough jobs for a batch that this machine may take."""
     if state.uses.lots:
-        return queues.take_lots(state, station, machine, now)
+        return queues.take_lots(state, station, np.uint32(index), now)
     queue = station.first_queue
     if station.end_queue - queue > 1:
         queue = np.uint32(queues.first_ready_queue(state.jobs, state.queues, station))
         if queue == NONE:
             return False
-    queues.take_batch(state, station, state.queues[queue], machine)
+    queues.take_batch(state, station, state.queues[queue], state.machines[index])
     return True
 
 
@@ -76,7 +101,7 @@ def _ask_for_people(state: SimState, station: Record, index: Index, now: float) 
     machine, task = state.machines[index], state.tasks[index]
     step = state.crew_steps[state.jobs[machine.jobs].step]
     if state.uses.lots:
-        sets_up = lots.needs_setup(state, machine.jobs, machine)
+        sets_up = setups.setup_for(state, machine.jobs, index)[0] != NONE
     else:
         product = state.steps[state.jobs[machine.jobs].step].product
         sets_up = station.setup_stream != NONE and needs_setup(machine.product, product)
@@ -117,7 +142,7 @@ def _choose_again(state: SimState, position: Index, now: float) -> None:
             waiting[place] = index
     for index in waiting[:count]:
         ready = can_start(1, station.waiting, station.smallest_batch, 1)
-        if ready and _take_jobs(state, station, state.machines[index], now):
+        if ready and _take_jobs(state, station, np.uint32(index), now):
             _ask_for_people(state, station, np.uint32(index), now)
         machines.update_and_request(state, np.uint32(index), now)
 

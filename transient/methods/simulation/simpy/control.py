@@ -21,7 +21,7 @@ from transient.scenario.control import DISPATCH, RELEASES, STARTS, STATES, STATI
 from transient.scenario.policy import Gate, Rule
 
 _STATION_STATES = (  # a station is in the first of these states in which it has a machine
-    ("down", {rules.DOWN, rules.WAITING_FOR_REPAIR}),
+    ("down", {rules.DOWN, rules.WAITING_FOR_REPAIR, rules.MAINTENANCE}),
     ("blocked", {rules.BLOCKED}),
     ("working", {rules.WORKING, rules.SETUP, rules.OVERTIME, rules.OVERTIME_SETUP, rules.WAITING_FOR_CREW}),
 )
@@ -120,8 +120,9 @@ class Dispatcher:
         most = max([station.on_shift, *(count for _, count in station.later_shifts if permanently)])
         if most == 0:  # it is closed by plan
             return False
-        if station.items and not station.ready_jobs() and not station.short:
-            return all(machine.phase not in (rules.SETTING_UP, rules.PROCESSING) for machine in station.machines)
+        if station.items and not station.ready_jobs() and not (station.short or station.moving):
+            phases = {machine.phase for machine in station.machines}
+            return not station.leaving and phases.isdisjoint((rules.SETTING_UP, rules.PROCESSING))
         return most <= len(station.machines) and all(
             any(not move.triggered and self.is_trapped(job, stuck) for job, move in machine.moves.items())
             for machine in station.machines[: int(most)]
@@ -193,7 +194,7 @@ class Controller:
 
     def allow_start(self, closed: set[Gate]) -> bool:
         for station in self.controlled_stations:
-            free, ready = station.free_request() is not None, len(station.ready_jobs())
+            free, ready = station.choose_request() is not None, len(station.ready_jobs())
             if queue_rules.can_start(free, ready, station.smallest_batch, Gate(STARTS, station.index) not in closed):
                 station.starts_allowed = 1
                 station.request_dispatch()
@@ -221,9 +222,7 @@ class Controller:
             activities = {machine.activity for machine in station.machines}
             otherwise = "idle" if station.on_shift else "off"
             state = next((name for name, signs in _STATION_STATES if signs & activities), otherwise)
-            return {"queue": len(station.items) + station.short, "jobs": station.wip, "state": STATES.index(state)}[
-                source.kind
-            ]
+            return {"queue": station.places_taken, "jobs": station.wip, "state": STATES.index(state)}[source.kind]
         if not source.name:
             return sum(station.wip for station in factory.stations)
         at = self.product_index[source.name]

@@ -102,13 +102,13 @@ class TendedMachine(Machine):
         return self.station.task_pauses[self.task]
 
     def can_work(self) -> bool:
-        return self.up and (self.on_shift or not self.station.pauses) and not self.lacks_people
+        return self.up and (self.on_shift or not self.pauses) and not self.lacks_people
 
     def choose(self, request: BatchRequest, batch: list[Job]) -> simpy.Event:
         self.unanswered, self.batch, self.station.choosing[self] = request, batch, None
         self.share = self.factory.data.attended_shares[batch[0].step.number]
         self.attended = self.share > 0
-        self.phase = SETTING_UP if self.needs_setup(batch[0]) else PROCESSING
+        self.phase = SETTING_UP if self.set_up.setup_for(batch[0], batch[0].step) else PROCESSING
         return self.follow_people()
 
     def follow_people(self) -> simpy.Event:
@@ -186,7 +186,7 @@ class TendedMachine(Machine):
 
     def next_stop(self, end: float) -> float:
         """Returns the first time at which work that would end at this time may be stopped."""
-        stop = min(self.next_pause(before=end) if self.station.pauses else math.inf, self.next_crew_change(end))
+        stop = min(self.next_pause(before=end) if self.pauses else math.inf, self.next_crew_change(end))
         if self.worn_at is not None and self.worn_at - min(end, stop) <= self.env.instant:
             self.schedule_breakdown(self.worn_at)
         return min(stop, self.fails_at)

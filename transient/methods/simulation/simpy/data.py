@@ -2,7 +2,7 @@
 
 from typing import get_args
 
-from transient.methods.simulation import crew_rules, part_rules, queue_rules, rules
+from transient.methods.simulation import crew_rules, fab_rules, part_rules, queue_rules, rules
 from transient.scenario import timetable
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
@@ -19,3 +19,6 @@ class FactoryData:
         self.people_counts, self.step_bits = timetable.people_counts(scenario), part_rules.step_bits(self.network)
         self.attended_shares = crew_rules.attended_shares(self.network)
         self.reordering_stations = crew_rules.reordering_stations(scenario)
+        self.choosing_machines = fab_rules.stations_choosing_machines(self.network)
+        self.restricted_stations = fab_rules.stations_with_restrictions(self.network)
+        self.returned_to = set(self.network.same_machine.values())

@@ -1,8 +1,9 @@
 """Runs the SimPy model: it starts the processes that release jobs, and reports at each point in time.
 
-All that is due at one instant happens first, in a fixed order: machines, releases at a rate, demand, shift changes and
-orders, each in the order of the file. Only then does the dispatcher release work orders, admit jobs to finite buffers,
-give out parts and start machines. What a policy controls follows, one job at a time, and people are given out last.
+All that is due at one instant happens first, in a fixed order: machines, releases at a rate, demand, shift changes,
+orders and maintenance, each in the order of the file, and then the ends of moves and overlaps in the order they began.
+Only then does the dispatcher release work orders, admit jobs to finite buffers, give out parts and start machines. What
+a policy controls follows, one job at a time, and people are given out last.
 """
 
 from collections.abc import Iterable
@@ -85,6 +86,9 @@ class SimpyEngine:
                 return False
             _record_point(factory, point, time)
             _record_crews_and_parts(dispatcher, point, time)
+            if point == 0 and rules.has_warm_up(self.scenario):
+                factory.limits.counts[:] = 0
+        runs.time_limits[factory.row] = factory.limits.counts_at(self.times[-1], lambda job: job.step.number)
         factory.cohort = None  # the run goes on only for the work orders, and for the jobs that have entered
         while factory.tracked and env.peek() <= self.last_time:
             if self.stopped:

@@ -8,7 +8,8 @@ from simpy.core import SimTime
 from simpy.events import NORMAL, EventPriority
 
 Events = Generator[simpy.Event, Any, None]  # the body of a process
-MACHINES, RELEASES, DEMAND, SHIFTS, ORDERS = range(5)  # the groups of processes, in the order in which they act
+# The groups of processes, in the order in which they act.
+MACHINES, RELEASES, DEMAND, SHIFTS, ORDERS, MAINTENANCE, DELAYS = range(7)
 
 
 class RankedProcess(simpy.Process):

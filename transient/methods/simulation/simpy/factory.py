@@ -14,13 +14,23 @@ import simpy
 from simpy.resources.store import StoreGet, StorePut
 
 from transient._util.arrays import Floats
-from transient.methods.simulation import order_runs, queue_rules, rules
-from transient.methods.simulation.rules import EMPTY, HOLDING, IDLE, PROCESSING, SETTING_UP, stream_id
+from transient.methods.simulation import fab_rules, order_runs, queue_rules, rules
+from transient.methods.simulation.rules import EMPTY, HOLDING, IDLE, MAINTAINING, PROCESSING, SETTING_UP, stream_id
 from transient.methods.simulation.runs import Runs, record_cycle_time, record_output
 from transient.methods.simulation.simpy.data import FactoryData
-from transient.methods.simulation.simpy.environment import MACHINES, SHIFTS, Events, RankedEnvironment, RankedProcess
-from transient.methods.simulation.simpy.lots import Lot, Order, StepDraws, new_orders
+from transient.methods.simulation.simpy.environment import (
+    DELAYS,
+    MACHINES,
+    SHIFTS,
+    Events,
+    RankedEnvironment,
+    RankedProcess,
+)
+from transient.methods.simulation.simpy.lots import Lot, Order, StepDraws, StepValues, new_orders
+from transient.methods.simulation.simpy.maintenance import MaintenanceDue
+from transient.methods.simulation.simpy.setups import SetupState
 from transient.methods.simulation.simpy.streams import Streams
+from transient.methods.simulation.simpy.time_limits import RunningLimits
 from transient.scenario import routing
 
 _KEY = attrgetter("key")
@@ -33,10 +43,13 @@ class Job(Lot):
     entered: float = 0.0
     cohort: int | None = None  # None if its cycle time is not reported
     key: tuple[float, ...] = ()  # its order in the queue
+    move_times: StepValues | None = None  # of the move that it has still to make
 
     def go_to(self, step: RouteStep) -> None:
         """Its wait for the step starts now, even if it cannot join the queue yet."""
         origin, self.step = self.step, step
+        if move := origin.moves.get(step.number):
+            self.move_times = move.time and StepValues(step, fab_rules.move_stream(move), move.time)
         if self.stream:
             self.stream += rules.RETURN * (step.number <= origin.number)
             self.record(order_runs.record_arrival)
@@ -63,8 +76,9 @@ class Assembly(Protocol):
 class Machine:
     def __init__(self, station: StationStore, number: int) -> None:
         self.station, self.factory, self.env, self.number = station, station.factory, station.factory.env, number
-        self.phase, self.up, self.product = EMPTY, True, queue_rules.NO_PRODUCT
-        self.on_shift, self.last_step, self.last_order = number < station.on_shift, -1, -1
+        self.phase, self.up, self.on_shift, self.set_up = EMPTY, True, number < station.on_shift, SetupState(number)
+        place = station.index, number
+        self.maintenance = MaintenanceDue(self.env, self.factory.streams, station.spec, place, self.follow_calendar)
         self.activity, self.since = rules.activity(EMPTY, True, self.on_shift, station.pauses), self.env.now
         self.moves: dict[Job, simpy.Event] = {}  # the finished jobs that must wait, and the event of each one's move
         self.fails_at = math.inf  # infinite until the next breakdown is scheduled
@@ -76,30 +90,35 @@ class Machine:
             self.repairs = streams.durations(stream_id("repair", name, number), breakdowns.repair)
             self.begin_uptime()
 
-    def needs_setup(self, job: Job) -> bool:
-        step = job.step
-        if step.spec.setup:
-            return queue_rules.needs_step_setup(self.last_step, self.last_order, step.number, job.order_number)
-        return step.setups is not None and queue_rules.needs_setup(self.product, step.product)
+    @property
+    def pauses(self) -> bool:
+        """Whether what it does now stops off shift. Maintenance goes on, as a repair does."""
+        return self.station.pauses and self.phase != MAINTAINING
 
     def run(self) -> Events:
         station = self.station
         while True:
             batch: list[Job] = yield BatchRequest(self)
             first, step = batch[0], batch[0].step
-            for job in batch if self.factory.orders else ():
-                job.record(order_runs.record_start)
+            for job in batch:
+                self.factory.follow_start(job, self.number)
             if not station.knows_times_ahead:
                 step.draw_times(first, self.number)
-            if step.setups and self.needs_setup(first):
-                yield from self.work(SETTING_UP, step.setups.draw(first))
-            self.product, self.last_step, self.last_order = step.product, step.number, first.order_number
-            of_pieces = first.piece_time * sum(job.pieces for job in batch) if step.piece_times else 0.0
-            yield from self.work(PROCESSING, first.fixed_time + of_pieces)
+            if setups := self.set_up.begin(first, step, len(batch)):
+                yield from self.work(SETTING_UP, setups.draw(first))
+            pieces = sum(job.pieces for job in batch)
+            whole = first.fixed_time + (first.piece_time * pieces if step.piece_times else 0.0)
+            kept = min(whole, step.spec.interval_for(pieces)) if step.overlaps else whole
+            if station.spec.maintenance:
+                self.maintenance.count_pieces(pieces)
+            yield from self.work(PROCESSING, kept)
 
             self.moves = {}
             for job in batch:
-                if move := self.factory.move_on(job):
+                if kept < whole:
+                    station.leaving += 1
+                    RankedProcess(self.env, station.let_go(job, whole - kept), DELAYS)
+                elif move := self.factory.move_on(job):
                     self.moves[job] = move
             if self.moves:  # the machine is blocked until the last of these jobs has left it
                 self.update(HOLDING)
@@ -109,14 +128,23 @@ class Machine:
             self.update(EMPTY)
             station.request_dispatch()
 
+    def follow_calendar(self) -> None:
+        self.update(self.phase)
+        self.station.request_dispatch()
+
+    def maintain(self, duration: float) -> Events:
+        yield from self.work(MAINTAINING, duration)
+        self.update(EMPTY)
+        self.station.request_dispatch()
+
     def work(self, phase: int, duration: float) -> Events:
-        """Sets up or processes for this long. Work that a breakdown or the end of a shift stops is resumed later.
+        """Stays in a phase for this long. Work that a breakdown or the end of a shift stops is resumed later.
 
         It looks ahead to the stop, and is not interrupted. An interrupted timeout would stay in SimPy's event
         list, where it could move the end of an instant.
         """
-        env, pauses = self.env, self.station.pauses
         self.update(phase)
+        env, pauses = self.env, self.pauses
         while True:
             while not self.up or (pauses and not self.on_shift):
                 yield self.station.shift_change if self.up else self.breakdown
@@ -175,6 +203,9 @@ class Machine:
     def update(self, phase: int) -> None:
         """Sets the phase, and adds the time since the last update to the station's totals. It follows every change."""
         self.phase, station, now = phase, self.station, self.env.now
+        if phase == EMPTY and self.maintenance.time:
+            RankedProcess(self.env, self.maintain(self.maintenance.time), MACHINES, station.index, 2 * self.number)
+            self.phase, self.maintenance.time = MAINTAINING, 0.0
         station.spent[self.activity] += now - self.since
         self.activity, self.since = rules.activity(self.phase, self.up, self.on_shift, station.pauses), now
 
@@ -209,15 +240,17 @@ class StationStore(simpy.Store):
         self.factory, self.index, self.spec = factory, index, factory.data.scenario.stations[index]
         spec, streams, counts = self.spec, factory.streams, factory.data.machine_counts[index]
         self.buffer = math.inf if spec.buffer is None else spec.buffer
-        self.smallest_batch, self.largest_batch = spec.smallest_batch, spec.largest_batch
+        self.smallest_batch, self.has_batches = spec.smallest_batch, spec.largest_batch > 1
+        self.chooses_machine = index in factory.data.choosing_machines
+        self.has_restrictions = index in factory.data.restricted_stations
         self.disciplines, self.knows_times_ahead = queue_rules.discipline_codes(spec), spec.knows_times_ahead
         self.judges_at_start = queue_rules.judges_at_start(spec)
         self.busy_clock, self.pauses = spec.fails_only_at_work, spec.pauses
         self.shift_change = factory.env.event()  # the next one
-        self.setups = streams.durations(stream_id("setup", spec.name), spec.setup) if spec.setup else None
         self.uniforms = streams.uniforms(stream_id("order", spec.name))
         self.backlog: deque[Job] = deque()  # released jobs that wait outside the factory for room here
         self.wip = self.arrivals = self.short = 0  # the last counts the jobs that wait for parts
+        self.moving = self.leaving = 0  # jobs on their way here, and those still here though their machine is free
         self.assembly: Assembly | None = None
         self.starts_allowed = math.inf
         self.spent = [0.0] * rules.ACTIVITIES
@@ -268,11 +301,32 @@ class StationStore(simpy.Store):
         self.factory.changed[self] = None
 
     def join(self, job: Job) -> None:
-        """Takes a job in at once. It waits here for its parts, or else in the queue."""
+        """Takes a job in at once. It is WIP here from the start of its move."""
         if job.station:
             job.station.wip -= 1
         job.station = self
         self.wip += 1
+        times, job.move_times = job.move_times, None
+        if times and (length := times.draw(job)):
+            self.moving += 1
+            job.record(lambda steps, place, _: order_runs.record_move(steps, place, length))
+            RankedProcess(self.factory.env, self.await_move(job, length), DELAYS)
+        else:
+            self.arrive(job)
+
+    def await_move(self, job: Job, length: float) -> Events:
+        yield self.factory.env.timeout(length)
+        self.moving -= 1
+        self.arrive(job)
+
+    def let_go(self, job: Job, overlap: float) -> Events:
+        """The job leaves this long after its machine is free. A valid scenario has nothing that could block it."""
+        yield self.factory.env.timeout(overlap)
+        self.leaving -= 1
+        self.factory.move_on(job)
+
+    def arrive(self, job: Job) -> None:
+        """The job waits for its parts, or else in the queue."""
         if self.assembly and self.assembly.holds_back(job):
             self.short += 1
         else:
@@ -294,12 +348,15 @@ class StationStore(simpy.Store):
         self.request_dispatch()
 
     def sort_key(self, job: Job, machine: Machine | None = None) -> tuple[float, ...]:
-        setups, now = job.step.setups, self.factory.env.now
-        setup = setups.distribution.mean if setups and machine and machine.needs_setup(job) else 0.0
+        setup, now = machine.set_up.mean_setup(job, job.step) if machine else 0.0, self.factory.env.now
         return -job.priority, *(queue_rules.lot_sort_key(each, job, setup, now) for each in self.disciplines)
 
+    @property
+    def places_taken(self) -> int:
+        return len(self.items) + self.short + self.moving
+
     def has_room(self) -> bool:
-        return queue_rules.has_room(self.free_request() is not None, len(self.items) + self.short, self.buffer)
+        return queue_rules.has_room(self.free_request() is not None, self.places_taken, self.buffer)
 
     def admit(self) -> simpy.Event | None:
         """Lets in the longest-blocked job, and returns its request. Only if none is blocked does the backlog go."""
@@ -312,14 +369,39 @@ class StationStore(simpy.Store):
 
     def ready_jobs(self) -> list[Job]:
         """Returns the waiting jobs whose step has enough of them for a batch."""
-        if self.smallest_batch == 1:
+        if not self.has_batches:
             return self.items
-        waiting = Counter(job.step for job in self.items)
-        return [job for job in self.items if queue_rules.fills_batch(waiting[job.step], self.smallest_batch)]
+        waiting = Counter(job.step.owner for job in self.items)
+        return [job for job in self.items if queue_rules.fills_batch(waiting[job.step.owner], job.step.smallest_batch)]
+
+    def jobs_for(self, machine: Machine) -> list[Job]:
+        """Returns the ready jobs that a machine may take, in its order of service."""
+        if self.judges_at_start:
+            for job in self.items:
+                job.key = self.sort_key(job, machine)
+            self.items.sort(key=attrgetter("key", "arrival"))
+        ready = self.ready_jobs()
+        return [job for job in ready if machine.set_up.may_take(job, job.step)] if self.has_restrictions else ready
+
+    def choose_request(self) -> BatchRequest | None:
+        """Returns the request of the free machine that should choose its jobs next.
+
+        It is the first that finds a job. If that job has a family, it is the one that needs the least setup for it.
+        """
+        if not self.chooses_machine:
+            return self.free_request()
+        free = [request for request in self.get_queue if request.machine.activity == IDLE]
+        for request in free:
+            if jobs := self.jobs_for(request.machine):
+                job, step = jobs[0], jobs[0].step
+                able = (each for each in free if each.machine.set_up.may_take(job, step))
+                return min(able, key=lambda each: each.machine.set_up.rank(job, step)) if step.spec.family else request
+        return None
 
     def start_batch(self) -> simpy.Event | None:
         """Gives jobs to a free machine. Returns an event that comes after the machine has acted on that."""
-        if not ((request := self.free_request()) and (batch := self.take_batch(request.machine, self.starts_allowed))):
+        request = self.choose_request()
+        if not (request and (batch := self.take_batch(request.machine, self.starts_allowed))):
             return None
         self.starts_allowed -= 1
         self.get_queue.remove(request)
@@ -337,15 +419,12 @@ class StationStore(simpy.Store):
 
     def take_batch(self, machine: Machine, starts_allowed: float) -> list[Job]:
         """Takes the first ready job out of the queue, and as many more of its step as fit. It may find none."""
-        if self.judges_at_start:
-            for job in self.items:
-                job.key = self.sort_key(job, machine)
-            self.items.sort(key=attrgetter("key", "arrival"))
-        ready = self.ready_jobs()
+        ready = self.jobs_for(machine)
         if not queue_rules.can_start(1, len(ready), self.smallest_batch, starts_allowed):
             return []
         batch = [self.take_first(ready)]
-        while len(batch) < self.largest_batch and (ready := [job for job in self.items if job.step is batch[0].step]):
+        step = batch[0].step
+        while len(batch) < step.largest_batch and (ready := [x for x in self.items if x.step.owner == step.owner]):
             batch.append(self.take_first(ready))
         return batch
 
@@ -364,8 +443,18 @@ class RouteStep(StepDraws):
     def __init__(self, factory: Replication, number: int) -> None:
         network = factory.data.network
         self.station: StationStore = factory.stations[network.station[number]]
-        super().__init__(network, number, factory.streams, factory.data.step_streams, self.station.setups)
-        self.number, self.product, self.dispatches = number, int(network.product[number]), self.spec.dispatches
+        super().__init__(factory.data, number, factory.streams)
+        self.dispatches, self.overlaps, self.owner = (
+            self.spec.dispatches,
+            self.spec.overlaps,
+            network.owner_step[number],
+        )
+        self.smallest_batch, self.largest_batch = (
+            int(network.smallest_batch[number]),
+            int(network.largest_batch[number]),
+        )
+        rows = zip(self.branches, network.move_rows[number], strict=True)
+        self.moves = {branch.target: network.moves[row] for branch, row in rows if row is not None}
         product = network.products[self.product]
         self.bit, self.earlier_bits = factory.data.step_bits[number]
         self.job_values = product.priority, product.pieces, rules.time_until_due(product)
@@ -389,7 +478,7 @@ class Replication:
             [0] * len(data.scenario.products) for _ in range(5)
         )
         self.cohort: int | None = 0  # of the jobs that enter now
-        self.operations = 0
+        self.operations, self.limits = 0, RunningLimits[Job](data.network, self.env.instant)
         self.orders, self.order_steps = new_orders(data.scenario), order_runs.empty_order_steps(data.scenario)
         self.ready_orders: list[Order] = []  # to release at the end of this instant
         self.tracked = len(self.orders)  # jobs in the factory whose cycle time is reported, and unfinished orders
@@ -431,11 +520,21 @@ class Replication:
         self.tracked += self.cohort is not None
         job.step.station.join(job)
 
+    def follow_start(self, job: Job, machine: int) -> None:
+        if job.order:
+            job.record(order_runs.record_start)
+        if job.step.number in self.data.returned_to:
+            job.machines_used[job.step.number] = machine
+        if self.limits.ends:
+            self.limits.follow_start(job, job.step.number, self.env.now)
+
     def move_on(self, job: Job) -> simpy.Event | None:
         """Sends a finished job to its next step, or out. If it must wait on its machine, returns the move's event."""
         self.operations += 1
         if job.order:
             job.record(order_runs.record_end)
+        if job.step.spec.time_limit:
+            self.limits.follow_end(job, job.step.number, self.env.now)
         if job.step.dispatches:
             self.awaiting_dispatch[job] = self.env.event()
             return self.awaiting_dispatch[job]
@@ -453,6 +552,7 @@ class Replication:
     def leave(self, job: Job, done: bool) -> None:
         runs, product, now = self.runs, job.step.product, self.env.now
         job.step.station.wip -= 1
+        self.limits.ends.pop(job, None)
         (self.output if done else self.scrap)[product] += 1
         if done and runs.deliveries.tardiness.size and self.cohort is not None:
             record_output(runs, self.row, product, self.cohort, now, self.output[product], self.total_demand(product))

@@ -1,14 +1,15 @@
 """Work orders in SimPy, the values that each job has of its own, and the random draws at a step of a route."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate
 
-from transient.methods.simulation import rules
-from transient.methods.simulation.rules import StepPurpose, stream_id
+from transient.methods.simulation import fab_rules, rules
+from transient.methods.simulation.rules import stream_id
+from transient.methods.simulation.simpy.data import FactoryData
 from transient.methods.simulation.simpy.streams import Streams
 from transient.scenario.distributions import MAX_UNIFORM_CV, Distribution
-from transient.scenario.network import Network, network_of
+from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
 _UNIFORM = Distribution.model_construct(dist="uniform", mean=0.5, cv=MAX_UNIFORM_CV)  # from 0 to 1
@@ -61,6 +62,7 @@ class Lot:
     stream: int = 0  # identifies its random numbers, if it has an order or is pulled for one
     parts_taken: int = 0  # see `part_rules.step_bits`
     is_pulled: bool = False
+    machines_used: dict[int, int] = field(default_factory=dict)  # by step, where a later step must return to it
     # The rest are for its current step. Some stations draw its times on arrival, and the others when it starts.
     fixed_time: float = 0.0
     piece_time: float = 0.0
@@ -73,9 +75,9 @@ class Lot:
 class StepValues:
     """One kind of random value at a step. A work order's job has its own, and all other jobs take them in turn."""
 
-    def __init__(self, step: "StepDraws", stream: int, given: Distribution, shared: Iterator[float] | None = None):
+    def __init__(self, step: "StepDraws", stream: int, given: Distribution) -> None:
         self.streams, self.lot_stream, self.stream, self.distribution = step.streams, step.lot_stream, stream, given
-        self.shared = shared or step.streams.durations(stream, given)
+        self.shared = step.streams.shared(stream, given)
 
     def draw(self, job: Lot) -> float:
         if not job.stream or self.distribution.dist == "trace" or self.distribution.autocorrelation:
@@ -85,24 +87,29 @@ class StepValues:
 
 
 class StepDraws:
-    """Draws the times at one step, and where its jobs go next. All the steps at a station share its `setups`."""
+    """Draws the times at one step, and where its jobs go next."""
 
-    def __init__(
-        self,
-        network: Network,
-        number: int,
-        streams: Streams,
-        ids: Mapping[StepPurpose, list[int]],
-        setups: Iterator[float] | None,
-    ) -> None:
+    def __init__(self, data: FactoryData, number: int, streams: Streams) -> None:
+        network, ids = data.network, data.step_streams
         spec, station = network.steps[number], network.stations[network.station[number]]
+        self.number, self.product = number, int(network.product[number])
+        self.same_machine_as = network.same_machine.get(number, -1)
         self.spec, self.branches = spec, network.branches[number]
         self.streams, self.lot_stream = streams, ids["lots"][number]
         self.times = StepValues(self, ids["time"][number], rules.fixed_time(spec))
         self.piece_times = spec.time_per_piece and StepValues(self, ids["time per piece"][number], spec.time_per_piece)
         self.setups = spec.setup and StepValues(self, ids["step setup"][number], spec.setup)
         if station.setup and not spec.setup:
-            self.setups = StepValues(self, stream_id("setup", station.name), station.setup, setups)
+            self.setups = StepValues(self, stream_id("setup", station.name), station.setup)
+        self.setups_after: dict[str, StepValues | None] = {}  # by the family before, if that pair has its own time
+        self.least_run = 0
+        for row in station.changeovers:
+            if row.family == spec.family:
+                values = row.time and StepValues(self, fab_rules.changeover_stream(station, row), row.time)
+                if row.after:
+                    self.setups_after[row.after] = values
+                else:
+                    self.setups, self.least_run = self.setups if spec.setup else values, row.least_run
         self.has_machine_streams = rules.has_machine_streams(spec, station)
         self.machine_times: dict[int, Iterator[float]] = {}
         self.uniforms = StepValues(self, ids["next"][number], _UNIFORM)

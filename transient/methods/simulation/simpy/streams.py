@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import cycle
 
 import numpy as np
@@ -24,6 +24,13 @@ class Streams:
 
     seed: int
     replication: int
+    _shared: dict[int, Iterator[float]] = field(default_factory=dict)
+
+    def shared(self, stream: int, distribution: Distribution) -> Iterator[float]:
+        """Returns durations that all who ask for this stream take in turn."""
+        if stream not in self._shared:
+            self._shared[stream] = self.durations(stream, distribution)
+        return self._shared[stream]
 
     def draws(self, stream: int, family: Family, parameters: tuple[float, ...]) -> Iterator[float]:
         generator = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.replication, stream)))

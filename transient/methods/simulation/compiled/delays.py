@@ -1,0 +1,60 @@
+"""Jobs that wait for a time to pass, with no machine: they move, or they stay after their machine is free.
+
+The end of a delay goes in the wheel if it can. The others are in a binary heap, whose first has a slot in the tree.
+"""
+
+import numpy as np
+
+from transient._util.arrays import Index
+from transient._util.jit import inlined, outlined
+from transient.methods.simulation.compiled import calendar, wheel
+from transient.methods.simulation.compiled.records import SimState
+
+
+@inlined
+def start_delay(state: SimState, index: Index, length: float, now: float) -> None:
+    counters, job = state.fab.counters[0], state.fab.jobs[index]
+    job.ready_at, job.sequence = now + length, counters.delays
+    counters.delays += 1
+    if wheel.try_add(state.wheel, np.uint32(counters.delay_slot + 1 + index), job.ready_at, now) == wheel.NOWHERE:
+        _push(state, index)
+
+
+@inlined
+def job_in_wheel(state: SimState, owner: Index) -> np.uint32:
+    return np.uint32(owner - state.fab.counters[0].delay_slot - 1)
+
+
+@inlined
+def ends_before(state: SimState, one: Index, two: Index) -> bool:
+    first, second = state.fab.jobs[one], state.fab.jobs[two]
+    return bool(
+        first.ready_at < second.ready_at or (first.ready_at == second.ready_at and first.sequence < second.sequence)
+    )
+
+
+@outlined
+def _push(state: SimState, index: Index) -> None:
+    counters, heap = state.fab.counters[0], state.fab.heap
+    place = np.int64(counters.heap_size)
+    counters.heap_size += 1
+    while place and ends_before(state, index, heap[(place - 1) >> 1]):
+        heap[place], place = heap[(place - 1) >> 1], (place - 1) >> 1
+    heap[place] = index
+    calendar.reschedule(state.calendar, counters.delay_slot, state.fab.jobs[heap[0]].ready_at)
+
+
+@outlined
+def pop_first(state: SimState) -> np.uint32:
+    counters, heap = state.fab.counters[0], state.fab.heap
+    counters.heap_size -= 1
+    first, last, place, size = heap[0], heap[counters.heap_size], 0, np.int64(counters.heap_size)
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        child += child + 1 < size and ends_before(state, heap[child + 1], heap[child])
+        if ends_before(state, last, heap[child]):
+            break
+        heap[place], place = heap[child], child
+    heap[place] = last
+    calendar.schedule(state.calendar, counters.delay_slot, state.fab.jobs[heap[0]].ready_at if size else np.inf)
+    return np.uint32(first)

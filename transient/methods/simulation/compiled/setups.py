@@ -1,0 +1,55 @@
+"""Setups in a kernel with lots: which one a job needs on a machine, and whether the machine may take the job at all."""
+
+import numpy as np
+
+from transient._util.arrays import Index, Record
+from transient._util.jit import inlined
+from transient.methods.simulation import fab_rules, queue_rules
+from transient.methods.simulation.compiled.records import NONE, SimState
+
+
+@inlined
+def setup_for(state: SimState, index: Index, position: Index) -> tuple[np.uint32, float]:
+    """Returns the stream and the mean of the setup that a job needs on the machine at this position, or NONE and 0."""
+    number, machine = state.jobs[index].step, state.machines[position]
+    step = state.lot_steps[number]
+    if state.uses.fab and state.fab.steps[number].family != NONE:
+        family, before = state.fab.families[state.fab.steps[number].family], state.fab.machines[position].family
+        for place in range(family.first_pair, family.end_pair):
+            if state.fab.pairs[place].after == before:
+                return np.uint32(state.fab.pairs[place].stream), float(state.fab.pairs[place].mean)
+        is_needed = before != state.fab.steps[number].family
+    elif step.setup_stream == NONE:
+        is_needed = False
+    elif step.has_own_setup:
+        is_needed = queue_rules.needs_step_setup(machine.step, machine.order, number, state.lots[index].order)
+    else:
+        is_needed = queue_rules.needs_setup(machine.product, state.steps[number].product)
+    return (np.uint32(step.setup_stream), float(step.mean_setup)) if is_needed else (NONE, 0.0)
+
+
+@inlined
+def may_take(state: SimState, index: Index, position: Index) -> bool:
+    """A job may have to return to another machine, and a machine may have to finish a least run."""
+    required, own = state.fab.jobs[index].machine, state.fab.machines[position]
+    if required != NONE and required != position:
+        return False
+    if own.run_left <= 0:
+        return True
+    family = state.fab.steps[state.jobs[index].step].family
+    return bool(family == own.family or (family == NONE and setup_for(state, index, position)[0] == NONE))
+
+
+@inlined
+def setup_rank(state: SimState, index: Index, position: Index) -> float:
+    is_set_up = state.fab.steps[state.jobs[index].step].family == state.fab.machines[position].family
+    return fab_rules.setup_rank(is_set_up, setup_for(state, index, position)[1])
+
+
+@inlined
+def follow_family(state: SimState, own: Record, family: Index, jobs: int, sets_up: bool) -> None:
+    """Follows the start of jobs of this family, or of NONE."""
+    if family != own.family and (family != NONE or sets_up):
+        own.family, own.run_left = family, 0 if family == NONE else state.fab.families[family].least_run
+    if family == own.family:
+        own.run_left = max(own.run_left - jobs, 0)
