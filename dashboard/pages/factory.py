@@ -1,4 +1,4 @@
-"""The Factory page: stations, crews, products and bought parts, with the flow and the load that they make."""
+"""The Factory page: stations, moves, crews, products and bought parts, with the flow and the load that they make."""
 
 import streamlit as st
 
@@ -43,6 +43,8 @@ def factory_page() -> None:
     _flow_and_load(capacity)
     with st.container():
         factory_lists.stations(work, capacity)
+    with st.container():
+        factory_lists.moves(work)
     with st.container():
         factory_lists.crews(work, capacity)
     with st.container():

@@ -12,7 +12,18 @@ from streamlit.delta_generator import DeltaGenerator
 
 from dashboard.state import sections
 from dashboard.state.columns import Column
-from dashboard.state.drafts import LISTS, PRODUCTS, STATIONS, Cell, Row, kind_of, name_of, split_name
+from dashboard.state.drafts import (
+    CHANGEOVERS,
+    LISTS,
+    MAINTENANCE,
+    PRODUCTS,
+    STATIONS,
+    Cell,
+    Row,
+    kind_of,
+    name_of,
+    split_name,
+)
 from dashboard.state.edits import copy_to_all
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import fields, markup, tables
@@ -23,6 +34,8 @@ _SUMMARY = Column(
     "summary", "Details", "label", "What it has beyond these columns. Open it to see and add more.", width=4.2
 )
 _SECTION_COLUMNS = (1.25, 6.5, 1.75)  # its title, its table and its buttons
+_WIDE_SECTION_COLUMNS = (1.25, 8.15, 0.1)  # for a table with many columns, which has no buttons
+_LONG_ROUTE = 40  # with more steps, the sections of a route are closed until they are asked for
 _REQUEST = "details-request"  # in the session state: the list whose details were opened last, and a count of openings
 
 
@@ -100,29 +113,65 @@ def show_sections(
 
     `more` has the title and tip of further offers. `contents` shows the sections that are more than a plain table.
     """
-    needed = [
-        *sections.in_use(work.state.draft, listing, row),
-        *(x.table for x in mistakes_in(work, listing, row["id"])),
-    ]
-    shown = shown_in(listing, row["id"], needed)
-    for table in possible:
-        if table in shown:
+    draft, wrong = work.state.draft, [cell.table for cell in mistakes_in(work, listing, row["id"])]
+    shown = shown_in(listing, row["id"], [*sections.in_use(draft, listing, row), *wrong, *map(_unfolded, wrong)])
+    is_long = listing == PRODUCTS and len(draft.rows(row["id"])) > _LONG_ROUTE
+    for table in filter(shown.__contains__, possible):
+        if is_long and sections.is_of_route(table):
+            _folding_section(work, table, shown, (contents or {}).get(table), table in wrong)
+        else:
             _table_section(work, listing, row["id"], table, shown, (contents or {}).get(table))
-    useful = sections.offered(work.state.draft, listing, row["id"])
+    useful = sections.offered(draft, listing, row["id"])
     offers = {
         **(more or {}),
         **{table: (kind_of(table).title, kind_of(table).about) for table in possible if table in useful},
     }
     if left := {key: offer for key, offer in offers.items() if key not in shown}:
-        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", key=f"offers-{invitation}"):
-            st.html(markup.tag("p", invitation, "aside"), width="content")
-            for key, (title, tip) in left.items():
-                st.button(title, f"offer-{listing}-{key}", tip or None, on_click=shown.add, args=(key,))
+        _show_offers(listing, invitation, left, shown)
 
 
-def section(key: str, title: str) -> tuple[DeltaGenerator, DeltaGenerator]:
+def _show_offers(listing: str, invitation: str, offers: Mapping[str, tuple[str, str]], shown: set[str]) -> None:
+    def accept(key: str) -> None:
+        shown.update((key, _unfolded(key)))
+
+    rare = {title: key for key, (title, _) in offers.items() if kind_of(key).rare}
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", key=f"offers-{invitation}"):
+        st.html(markup.tag("p", invitation, "aside"), width="content")
+        for key, (title, tip) in offers.items():
+            if title not in rare:
+                st.button(title, f"offer-{listing}-{key}", tip or None, on_click=accept, args=(key,))
+        if rare:
+            menu = f"offer-{listing}-rare"
+            st.menu_button("Other", list(rare), key=menu, on_click=lambda: accept(rare[st.session_state[menu]]))
+
+
+def _unfolded(table: str) -> str:
+    return f"unfolded {table}"
+
+
+def _folding_section(
+    work: Workspace, table: str, shown: set[str], show: Callable[[], None] | None, has_mistake: bool
+) -> None:
+    """Shows a section of a long route as one line, with a button for its table."""
+    kind, draft, name = kind_of(table), work.state.draft, split_name(table)[0]
+    content, buttons = section(name, kind.title)
+    is_open, used = _unfolded(table) in shown, len(sections.rows_in_use(draft, table))
+    with content:
+        if is_open:
+            markup.aside(kind.about)
+            (show or partial(tables.draft_table, work, table, narrow=True))()
+        else:
+            markup.aside(counted(used, "row") if kind.noun else f"{used:,} of {len(draft.rows(table)):,} steps")
+    with buttons, st.container(horizontal=True, horizontal_alignment="right"):
+        toggle = partial(shown.symmetric_difference_update, {_unfolded(table)})
+        label = f"{'Hide' if is_open else 'Show'} {kind.title.lower().split(',')[0]}"
+        st.button(label, f"fold-{name}", on_click=toggle, type="tertiary", disabled=has_mistake)
+
+
+def section(key: str, title: str, wide: bool = False) -> tuple[DeltaGenerator, DeltaGenerator]:
     """Shows a section's title, and returns the places for its table and its buttons."""
-    heading, content, buttons = st.container(key=f"section-{key}").columns(_SECTION_COLUMNS)
+    widths = _WIDE_SECTION_COLUMNS if wide else _SECTION_COLUMNS
+    heading, content, buttons = st.container(key=f"section-{key}").columns(widths)
     heading.html(markup.tag("h4", title, "section-title"))
     return content, buttons
 
@@ -131,7 +180,7 @@ def _table_section(
     work: Workspace, listing: str, row: str, table: str, shown: set[str], show: Callable[[], None] | None
 ) -> None:
     kind, (name, own) = kind_of(table), split_name(table)
-    content, buttons = section(name, kind.title)
+    content, buttons = section(name, kind.title, wide=name in (CHANGEOVERS, MAINTENANCE))
     for_all = f"all {table}" in shown
     with content:
         if kind.about:

@@ -1,4 +1,4 @@
-"""The Factory page's lists: stations and products, and crews and bought parts once the factory has any."""
+"""The Factory page's lists: stations and products, and moves, crews and bought parts once the factory has any."""
 
 import math
 from functools import partial
@@ -6,11 +6,12 @@ from functools import partial
 import streamlit as st
 
 from dashboard.pages.factory_details import details, mistakes_in, open_row, section, show_list, show_sections, shown_in
-from dashboard.state import drafts, sections, shortcuts
+from dashboard.state import drafts, groups, routes, sections, shortcuts
 from dashboard.state.columns import Column, step_choices, step_parts
 from dashboard.state.drafts import (
     CREW,
     CREWS,
+    MOVES,
     NEEDS,
     PARTS,
     PRODUCTS,
@@ -18,8 +19,8 @@ from dashboard.state.drafts import (
     STATIONS,
     STEP_PARTS,
     Resource,
-    split_name,
 )
+from dashboard.state.edits import with_new_row
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import fields, forms, markup, tables
 from transient import Capacity
@@ -32,6 +33,7 @@ _LOAD, _DUTIES = Column("load", "Peak load", "label"), Column("duties", "Station
 _USERS, _SOURCE = Column("users", "Needed by", "label", width=3.4), Column("source", "Supply", "label", width=2.6)
 _ALL_SHIFTS = "setting-shifts"
 _OWN_SHIFTS = {STATIONS: "own-shifts", CREWS: "crew-shifts"}
+_MAX_FAMILIES = 30  # named in one sentence
 _CREW_TIP = "People who work at one station or several, such as one operator for two machines."
 
 
@@ -51,8 +53,37 @@ def stations(work: Workspace, capacity: Capacity) -> None:
         return
     with details(STATIONS, row):
         _shifts_section(work, STATION, row["id"])
-        every, own = sections.sections(STATIONS, row["id"]), {drafts.STATION_CREWS: partial(_crews_at, work, row["id"])}
-        show_sections(work, STATIONS, row, every, "More for this station:", contents=own)
+        own = {
+            drafts.STATION_CREWS: partial(_crews_at, work, row["id"]),
+            drafts.CHANGEOVERS + row["id"]: partial(_changeovers, work, row["id"]),
+            drafts.AREAS: partial(_area, work, row["id"]),
+        }
+        show_sections(
+            work, STATIONS, row, sections.sections(STATIONS, row["id"]), "More for this station:", contents=own
+        )
+
+
+def _changeovers(work: Workspace, station: str) -> None:
+    if families := groups.families(work.state.draft, station):
+        markup.aside(f"The families of its steps: {listed(families, _MAX_FAMILIES)}.")
+    else:
+        markup.aside("No step here has a family yet. Give them one first, under Setup families in their product.")
+    tables.draft_table(work, drafts.CHANGEOVERS + station, narrow=True)
+
+
+def _area(work: Workspace, station: str) -> None:
+    tables.draft_table(work, drafts.AREAS, only=station, narrow=True)
+    if not work.state.draft.rows(MOVES):
+        tip = "The time that a job takes between two stations or areas."
+        st.button("Add move times", help=tip, on_click=lambda: work.set_draft(with_new_row(work.state.draft, MOVES)))
+
+
+def moves(work: Workspace) -> None:
+    if not work.state.draft.rows(MOVES):
+        return
+    markup.heading("Moves")
+    markup.aside("The time that a job takes from one step's station to the next. A move with no row takes no time.")
+    tables.draft_table(work, MOVES, narrow=True)
 
 
 def _labels(work: Workspace, of: Resource, capacity: Capacity) -> dict[Column, dict[str, str]]:
@@ -141,20 +172,37 @@ def products(work: Workspace) -> None:
         return
     key = row["id"]
     every = sections.sections(PRODUCTS, key)
-    of_route = [x for x in every if split_name(x)[0] in (NEEDS, drafts.BRANCHES) or drafts.owner(x) == key]
+    of_route = [table for table in every if sections.is_of_route(table) or table == drafts.SHARING]
     own = {
+        drafts.SHARING: partial(_sharing, work, row),
         NEEDS + key: partial(_needs, work, key),
         drafts.ORDERS + key: partial(tables.orders_table, work, key),
         drafts.DUE + key: partial(tables.orders_table, work, key, due=True),
     }
     with details(PRODUCTS, row):
-        wrong = (cell.column.partition(".")[0] for cell in mistakes_in(work, PRODUCTS, key) if cell.table == key)
-        shown = shown_in(PRODUCTS, key, [*step_parts(work.state.draft.rows(key)), *wrong])
-        tables.draft_table(work, key, wanted=shown)
-        offers = {part: (title, "Adds its columns to the route.") for part, title in STEP_PARTS.items()}
-        show_sections(work, PRODUCTS, row, of_route, "More for its steps:", offers, own)
+        if row.get(drafts.ROUTE_OF):
+            show_sections(work, PRODUCTS, row, [drafts.SHARING], "More for its steps:", contents=own)
+        else:
+            _route(work, key)
+            offers = {part: (title, "Adds its columns to the route.") for part, title in STEP_PARTS.items()}
+            show_sections(work, PRODUCTS, row, of_route, "More for its steps:", offers, own)
         others = [table for table in every if table not in of_route]
         show_sections(work, PRODUCTS, row, others, "More for this product:", contents=own)
+
+
+def _route(work: Workspace, product: str) -> None:
+    draft = work.state.draft
+    if following := routes.followers(draft).get(product):
+        names = draft.names(PRODUCTS)
+        markup.aside(f"A change to this route also holds for {listed([names[each] for each in following])}.")
+    wrong = (cell.column.partition(".")[0] for cell in mistakes_in(work, PRODUCTS, product) if cell.table == product)
+    tables.draft_table(work, product, wanted=shown_in(PRODUCTS, product, [*step_parts(draft.rows(product)), *wrong]))
+
+
+def _sharing(work: Workspace, product: drafts.Row) -> None:
+    tables.draft_table(work, drafts.SHARING, only=product["id"], narrow=True)
+    if (owner := product.get(drafts.ROUTE_OF, "")) in work.state.draft.product_ids:
+        st.button("Open that route", on_click=open_row, args=(PRODUCTS, owner))
 
 
 def _needs(work: Workspace, product: str) -> None:

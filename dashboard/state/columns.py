@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 from pydantic.fields import FieldInfo
 
+from dashboard.state import groups
 from dashboard.state.drafts import (
     AT_WORK,
     BRANCHES,
@@ -22,14 +23,18 @@ from dashboard.state.drafts import (
     NEEDS,
     OUT,
     PARTS,
+    PLACES,
     PRODUCTS,
     RECEIPTS,
     RESOURCES,
     REST,
     ROUTE,
+    ROUTE_OF,
     STATIONS,
+    STEP_LINKS,
     STEP_PARTS,
     STEP_TIMES,
+    STEPS,
     TABLES,
     Draft,
     Row,
@@ -42,9 +47,12 @@ from transient._util import UNIT_NAMES
 from transient.scenario import (
     ESTIMATES,
     BoughtPart,
+    Changeover,
     Crew,
     Distribution,
     Label,
+    Maintenance,
+    Move,
     Part,
     Product,
     Station,
@@ -60,13 +68,18 @@ PARAMETERS = ("mean", "cv", *_RARE)  # in the order of their columns
 _TIES_HELP = "It decides between the jobs that the choices to its left rank the same."
 # These fields have a table of their own, or cannot be given.
 _WITHOUT_CELL: dict[type[Part], set[str]] = {
-    Scenario: {"version", "crews", "stations", "products", "parts", "control", "work_orders"},
+    Scenario: {"version", "crews", "stations", "moves", "products", "parts", "control", "work_orders"},
     Crew: {"downtime"},
     BoughtPart: {"receipts"},
-    Station: {"downtime", *(f"{time}.autocorrelation" for time in ("setup", "breakdowns.uptime", "breakdowns.repair"))},
+    Station: {"downtime", "changeovers", "maintenance"}
+    | {f"{time}.autocorrelation" for time in ("setup", "breakdowns.uptime", "breakdowns.repair")},
+    **{part: {"time.autocorrelation"} for part in (Changeover, Maintenance, Move)},
     Product: {"route", "releases.orders", "demand.orders"},
     Step: {"next", "needs", "time_per_piece.autocorrelation", "setup.autocorrelation"},
 }
+# These fields name something that is in no one list of the scenario.
+_REFERENCES = {"origin": PLACES, "destination": PLACES} | dict.fromkeys(STEP_LINKS, STEPS)
+STEP_LABEL = "step-label"  # the key of the column that says which step a row is
 
 
 @dataclass(frozen=True)
@@ -111,7 +124,12 @@ def columns(draft: Draft, table: str, only: str = "", wanted: Collection[str] = 
             hidden.add(field.column.key)
     if len(draft.rows(table)) < 2 and not any(row.get(FOLLOWS) for row in rows):  # there is no other product to follow
         hidden.add(FOLLOWS)
-    return [column for column in every if column.key not in hidden]
+    shown = [column for column in every if column.key not in hidden]
+    return [_without_choice(column, only) if column.key == ROUTE_OF and only else column for column in shown]
+
+
+def _without_choice(column: Column, value: str) -> Column:
+    return replace(column, choices=tuple(each for each in column.choices if each[0] != value))
 
 
 def step_parts(steps: Sequence[Row]) -> list[str]:
@@ -177,9 +195,10 @@ def _read_fields(part: type[Part], prefix: str, group: str, skipped: set[str]) -
         if label is None and any(get_origin(each) not in (None, Literal) for each in types):
             raise TypeError(f"{part.__name__}.{name} does not fit in a cell, and so needs a table of its own.")
         label = label or Label(info.title or _capitalize(name), info.description or "", width=1.4)
+        label = replace(label, refers_to=_REFERENCES.get(key, label.refers_to))
         if len(types) == 1 and isinstance(types[0], type) and issubclass(types[0], Part):
             first, *others = _read_fields(types[0], f"{key}.", label.title, skipped)
-            if info.default is None and first.required and first.column.choices:  # this choice switches the part on
+            if info.default is None and first.required and first.column.kind == "choice":  # it switches the part on
                 column = replace(first.column, choices=(("", label.placeholder or "None"), *first.column.choices))
                 first = first._replace(column=column, initial="")
                 others = [each._replace(switch=each.switch or column.key) for each in others]
@@ -208,7 +227,7 @@ def _read_field(key: str, info: FieldInfo, types: list[Any], label: Label, group
         given = (get_args(each) or (False, True) for each in types if not label.refers_to)
         names = {"false": "no", "true": "yes", **(label.choices or {})}
         choices = [(text, _capitalize(names.get(text, text))) for each in given for text in map(to_text, each)]
-        empty = [("", label.placeholder or "None")] if info.default is None else []
+        empty = [("", _capitalize(label.placeholder or "None"))] if info.default is None else []
         column = replace(column, kind="choice", choices=(*empty, *choices))
         initial = "exponential" if key.endswith(".dist") else default
     elif all((get_origin(each) or each) in (str, datetime, tuple) for each in types):
@@ -261,17 +280,18 @@ def _fields_shown_in(name: str, part: type[Part]) -> list[CellField]:
         return shown
     # A further table of the same rows starts with the column that identifies them.
     first = _fields_shown_in(FIRST_TABLES[part], part)[0]
-    if first.column.key == "name":
-        first = first._replace(
-            column=replace(first.column, title=TABLES[FIRST_TABLES[part]].noun.capitalize(), kind="label")
-        )
+    label = replace(first.column, title=TABLES[FIRST_TABLES[part]].noun.capitalize(), kind="label")
+    if part is Step:
+        first = CellField(replace(label, key=STEP_LABEL, width=3), False, "", "")
+    elif first.column.key == "name":
+        first = first._replace(column=label)
     return [first, *shown]
 
 
 def _all_columns(draft: Draft, table: str) -> list[Column]:
     (name, row), unit = split_name(table), UNIT_NAMES[draft.settings["time_unit"]]
     if part := TABLES[name].part:
-        return [_column_in(draft, field, unit) for field in _fields_shown_in(name, part)]
+        return [_column_in(draft, field, unit, row) for field in _fields_shown_in(name, part)]
     if name == BRANCHES:
         return _branch_columns(draft, row)
     if name == NEEDS:
@@ -284,12 +304,21 @@ def _all_columns(draft: Draft, table: str) -> list[Column]:
     return _amount_columns(unit, has_start, "Jobs", "all of its jobs are released, or are due")
 
 
-def _column_in(draft: Draft, field: CellField, unit: str) -> Column:
+def _column_in(draft: Draft, field: CellField, unit: str, product: str) -> Column:
     """Returns the field's column with this draft's time unit, and with its rows to choose from."""
-    column, rows = field.column, draft.rows(field.refers_to) if field.refers_to else ()
+    column = field.column
     texts = {name: getattr(column, name).replace("{unit}", unit) for name in ("title", "help", "group")}
-    choices = (*column.choices, *((row["id"], row.get("name") or "(no name)") for row in rows))
-    return replace(column, choices=choices, **texts)
+    choices = _choices(draft, field, product) if field.refers_to else ()
+    return replace(column, choices=(*column.choices, *choices), **texts)
+
+
+def _choices(draft: Draft, field: CellField, product: str) -> Sequence[tuple[str, str]]:
+    if field.refers_to == STEPS:
+        return step_choices(draft, product)
+    if field.refers_to == PLACES:
+        return [*((area, f"{area} (area)") for area in groups.areas(draft)), *draft.names(STATIONS).items()]
+    left_out = draft.shared_routes if field.column.key == ROUTE_OF else {}
+    return [each for each in draft.names(field.refers_to).items() if each[0] not in left_out]
 
 
 def step_choices(draft: Draft, product: str) -> tuple[tuple[str, str], ...]:
@@ -297,7 +326,7 @@ def step_choices(draft: Draft, product: str) -> tuple[tuple[str, str], ...]:
     steps = []
     for number, step in enumerate(draft.rows(product), start=1):
         name = f" ({step['name']})" if step.get("name") else ""
-        steps.append((step["id"], f"{number}. {stations.get(step['station'], '')}{name}"))
+        steps.append((step["id"], f"{number}. {stations.get(step.get('station', ''), '')}{name}"))
     return tuple(steps)
 
 

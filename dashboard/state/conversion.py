@@ -1,37 +1,43 @@
 """Converts a scenario to a draft, and a draft back to a scenario or to mistakes that are placed at its cells."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
 from typing import Any
 
-from dashboard.state import needs, resources, work_orders
+from dashboard.state import groups, needs, resources, routes, work_orders
 from dashboard.state.cells import REMOVED_NAME, Lookup, from_cells, to_cells
 from dashboard.state.columns import locate
 from dashboard.state.drafts import (
     BRANCHES,
+    CHANGEOVERS,
     CONTROL,
     DEMAND,
     DRAWN,
     DUE,
     LISTS,
     MACHINES,
-    NEEDS,
+    MAINTENANCE,
+    MOVES,
     ORDERS,
     PARTS,
+    PLACES,
     PRODUCTS,
     RATE,
     RECEIPTS,
     RESOURCES,
+    ROUTE_OF,
+    SAME_MACHINE,
     SETTINGS,
     STATIONS,
     TABLES,
+    UNTIL,
     WORK_ORDERS,
     Cell,
     Draft,
     Row,
     RowIds,
     count_of,
+    kind_of,
     new_id,
     new_row,
     number_text,
@@ -39,13 +45,23 @@ from dashboard.state.drafts import (
 )
 from transient import Scenario
 from transient._util import Diagnostic
-from transient.scenario import EXITS, FORMAT_VERSION, BoughtPart, Product, ScenarioError, Step, invalid, load
+from transient.scenario import FORMAT_VERSION, BoughtPart, Part, Product, ScenarioError, invalid, load
 
 _IN_USE = "A removal has to wait, because {}. Undo it, or change the orders on the Orders page."
 # By code: the column of a dated change that is wrong, and a message that suits the table.
 _DATED_MISTAKES = {
     "end-before-start": ("to", "must be after From. One whole day ends at the start of the next."),
     "overlap": ("from", "is within another time with a count at work. Give each time one count."),
+}
+_STATION_LISTS = {"changeovers": CHANGEOVERS, "maintenance": MAINTENANCE}  # by field: the start of its table's name
+_NO_PLACE = "names a station or an area that is gone. Choose another, or remove this row. Undo brings it back."
+# By column: a message for a choice that is wrong. The schema's own would suggest a name to type.
+_WRONG_CHOICES = {
+    "origin": _NO_PLACE,
+    "destination": _NO_PLACE,
+    ROUTE_OF: "names a product that was removed. Choose another, or “Its own” for a copy of that product's route.",
+    SAME_MACHINE: "must be an earlier step at the same station. Choose one, or Any.",
+    UNTIL: "must be a later step. Choose one, or None.",
 }
 
 
@@ -56,7 +72,11 @@ def from_scenario(scenario: Scenario, known: RowIds | None = None) -> Draft:
         key: {each.name: known.lists.get(key, {}).get(each.name) or new_id() for each in getattr(scenario, key)}
         for key in LISTS
     }
+    ids[PLACES] = {each.area: each.area for each in scenario.stations if each.area} | ids[STATIONS]
     tables: dict[str, tuple[Row, ...]] = {SETTINGS: (to_cells(scenario, ids) | {"id": known.settings or new_id()},)}
+    tables[MOVES] = _part_rows(scenario.moves, ids)
+    for station, key in zip(scenario.stations, ids[STATIONS].values(), strict=True):
+        tables |= {prefix + key: _part_rows(getattr(station, field), ids) for field, prefix in _STATION_LISTS.items()}
     rows = {key: [to_cells(x, ids) | {"id": ids[key][x.name]} for x in getattr(scenario, key)] for key in LISTS}
     drawn: dict[str, Any] = {name: {} for name in DRAWN}
     for of in RESOURCES.values():
@@ -70,8 +90,7 @@ def from_scenario(scenario: Scenario, known: RowIds | None = None) -> Draft:
         row.setdefault(DEMAND, "")
         drawn["rates"] |= {} if row[RATE] else {key: product.releases.rate}
         drawn["demands"] |= {key: product.demand.rate} if product.demand and not row[DEMAND] else {}
-        tables[key], tables[BRANCHES + key] = _route_rows(product, known.steps.get(key, ()), ids)
-        tables[NEEDS + key] = needs.rows_of(product, tables[key], ids)
+        tables |= routes.tables_of(product, key, known.steps.get(key, ()), ids)
         for prefix, schedule in ((ORDERS, product.releases), (DUE, product.demand)):
             tables[prefix + key] = _amount_rows(schedule.orders if schedule else (), scenario)
     for part in scenario.parts:
@@ -82,20 +101,17 @@ def from_scenario(scenario: Scenario, known: RowIds | None = None) -> Draft:
 
 def with_orders_of(scenario: Scenario, draft: Draft) -> Draft:
     """Returns the draft with the scenario's work orders. Apart from those, the draft must describe this scenario."""
-    return replace(draft, work_orders=work_orders.hold(scenario, RowIds.of(scenario, draft)))
+    return replace(draft, work_orders=work_orders.hold(scenario, draft))
 
 
-def _route_rows(product: Product, known: Sequence[str], ids: Lookup) -> tuple[tuple[Row, ...], tuple[Row, ...]]:
-    """Returns the rows of the steps, and the rows of the branches."""
-    keys = known if len(known) == len(product.route) else [new_id() for _ in product.route]
-    route = list(zip(keys, product.route, strict=True))
-    by_name = {step.name: key for key, step in route}
-    branches = (
-        new_row({"from": key, "to": by_name.get(name, name), "chance": number_text(chance)})
-        for key, step in route
-        for name, chance in step.next.items()
-    )
-    return tuple(to_cells(step, ids) | {"id": key} for key, step in route), tuple(branches)
+def _part_rows(parts: Sequence[Part], ids: Lookup) -> tuple[Row, ...]:
+    return tuple(new_row(to_cells(each, ids)) for each in parts)
+
+
+def _parts(draft: Draft, table: str, names: Lookup) -> list[dict[str, Any]]:
+    part = kind_of(table).part
+    assert part is not None
+    return [from_cells(part, row, names) for row in draft.rows(table)]
 
 
 def _amount_rows(amounts: Sequence[tuple[float, float]], scenario: Scenario) -> tuple[Row, ...]:
@@ -111,6 +127,7 @@ def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Diagnostic, ...]]:
     names = {
         table: {row["id"]: row.get("name", "").strip() or row["id"] for row in draft.rows(table)} for table in LISTS
     }
+    names[PLACES] = {area: area for area in groups.areas(draft)} | names[STATIONS]
     control = draft.control.with_names(
         lambda row: names[STATIONS].get(row, REMOVED_NAME), lambda row: names[PRODUCTS].get(row, REMOVED_NAME)
     )
@@ -118,15 +135,18 @@ def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Diagnostic, ...]]:
         "version": FORMAT_VERSION,
         **{key: [resources.fields_of(draft, of, x, names) for x in draft.rows(key)] for key, of in RESOURCES.items()},
         PRODUCTS: [_product_fields(draft, row, names) for row in draft.rows(PRODUCTS)],
+        MOVES: _parts(draft, MOVES, names),
         PARTS: [
             from_cells(BoughtPart, row, names) | {"receipts": _amounts(draft, RECEIPTS + row["id"])}
             for row in draft.rows(PARTS)
         ],
         CONTROL: control.model_dump(),
     }
+    for station, key in zip(document[STATIONS], draft.station_ids, strict=True):
+        station |= {field: _parts(draft, prefix + key, names) for field, prefix in _STATION_LISTS.items()}
     # A scenario file has no way to express these mistakes, so `load` cannot find them.
-    mistakes = tuple(each for product in draft.product_ids for each in _branch_mistakes(draft, product))
-    mistakes += tuple(each for product in draft.product_ids for each in needs.mistakes(draft, product, names))
+    mistakes = tuple(each for product in draft.own_routes for each in routes.branch_mistakes(draft, product))
+    mistakes += tuple(each for product in draft.own_routes for each in needs.mistakes(draft, product, names))
     mistakes += tuple(each for of in RESOURCES.values() for each in resources.exception_mistakes(draft, of))
     mistakes += tuple(invalid("in-use", _IN_USE.format(why), table) for table, why in work_orders.without_rows(draft))
     try:
@@ -134,7 +154,8 @@ def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Diagnostic, ...]]:
         if draft.work_orders.orders and not mistakes:
             scenario = scenario.with_work_orders(work_orders.for_factory(draft, scenario))
     except ScenarioError as error:
-        return None, (*mistakes, *(each for problem in error.problems for each in _placed(problem, draft, names)))
+        placed = (each for problem in error.problems for each in _placed(problem, draft, names))
+        return None, (*mistakes, *dict.fromkeys(placed))  # a shared route can have one problem for each product
     return None if mistakes else scenario, mistakes
 
 
@@ -144,46 +165,22 @@ def _product_fields(draft: Draft, row: Row, names: Lookup) -> dict[str, Any]:
     product["releases"] = {"rate": draft.rates.get(key, 0), "orders": orders} | product.get("releases", {})
     if due or key in draft.demands or "demand" in product:
         product["demand"] = {"rate": draft.demands.get(key, 0), "orders": due} | product.get("demand", {})
-    steps = {step["id"]: from_cells(Step, step, names) for step in draft.rows(key)}
-    for step, needed in needs.by_step(draft, key, names).items():
-        steps.get(step, {})["needs"] = needed
-    targets = _destination_names(draft, key)
-    for branch in draft.rows(BRANCHES + key):
-        if branch["from"] in steps and branch["to"] in targets:
-            steps[branch["from"]].setdefault("next", {}).setdefault(targets[branch["to"]], branch["chance"])
-            steps.get(branch["to"], {})["name"] = targets[branch["to"]]
-    return product | {"route": list(steps.values())}
-
-
-def _destination_names(draft: Draft, product: str) -> dict[str, str]:
-    """Returns names by row id. A file can send jobs only to a named step, so an unnamed one is named by its number."""
-    names = {step["id"]: step.get("name", "").strip() for step in draft.rows(product)}
-    taken = set(names.values())
-    for number, (key, name) in enumerate(names.items(), start=1):
-        candidates = (f"step {number}" + "'" * marks for marks in count())
-        names[key] = name or next(each for each in candidates if each not in taken)
-    return names | {name: name for name in EXITS}
-
-
-def _branch_mistakes(draft: Draft, product: str) -> Iterator[Diagnostic]:
-    table, steps, seen = BRANCHES + product, {step["id"] for step in draft.rows(product)}, set()
-    for row in draft.rows(table):
-        source, target = row["from"], row["to"]
-        if source not in steps:
-            yield invalid("missing", "is empty. Choose a step, or remove the branch.", table, row["id"], "from")
-        elif target not in steps and target not in EXITS:
-            yield invalid("missing", "is empty. Choose where jobs go, or remove the branch.", table, row["id"], "to")
-        elif (source, target) in seen:
-            message = "is the same as in a row above. Add up their chances in one row."
-            yield invalid("duplicate-branch", message, table, row["id"], "to")
-        seen.add((source, target))
+    return product if row.get(ROUTE_OF) else product | {"route": routes.steps_of(draft, key, names)}
 
 
 def _placed(problem: Diagnostic, draft: Draft, names: Lookup) -> list[Diagnostic]:
     match problem.place:
+        case ("products", int(index), "route", *path) if owner := draft.rows(PRODUCTS)[index].get(ROUTE_OF):
+            return _placed(
+                problem._replace(place=(PRODUCTS, draft.product_ids.index(owner), "route", *path)), draft, names
+            )
         case ("products", _, "route", _, "needs", _, *_):
             return [problem._replace(place=cell) for cell in needs.cells_of(problem, draft, names)]
-    return [_place_at_cell(problem, draft)]
+    placed = _place_at_cell(problem, draft)
+    # A step that was removed has no name, which the schema reports in its own way.
+    if (column := Cell.of(placed).column) == UNTIL or (column in _WRONG_CHOICES and problem.code == "unknown-name"):
+        placed = placed._replace(message=_WRONG_CHOICES[column])
+    return [placed]
 
 
 def _place_at_cell(problem: Diagnostic, draft: Draft) -> Diagnostic:
@@ -206,7 +203,11 @@ def _place_at_cell(problem: Diagnostic, draft: Draft) -> Diagnostic:
         case ("stations", int(station), "crew", *path) if problem.code == "unknown-name":
             cell = _field_cell(draft, STATIONS, station, ["crew", *path])
             message = "names a crew that was removed. Choose another, or Nobody. Undo brings it back."
-        case (str(table),) if table in LISTS:
+        case ("stations", int(station), str(field), *path) if field in _STATION_LISTS:
+            table = _STATION_LISTS[field] + draft.station_ids[station]
+            cell = _field_cell(draft, table, int(path[0]), path[1:]) if path else Cell(table)
+            message = problem.message if path[1:] == ["every"] else message if path else f"This list {message}"
+        case (str(table),) if table in (*LISTS, MOVES):
             cell, message = Cell(table), f"The list of {table} {message}"
         case ("products", int(product), "route"):
             cell, message = Cell(draft.product_ids[product]), f"The route {message}"
@@ -235,7 +236,7 @@ def _place_at_cell(problem: Diagnostic, draft: Draft) -> Diagnostic:
             column, message = _DATED_MISTAKES.get(problem.code, (column, message.replace(MACHINES, of.counted)))
             dated = of.dated + draft.ids(table)[at]
             cell = Cell(dated, resources.dated_changes(draft, dated, field == "exceptions")[index]["id"], column)
-        case (str(table), int(index), *path) if table in LISTS:
+        case (str(table), int(index), *path) if table in (*LISTS, MOVES):
             cell = _field_cell(draft, table, index, path)
         case _:
             cell = _field_cell(draft, SETTINGS, 0, problem.place)
@@ -248,6 +249,7 @@ def _field_cell(draft: Draft, table: str, index: int, path: Sequence[str | int])
 
 
 def _branch_cell(draft: Draft, product: str, step: int, target: str, column: str) -> Cell:
-    table, source, names = BRANCHES + product, draft.rows(product)[step]["id"], _destination_names(draft, product)
+    table, source = BRANCHES + product, draft.rows(product)[step]["id"]
+    names = routes.destination_names(draft, product)
     row = next(each for each in draft.rows(table) if each["from"] == source and names.get(each["to"]) == target)
     return Cell(table, row["id"], column)

@@ -16,9 +16,12 @@ from transient._util import Diagnostic
 from transient.scenario import (
     NO_CONTROL,
     BoughtPart,
+    Changeover,
     Control,
     Crew,
     Machines,
+    Maintenance,
+    Move,
     Part,
     Product,
     Rate,
@@ -35,7 +38,11 @@ LISTS = (STATIONS, CREWS, PRODUCTS, PARTS)  # their rows have names, and can be 
 MORE_SETTINGS, COSTS, STATION_CREWS, PULLING, STOCK = "more-settings", "costs", "station-crews", "pulling", "stock"
 # A table's name is one of these followed by a product's id.
 ROUTE, STEP_AUTOCORRELATION, BRANCHES, ORDERS, DUE = "", "step-memory:", "branches:", "orders:", "due:"
-NEEDS, STEP_PEOPLE = "needs:", "step-people:"
+NEEDS, STEP_PEOPLE, STEP_BATCH = "needs:", "step-people:", "step-batch:"
+CHANGEOVERS, MAINTENANCE = "changeovers:", "maintenance:"  # followed by a station's id
+MOVES, AREAS, SHARING = "moves", "areas", "sharing"
+# Not tables, but what some cells refer to: a station by its id or an area by its name, and a step of the same route.
+PLACES, STEPS = "places", "steps"
 DATED = "dated:"  # followed by a station's id: its downtime, and the exceptions to its shifts
 ABSENCES = "absences:"  # the same for a crew
 RECEIPTS = "receipts:"  # followed by a part's id
@@ -45,6 +52,8 @@ WORK_ORDERS = "work_orders"  # nor is this: the Orders page changes them
 OUT, AT_WORK = "out", "work"  # the two kinds of dated change
 RATE, DEMAND, MACHINES, FOLLOWS = "releases.rate", "demand.rate", "machines", "demand.follows"
 PEOPLE, PULLED = "people", "releases.pulled"
+AREA, FAMILY, ROUTE_OF = "area", "family", "route_of"
+STEP_LINKS = SAME_MACHINE, UNTIL = "same_machine_as", "time_limit.until"  # a step's cells that name another step
 WORK_CREW, SETUP_CREW = "crew.work", "crew.setup"
 TASKS = {WORK_CREW: "work", SETUP_CREW: "setups", "crew.repair": "repairs"}  # a station's cells that name a crew
 # A route has the columns of those that it uses.
@@ -75,6 +84,12 @@ class TableKind(NamedTuple):
     brief: str = ""  # replaces the title in the row of a closed station or product; {key} stands for that cell
     about: str = ""
     listing: str = PRODUCTS  # for a table whose name ends in a row id: the list that has that row
+    rare: bool = False  # few factories need this section, so it is offered in a menu
+
+    @property
+    def is_plain_list(self) -> bool:
+        """Whether its rows are items that nothing refers to."""
+        return self.part in (None, Changeover, Maintenance, Move)
 
 
 _EXACT = "Exact {}, on top of its rate. Work orders are on the Orders page."
@@ -93,8 +108,28 @@ TABLES = {
     "buffer": TableKind("Buffer", Station, ("buffer",), brief="Buffer of {buffer}"),
     "batch": TableKind("Batches", Station, ("batch",), brief="Batch of {batch.max}"),
     "setup": TableKind("Setup", Station, ("setup",)),
+    CHANGEOVERS: TableKind(
+        "Changeovers",
+        Changeover,
+        (REST,),
+        "changeover",
+        about="The setup that a machine needs when it changes to another family of steps.",
+        listing=STATIONS,
+        rare=True,
+    ),
     "breakdowns": TableKind("Breakdowns", Station, ("breakdowns.uptime", "breakdowns.clock", "breakdowns")),
+    MAINTENANCE: TableKind(
+        "Maintenance",
+        Maintenance,
+        (REST,),
+        "maintenance",
+        about="Planned stops of each machine. Give each kind either a time or a number of pieces.",
+        listing=STATIONS,
+        rare=True,
+    ),
+    AREAS: TableKind("Area and moves", Station, (AREA,), brief="Area: {area}", rare=True),
     "station-rest": TableKind("Other settings", Station, (REST,)),
+    MOVES: TableKind("Moves", Move, (REST,), "move"),
     CREWS: TableKind("Crews", Crew, ("name", PEOPLE), "crew"),
     "crew-shift-end": TableKind("End of a shift", Crew, ("at_shift_end",), brief="{at_shift_end}"),
     ABSENCES: TableKind(
@@ -103,6 +138,14 @@ TABLES = {
     "crew-rest": TableKind("Other settings", Crew, (REST,)),
     PRODUCTS: TableKind("Products", Product, ("name", RATE), "product"),
     ROUTE: TableKind("Route", Step, ("station", *STEP_PARTS, "initial_wip", "name"), "step"),
+    SHARING: TableKind(
+        "Shared route",
+        Product,
+        (ROUTE_OF,),
+        brief="Shared route",
+        about="A product can follow the route of another, so that the steps are written once.",
+        rare=True,
+    ),
     NEEDS: TableKind(
         "Needed parts",
         None,
@@ -124,11 +167,46 @@ TABLES = {
         "Branches",
         about="A job that takes no branch goes on to the following step.",
     ),
+    "step-share:": TableKind(
+        "Sampled steps", Step, ("share",), about="Steps that only some jobs visit, such as an inspection.", rare=True
+    ),
+    "step-family:": TableKind(
+        "Setup families",
+        Step,
+        (FAMILY,),
+        about="Steps of one family need no setup between them. Open a station to give the times of its changeovers.",
+        rare=True,
+    ),
+    STEP_BATCH: TableKind(
+        "Step batches", Step, ("batch",), about="A step can narrow the batch that its station takes.", rare=True
+    ),
+    "step-interval:": TableKind(
+        "Intervals",
+        Step,
+        ("interval", "interval_per_piece"),
+        about="For a machine that takes its next job before the last one has left, such as a conveyor oven.",
+        rare=True,
+    ),
+    "step-machine:": TableKind(
+        "Same machine",
+        Step,
+        (SAME_MACHINE,),
+        about="A job can be made to return to the machine that did an earlier step at the same station.",
+        rare=True,
+    ),
+    "step-limit:": TableKind(
+        "Time limits",
+        Step,
+        ("time_limit",),
+        about="The longest time from the end of a step to the start of a later one. Jobs that take longer are counted.",
+        rare=True,
+    ),
     STEP_AUTOCORRELATION: TableKind(
         "Autocorrelation and dispatch",
         Step,
         ("time.autocorrelation", "next_autocorrelation", "next_by"),
         about=_MEMORY.format("time or branch") + ", and where a policy may choose the branch.",
+        rare=True,
     ),
     "step-rest:": TableKind("Other settings of steps", Step, (REST,)),
     PULLING: TableKind(
@@ -170,6 +248,7 @@ class HeldOrders(NamedTuple):
     rows: Mapping[tuple[str, str | int | None], tuple[str, str]] = {}
     start: datetime | None = None
     time_unit: str = "h"
+    shared_routes: Mapping[str, str] = {}  # as a draft has them
 
 
 @dataclass(frozen=True)
@@ -194,6 +273,16 @@ class Draft:
     @property
     def station_ids(self) -> tuple[str, ...]:
         return self.ids(STATIONS)
+
+    @property
+    def shared_routes(self) -> dict[str, str]:
+        """For each product that follows the route of another: that product. Both are row ids."""
+        return {row["id"]: row[ROUTE_OF] for row in self.rows(PRODUCTS) if row.get(ROUTE_OF)}
+
+    @property
+    def own_routes(self) -> list[str]:
+        """The row ids of the products whose tables of steps are used."""
+        return [row["id"] for row in self.rows(PRODUCTS) if not row.get(ROUTE_OF)]
 
     def ids(self, table: str) -> tuple[str, ...]:
         return tuple(row["id"] for row in self.rows(table))
@@ -266,15 +355,16 @@ class RowIds(NamedTuple):
 
     settings: str = ""
     lists: Mapping[str, Mapping[str, str]] = {}  # for each of the `LISTS`, by name
-    steps: Mapping[str, Sequence[str]] = {}  # by their product's id
+    steps: Mapping[str, Sequence[str]] = {}  # by their product's id, whether the route is its own or shared
 
     @classmethod
     def of(cls, scenario: Scenario, draft: Draft) -> Self:
         """The draft must describe this scenario."""
+        shared = draft.shared_routes
         return cls(
             draft.settings["id"],
             {key: dict(zip((x.name for x in getattr(scenario, key)), draft.ids(key), strict=True)) for key in LISTS},
-            {key: draft.ids(key) for key in draft.product_ids},
+            {key: draft.ids(shared.get(key, key)) for key in draft.product_ids},
         )
 
 

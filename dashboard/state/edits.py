@@ -7,17 +7,19 @@ from decimal import Decimal
 from itertools import count, dropwhile
 from typing import Any
 
-from dashboard.state import work_orders
+from dashboard.state import groups, routes, work_orders
 from dashboard.state.cells import with_initial_choices
 from dashboard.state.columns import Column, Edit, columns, table_keys
 from dashboard.state.drafts import (
     ABSENCES,
     AT_WORK,
     BRANCHES,
+    CHANGEOVERS,
     CREWS,
     DATED,
     DRAWN,
     DUE,
+    FAMILY,
     LISTS,
     NEEDS,
     ORDERS,
@@ -43,7 +45,7 @@ from transient._util import UNIT_NAMES, counted, listed, suggest
 from transient.scenario import Machines, Repeating, largest_shift, on_same_weekdays, values_in
 
 MAX_PASTED = 5000  # rows
-_SHARES = ("attended", "chance")  # the columns that take a percentage too
+_SHARES = ("attended", "chance", "share")  # the columns that take a percentage too
 
 
 def apply_edit(draft: Draft, table: str, edit: Edit, shown: Sequence[Column] = ()) -> Draft:
@@ -54,7 +56,7 @@ def apply_edit(draft: Draft, table: str, edit: Edit, shown: Sequence[Column] = (
     """
     rows = list(draft.rows(table))
     if edit["action"] == "add":
-        return with_new_row(draft, table)
+        return with_new_row(draft, table, _next_family(draft, table) if table.startswith(CHANGEOVERS) else None)
     index = next((index for index, row in enumerate(rows) if row["id"] == edit["row"]), None)
     if index is None:  # a second click on a row that the first one removed
         return draft
@@ -62,7 +64,10 @@ def apply_edit(draft: Draft, table: str, edit: Edit, shown: Sequence[Column] = (
         if all(column.key != edit["column"] for column in shown):
             shown = columns(draft, table, wanted=edit["column"].split(".")[:1])
         shown = list(dropwhile(lambda column: column.key != edit["column"], shown))
-        return _write_block(draft, table, _rows_to_fill(draft, table, index, edit), shown, edit["values"])
+        edited = _write_block(draft, table, _rows_to_fill(draft, table, index, edit), shown, edit["values"])
+        edited = groups.with_new_names(draft, routes.with_sharing_applied(draft, edited))
+        _require_orders_kept(draft, edited, "Nothing was changed, because that route lacks a step:")
+        return edited
     row = rows.pop(index)
     if edit["action"] == "move":
         rows.insert(max(index + edit["by"], 0), row)
@@ -70,9 +75,19 @@ def apply_edit(draft: Draft, table: str, edit: Edit, shown: Sequence[Column] = (
     if table == CREWS and edit["action"] == "remove":  # a station can do without a crew
         freed = [x | {task: "" for task in TASKS if x.get(task) == row["id"]} for x in map(dict, draft.rows(STATIONS))]
         edited = edited.with_rows(STATIONS, freed)
-    for _, why in set(work_orders.without_rows(edited)) - set(work_orders.without_rows(draft)):
-        raise InputError(f"Nothing was removed, because {why}. Change or remove the orders first, on the Orders page.")
+    _require_orders_kept(draft, edited, "Nothing was removed, because")
     return edited
+
+
+def _require_orders_kept(draft: Draft, edited: Draft, refusal: str) -> None:
+    for _, why in set(work_orders.without_rows(edited)) - set(work_orders.without_rows(draft)):
+        raise InputError(f"{refusal} {why}. Change or remove the orders first, on the Orders page.")
+
+
+def _next_family(draft: Draft, table: str) -> Row:
+    """Returns the cell of the first family at the station that has no changeover yet."""
+    taken = {row.get(FAMILY, "").strip() for row in draft.rows(table)}
+    return {FAMILY: next((x for x in groups.families(draft, table.removeprefix(CHANGEOVERS)) if x not in taken), "")}
 
 
 def copy_to_all(draft: Draft, table: str, source: str) -> Draft:
@@ -102,6 +117,8 @@ def with_new_row(draft: Draft, table: str, given: Row | None = None) -> Draft:
         cells = {"step": rows[-1]["step"] if rows else steps[0], "item": "", "pieces": "1"}
     elif table.startswith((ORDERS, DUE, RECEIPTS)):
         cells = {"time": rows[-1]["time"] if rows else draft.settings.get("start") or "0", "count": "0"}
+    elif kind_of(table).is_plain_list:
+        cells = {"time.dist": "constant"}
     else:
         # Most routes follow the order of the stations.
         stations = [station["id"] for station in draft.rows(STATIONS)] or [""]

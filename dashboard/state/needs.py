@@ -64,10 +64,11 @@ def cells_of(problem: Diagnostic, draft: Draft, names: Lookup) -> list[Cell]:
 def _links(draft: Draft, first: str, last: str) -> list[Cell]:
     """Returns the cells of the shortest chain of needs that leads from one product to another."""
     chains, reached = {first: list[Cell]()}, [first]
+    shared = draft.shared_routes
     for product in reached:
-        for row in draft.rows(NEEDS + product):
+        for row in draft.rows(table := NEEDS + shared.get(product, product)):
             if row["item"] not in chains:
-                chains[row["item"]] = [*chains[product], Cell(NEEDS + product, row["id"], "item")]
+                chains[row["item"]] = [*chains[product], Cell(table, row["id"], "item")]
                 reached.append(row["item"])
     return chains.get(last, [])
 
@@ -75,7 +76,8 @@ def _links(draft: Draft, first: str, last: str) -> list[Cell]:
 def users(draft: Draft) -> Mapping[str, Sequence[str]]:
     """Returns the row ids of the products that need each part or product, by its row id."""
     found: dict[str, list[str]] = defaultdict(list)
+    shared = draft.shared_routes
     for product in draft.product_ids:
-        for item in dict.fromkeys(row["item"] for row in draft.rows(NEEDS + product)):
+        for item in dict.fromkeys(row["item"] for row in draft.rows(NEEDS + shared.get(product, product))):
             found[item].append(product)
     return dict(found)

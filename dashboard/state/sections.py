@@ -12,6 +12,7 @@ from dashboard.state import needs
 from dashboard.state.cells import changed_cells, text_as_shown
 from dashboard.state.columns import step_parts, table_keys
 from dashboard.state.drafts import (
+    BRANCHES,
     COSTS,
     CREWS,
     FIRST_TABLES,
@@ -23,9 +24,12 @@ from dashboard.state.drafts import (
     PULLING,
     RECEIPTS,
     ROUTE,
+    ROUTE_OF,
     SETUP_CREW,
+    SHARING,
     STATION_CREWS,
     STATIONS,
+    STEP_BATCH,
     STEP_PARTS,
     STEP_PEOPLE,
     STOCK,
@@ -41,6 +45,7 @@ from dashboard.state.drafts import (
     split_name,
 )
 from transient._util import counted, listed
+from transient.scenario import Step
 
 _MAX_IN_ROUTE = 12  # stations that a product's row names
 
@@ -58,17 +63,23 @@ def sections(listing: str, row: str) -> list[str]:
     return [name + row * name.endswith(":") for name in _section_kinds(listing)]
 
 
+def is_of_route(table: str) -> bool:
+    return split_name(table)[0] in (NEEDS, BRANCHES) or kind_of(table).part is Step
+
+
 @cache
 def _section_kinds(listing: str) -> list[str]:
-    further = [name for name, kind in TABLES.items() if name not in FIRST_TABLES.values()]
+    further = [name for name, kind in TABLES.items() if kind.is_plain_list or name not in FIRST_TABLES.values()]
     own = [name for name in further if holder(Cell(name + "id" * name.endswith(":"), "id"))[0] == listing]
     return [name for name in own if TABLES[name].part is None or table_keys(name)]
 
 
 def offered(draft: Draft, listing: str, row: str) -> list[str]:
-    """Returns the sections without those that would change nothing, because there is no crew or no need for the row."""
+    """Returns the sections without those that would change nothing, such as people in a factory with no crew."""
     idle = [] if draft.rows(CREWS) else [STEP_PEOPLE + row]
     idle += [] if row in needs.users(draft) else [PULLING, STOCK]
+    idle += [] if len(draft.rows(PRODUCTS)) > 1 else [SHARING]
+    idle += [] if any(each.get("batch.max") for each in draft.rows(STATIONS)) else [STEP_BATCH + row]
     return [table for table in sections(listing, row) if table not in idle]
 
 
@@ -76,12 +87,19 @@ def in_use(draft: Draft, listing: str, row: Row) -> list[str]:
     """Returns the sections in which a row has more than the defaults."""
 
     def uses(table: str) -> bool:
-        if kind_of(table).part is None:
+        if row.get(ROUTE_OF) and is_of_route(table):
+            return False
+        if kind_of(table).is_plain_list:
             return bool(draft.rows(table))
         rows = draft.rows(table) if split_name(table)[1] else [row]
         return any(changed_cells(table, each) for each in rows) or (table == COSTS and row["id"] in draft.demands)
 
     return list(filter(uses, sections(listing, row["id"])))
+
+
+def rows_in_use(draft: Draft, table: str) -> list[str]:
+    """Returns the ids of the rows that have more than the defaults in this table."""
+    return [row["id"] for row in draft.rows(table) if kind_of(table).is_plain_list or changed_cells(table, row)]
 
 
 def summaries(draft: Draft, listing: str) -> dict[str, str]:
@@ -90,7 +108,7 @@ def summaries(draft: Draft, listing: str) -> dict[str, str]:
     lines, names = {}, draft.names(*LISTS)
     for row in draft.rows(listing):
         phrases = [counted(orders[row["id"]], "work order")] if row["id"] in orders else []
-        if listing == PRODUCTS:
+        if listing == PRODUCTS and not row.get(ROUTE_OF):
             phrases += [STEP_PARTS[part] for part in step_parts(draft.rows(row["id"])) if part != "time"]
         phrases += [_brief(draft, table, row, names) for table in in_use(draft, listing, row)]
         lines[row["id"]] = " \N{MIDDLE DOT} ".join(phrases)
@@ -117,8 +135,9 @@ def _brief(draft: Draft, table: str, row: Row, names: Mapping[str, str]) -> str:
 def routes(draft: Draft) -> dict[str, str]:
     """Returns each product's stations in order, as one line."""
     names = {row["id"]: row.get("name", "") for row in draft.rows(STATIONS)}
-    lines = {}
-    for key in draft.product_ids:
+    products = draft.names(PRODUCTS)
+    lines = {key: f"The route of {products.get(owner, '?')}" for key, owner in draft.shared_routes.items()}
+    for key in draft.own_routes:
         steps = draft.rows(ROUTE + key)
         shown = [names.get(step["station"], "?") for step in steps[:_MAX_IN_ROUTE]]
         more = [f"{len(steps) - len(shown)} more"] * (len(steps) > len(shown))

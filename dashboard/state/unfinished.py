@@ -116,7 +116,7 @@ def overwritten_edits(edits: Sequence[Difference], old: Draft, new: Draft) -> se
 
 def _is_list(table: str) -> bool:
     """Nothing refers to the rows of a plain list, so it is compared and replaced as a whole."""
-    return kind_of(table).part is None
+    return kind_of(table).is_plain_list
 
 
 def _without_lists(draft: Draft) -> Draft:

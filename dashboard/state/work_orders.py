@@ -6,6 +6,7 @@ row ids of their products and steps, and they are written anew only when one of 
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from dashboard.state.drafts import PRODUCTS, Draft, HeldOrders, RowIds
@@ -14,24 +15,49 @@ from transient._util import SECONDS, counted, listed
 from transient.scenario import WorkOrder, format_date
 
 _MAX_NAMED = 5  # orders in one message
+_Place = tuple[str, str | int | None]  # of an order: its product, and the step that it is at
 
 
-def hold(scenario: Scenario, ids: RowIds) -> HeldOrders:
-    products = {each.name: each for each in scenario.products}
+def hold(scenario: Scenario, draft: Draft) -> HeldOrders:
+    """The draft must describe this scenario, apart from its orders."""
+    products, ids = {each.name: each for each in scenario.products}, RowIds.of(scenario, draft)
     rows = {}
     for (name, at_step), order in {(each.product, each.at_step): each for each in scenario.work_orders}.items():
         key, position = ids.lists[PRODUCTS][name], order.first_position(products[name]) or 0
         rows[name, at_step] = key, "" if at_step is None else ids.steps[key][position]
-    return HeldOrders(scenario.work_orders, rows, scenario.start, scenario.time_unit)
+    return HeldOrders(scenario.work_orders, rows, scenario.start, scenario.time_unit, draft.shared_routes)
+
+
+def _positions(draft: Draft) -> dict[_Place, int | None]:
+    """Returns the position in its route of each step at which orders wait, or None if it is gone.
+
+    If a product now follows another route, its orders go to the steps with the same names or numbers there.
+    """
+    held, shared = draft.work_orders, draft.shared_routes
+
+    @cache
+    def positions(route: str, column: str) -> dict[str, int]:
+        return {row.get(column, "").strip(): at for at, row in enumerate(draft.rows(route))}
+
+    def position(at_step: str | int | None, product: str, step: str) -> int | None:
+        route = shared.get(product, product)
+        if route == held.shared_routes.get(product, product):
+            return positions(route, "id").get(step)
+        if isinstance(at_step, int):
+            return at_step - 1 if at_step <= len(draft.rows(route)) else None
+        return positions(route, "name").get(str(at_step))
+
+    return {place: position(place[1], key, step) for place, (key, step) in held.rows.items() if step}
 
 
 def without_rows(draft: Draft) -> Iterator[tuple[str, str]]:
     """Yields the table of each product or step that orders need and the draft lacks, and a clause that names them."""
-    held, products = draft.work_orders, set(draft.product_ids)
+    held, products, positions = draft.work_orders, set(draft.product_ids), _positions(draft)
+    shared = draft.shared_routes
     lacking = {
-        place: (key, step) if key in products else (PRODUCTS, key)
+        place: (shared.get(key, key), step) if key in products else (PRODUCTS, key)
         for place, (key, step) in held.rows.items()
-        if key not in products or (step and all(row["id"] != step for row in draft.rows(key)))
+        if key not in products or (step and positions[place] is None)
     }
     needing: dict[tuple[str, str], list[WorkOrder]] = defaultdict(list)
     for order in held.orders if lacking else ():
@@ -50,11 +76,10 @@ def _named(ids: list[str]) -> str:
 def for_factory(draft: Draft, factory: Scenario) -> tuple[WorkOrder, ...]:
     """Returns the draft's orders with the names, positions and clock of the factory that the draft describes."""
     held, products = draft.work_orders, dict(zip(draft.product_ids, factory.products, strict=True))
-    moved: dict[tuple[str, str | int | None], dict[str, Any]] = {}
-    for (name, at_step), (key, step) in held.rows.items():
+    moved, positions = dict[_Place, dict[str, Any]](), _positions(draft)
+    for (name, at_step), (key, _) in held.rows.items():
         product, now = products[key], at_step
-        if step:
-            position = [row["id"] for row in draft.rows(key)].index(step)
+        if (position := positions.get((name, at_step))) is not None:
             now = (product.route[position].name if isinstance(at_step, str) else None) or position + 1
         if (product.name, now) != (name, at_step):
             moved[name, at_step] = {"product": product.name, "at_step": now}

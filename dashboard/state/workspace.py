@@ -9,7 +9,7 @@ from typing import ClassVar, Literal, NamedTuple
 import streamlit as st
 from pydantic import Field
 
-from dashboard.state import edits, unfinished, work_orders
+from dashboard.state import edits, groups, routes, unfinished, work_orders
 from dashboard.state.conversion import from_scenario, to_scenario, with_orders_of
 from dashboard.state.drafts import Draft, RowIds
 from dashboard.state.kept import KeptScenarios
@@ -192,6 +192,10 @@ class Workspace:
 
     def _apply_draft(self, draft: Draft, valid: Draft, before: Scenario) -> None:
         found = unfinished.usable_part(draft, valid, before)
+        news = [
+            *groups.describe_new_names(valid, found.valid),
+            *routes.describe_sharing(valid, found.valid, found.scenario),
+        ]
         was, now = edits.counts_by_table(valid, before), edits.counts_by_table(found.valid, found.scenario)
         typed, valid = (
             edits.with_dated_shifts_resized(edits.with_weekdays_kept(each, before, found.scenario), was, now)
@@ -200,7 +204,7 @@ class Workspace:
         if valid != found.valid and (scenario := to_scenario(valid)[0]) is not None:
             draft, found = typed, unfinished.usable_part(typed, valid, scenario)
         self._advance(self._revision(draft, found))
-        self.notifications += edits.describe_side_effects(before, found.scenario)
+        self.notifications += [*news, *edits.describe_side_effects(before, found.scenario)]
         self.notifications += work_orders.describe_new_clock(before, found.scenario)
 
     def _advance(self, state: Revision) -> None:

@@ -10,7 +10,7 @@ import streamlit as st
 
 from dashboard.state import drafts
 from dashboard.state.cells import unused_cells, with_initial_choices
-from dashboard.state.columns import Column, Edit, columns, describe_cell
+from dashboard.state.columns import STEP_LABEL, Column, Edit, columns, describe_cell, step_choices
 from dashboard.state.drafts import Cell, Draft, Row, kind_of, owner
 from dashboard.state.edits import MAX_PASTED, apply_edit
 from dashboard.state.workspace import Workspace
@@ -80,8 +80,12 @@ def draft_table(
 
     durations = [each.key for each in shown if each.key.endswith(_DURATIONS) and not each.key.startswith("batch.")]
 
+    by_key = {column.key: by_row for column, by_row in labels.items()}
+    if shown[0].key == STEP_LABEL:
+        by_key[STEP_LABEL] = dict(step_choices(draft, owner(table)))
+
     def with_labels(row: Row) -> Row:
-        texts = {column.key: by_row.get(row["id"], "") for column, by_row in labels.items()}
+        texts = {key: by_row.get(row["id"], "") for key, by_row in by_key.items()}
         texts |= {key: duration_text(row[key], draft.settings) for key in durations if key in row}
         texts |= {drafts.RATE: ""} if _is_only_pulled(row) else {}
         return {**with_initial_choices(kind.part, row), **texts}  # a stored row lacks the choices of a later version

@@ -200,7 +200,7 @@ class FieldTable {
 
   fillRow({ line, fields, note, count, actions, opener }, row, position) {
     const { columns, rows, noun, openRow } = this.data;
-    const owner = columns[0].kind === "label" ? row.cells[0] : noun && `${noun} ${position + 1}`;
+    const owner = columns[0].kind === "label" && columns[0].key === "name" ? row.cells[0] : noun && `${noun} ${position + 1}`;
     const whose = owner ? ` of ${owner}` : rows.length > 1 ? ` in row ${position + 1}` : "";
     const names = columns.map(({ group, title }) => (group ? `${group}: ${title}` : title));
     count.textContent = position + 1;
