@@ -10,7 +10,7 @@ import streamlit as st
 
 from dashboard.state import drafts
 from dashboard.state.cells import unused_cells, with_initial_choices
-from dashboard.state.columns import STEP_LABEL, Column, Edit, columns, describe_cell, step_choices
+from dashboard.state.columns import STEP_LABEL, Column, Edit, columns, describe_cell, step_choices, table_keys
 from dashboard.state.drafts import Cell, Draft, Row, kind_of, owner
 from dashboard.state.edits import MAX_PASTED, apply_edit
 from dashboard.state.workspace import Workspace
@@ -23,7 +23,8 @@ from transient.scenario import OBSERVED, Distribution, as_count, check, largest_
 Labels = Mapping[Column, Mapping[str, str]]  # read-only columns, each with its text by row id
 
 _LONG_LIST = 16  # a table with more rows can be searched
-_DURATIONS = (".mean", ".min", ".mode", ".max")  # the ends of their columns' keys
+# The ends of the keys of the columns that hold a length of time.
+_DURATIONS = (".mean", ".min", ".mode", ".max", "every", "first", "interval", "interval_per_piece", ".within")
 _UNIT_WORDS = {"week": "wk", "day": "d", "h": "h", "min": "min", "s": "s"}  # the longest unit first
 
 
@@ -154,6 +155,10 @@ def _placeholders(draft: Draft, table: str) -> dict[tuple[str, str], str]:
         for row_id, drawn in of.drawn_in(draft).items():
             most = as_count(largest_shift(drawn))
             texts[row_id, of.counted] = "as drawn" if isinstance(drawn, tuple) else f"{most} in shifts"
+    if table.startswith(drafts.STEP_BATCH):
+        stations = {row["id"]: row for row in draft.rows(drafts.STATIONS)}
+        for row in (each for each in draft.rows(table) if not any(each.get(key) for key in table_keys(table))):
+            texts |= {(row["id"], key): stations.get(row["station"], {}).get(key, "") for key in table_keys(table)}
     for row in draft.rows(table):
         for path in (key.removesuffix("dist") for key, text in row.items() if text in OBSERVED and "." in key):
             with suppress(ValueError):  # its mistake is shown beside it

@@ -17,8 +17,8 @@ _RUN_HELP = "A machine that is set up for this family does this many jobs of it 
 class Changeover(Part):
     """The setup that a machine needs to change to a family."""
 
-    family: Annotated[Name, Label("To family", width=1.6)]
-    after: Annotated[Name | None, Label("From family", _AFTER_HELP, "any", width=1.6)] = None
+    family: Annotated[Name, Label("To family", width=2)]
+    after: Annotated[Name | None, Label("From family", _AFTER_HELP, "any", width=2)] = None
     time: Annotated[TimeOrNone, Label("Setup time", placeholder="No time")] = None
     least_run: Annotated[fields.PositiveCount, Label("Least run", _RUN_HELP)] = 1
 

@@ -18,12 +18,12 @@ _STAGGERED_HELP = "Spreads the first one evenly over the machines, so that they 
 class Maintenance(Part):
     """Planned work on each machine of a station, by the calendar or by the pieces that the machine has worked."""
 
-    name: Annotated[Name | None, Label("Name", placeholder="optional", width=1.4)] = None
+    name: Annotated[Name | None, Label("Name", placeholder="optional", width=2)] = None
     every: Annotated[Positive | None, Label("Every ({unit}s)", _EVERY_HELP, "by pieces", width=1.3)] = None
     first: Annotated[NotNegative | None, Label("First ({unit}s)", _FIRST_HELP, "the same", width=1.3)] = None
     every_pieces: Annotated[Positive | None, Label("Every (pieces)", _PIECES_HELP, "by time", width=1.3)] = None
     first_pieces: Annotated[NotNegative | None, Label("First (pieces)", _FIRST_HELP, "the same", width=1.3)] = None
-    staggered: Annotated[bool, Label("Staggered", _STAGGERED_HELP)] = True
+    staggered: Annotated[bool, Label("Staggered", _STAGGERED_HELP, width=1.15)] = True
     time: Annotated[Distribution, Label("Maintenance time")]
 
     @model_validator(mode="after")

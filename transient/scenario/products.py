@@ -45,8 +45,8 @@ _FAMILY_HELP = "Steps of one family need no setup between them, whatever their p
 _SHARE_HELP = "The share of the jobs that visit this step, from 0 to 1. The others go on to the step after it."
 _INTERVAL_HELP = "The machine can take its next job this long after it starts this one, even if this one has not left."
 _PIECE_INTERVAL_HELP = "This time for each piece of the job is added to the interval."
-_SAME_MACHINE_HELP = "The name of an earlier step at this station. A job must return to the machine that did that step."
-_UNTIL_HELP = "The name of a later step, which a job should start in time. The jobs that do not are counted."
+_SAME_MACHINE_HELP = "An earlier step at this station. A job must return to the machine that did that step."
+_UNTIL_HELP = "A later step, which a job should start in time. The jobs that do not are counted."
 _ROUTE_OF_HELP = "It follows that product's route, and their jobs may share a batch."
 STOCK_HELP = "Pieces in stock at time 0, for the steps that need them."
 
@@ -89,7 +89,7 @@ def _check_share(share: float) -> float:
 class TimeLimit(Part):
     """The longest time that should pass from the end of a step to the start of a later one."""
 
-    until: Annotated[Name, Label("Until step", _UNTIL_HELP, "none", width=1.4)]
+    until: Annotated[Name, Label("Until step", _UNTIL_HELP, "none", width=3)]
     within: Annotated[NotNegative, Label("Within ({unit}s)", width=1.3)]
 
 
@@ -112,14 +112,14 @@ class Step(Part):
     needs: Annotated[Mapping[Name, Positive], BeforeValidator(_as_needs), *fields.FROZEN] = fields.FrozenMapping[
         str, float
     ]({})
-    family: Annotated[Name | None, Label("Setup family", _FAMILY_HELP, "none", width=1.4)] = None
+    family: Annotated[Name | None, Label("Setup family", _FAMILY_HELP, "none", width=2.2)] = None
     share: Annotated[NotNegative, AfterValidator(_check_share), Label("Share of jobs", _SHARE_HELP, width=1.2)] = 1.0
     batch: Annotated[Batch | None, Label("Batch for this step", placeholder="The station's")] = None
     interval: Annotated[Positive | None, Label("Interval ({unit}s)", _INTERVAL_HELP, "none", width=1.3)] = None
     interval_per_piece: Annotated[
         Positive | None, Label("Interval per piece", _PIECE_INTERVAL_HELP, "none", width=1.4)
     ] = None
-    same_machine_as: Annotated[Name | None, Label("Same machine as", _SAME_MACHINE_HELP, "any", width=1.5)] = None
+    same_machine_as: Annotated[Name | None, Label("Same machine as", _SAME_MACHINE_HELP, "any", width=3)] = None
     time_limit: Annotated[TimeLimit | None, Label("Time limit")] = None
 
     @model_validator(mode="before")
@@ -263,7 +263,7 @@ class Product(Part):
     lot_size: Annotated[Positive | None, Label("Lot size", _LOT_HELP, "none", width=1.1)] = None
     due_after: Annotated[NotNegative | None, Label("Due after ({unit}s)", _DUE_AFTER_HELP, "none", width=1.4)] = None
     initial_stock: Annotated[NotNegative, Label("Initial stock", STOCK_HELP, width=1.4)] = 0.0
-    route_of: Annotated[Name | None, Label("Route of", _ROUTE_OF_HELP, "Its own", width=1.6, refers_to="products")] = (
+    route_of: Annotated[Name | None, Label("Route of", _ROUTE_OF_HELP, "Its own", width=2.4, refers_to="products")] = (
         None
     )
     route: tuple[Step, ...]  # a scenario fills it in from `route_of`

@@ -163,7 +163,7 @@ class Station(Part):
     crew: Annotated[StationCrews | None, BeforeValidator(_as_crews), Label("Crew")] = None
     changeovers: Annotated[tuple[Changeover, ...], Field(max_length=MAX_CHANGEOVERS), fields.OPTIONAL_LIST] = ()
     maintenance: Annotated[tuple[Maintenance, ...], Field(max_length=MAX_PLANS), fields.OPTIONAL_LIST] = ()
-    area: Annotated[Name | None, Label("Area", _AREA_HELP, "none", width=1.4)] = None
+    area: Annotated[Name | None, Label("Area", _AREA_HELP, "none", width=2.2)] = None
 
     @field_validator("buffer", mode="before")
     @classmethod
