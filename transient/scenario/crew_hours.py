@@ -76,7 +76,7 @@ class PlannedSteps(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario, setup_chances: Floats) -> "PlannedSteps":
         network, orders = network_of(scenario), order_work(scenario, with_pulled=True)
-        batch = np.array([each.largest_batch for each in scenario.stations])[network.station]
+        batch = network.largest_batch
         runs = plain_releases(scenario)[network.product] * network.visits / batch
         of_orders = orders.jobs / batch[orders.step], orders.processing, orders.setups
         more_runs, more_work, more_setups = (np.bincount(orders.step, each, len(runs)) for each in of_orders)

@@ -74,7 +74,8 @@ def crew_work(scenario: Scenario, workload: Workload) -> CrewWork:
     busy_clock = np.array([each.fails_only_at_work for each in stations])
     of_processing = repairs * busy_clock * (1 / up - 1)  # [row, station]: the repairs that processing causes
     unit_work = unit_work_of(network, workload.pulls, people_time(network)) @ works.T
-    unit_work += workload.unit_work @ (of_processing * up).T
+    if of_processing.any():
+        unit_work += unit_work_of(network, workload.pulls, 1.0) @ of_processing.T
     people, by_calendar = in_periods([each.people for each in duties], edges), np.zeros((len(duties), len(edges) - 1))
     for at, repairers in workload.repairers.items():
         by_calendar += repairs[:, at, None] * value_at(repairers, edges[:-1])

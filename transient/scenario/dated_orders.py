@@ -6,6 +6,8 @@ import numpy as np
 
 from transient._util.arrays import Floats, Integers
 from transient.scenario import timetable
+from transient.scenario.family_setups import Families
+from transient.scenario.network import network_of
 from transient.scenario.profiles import Points
 from transient.scenario.schema import Scenario
 
@@ -69,6 +71,23 @@ class OrderBook:
                 changes[:, at] = np.bincount(products[1:], np.diff(products) != 0, len(changes)) / np.maximum(orders, 1)
                 used[:, at] = np.maximum(np.bincount(products, machines, len(changes)) / np.maximum(orders, 1), 1)
         return changes, used
+
+    def family_setups(self, families: Families, pulled: "PulledJobs | None", others: Floats) -> Floats:
+        """[4, member]: the mean sums for one order. `others` has, by member, the arrivals released by rate."""
+        network, sums = network_of(self.scenario), np.zeros((4, len(families.step)))
+        if not self.times.size:
+            return sums
+        from transient.scenario.pulled_work import ranges
+
+        ordered, counts = self._with_components(pulled) if pulled else (self.products, self.counts)
+        firsts = families.step.searchsorted(network.first_step)
+        order, member = ranges(firsts[ordered], firsts[ordered + 1])
+        step = families.step[member]
+        visits, station = network.visits[step], network.station[step]
+        batches = np.ceil(counts[order] / network.largest_batch[step])
+        groups = np.minimum(visits * batches, np.maximum(visits, 1) * np.minimum(batches, self.machines[station]))
+        np.add.at(sums.T, member, families.in_sequence(member, np.argsort(station, kind="stable"), groups, others).T)
+        return np.asarray(sums / np.maximum(np.bincount(member, minlength=len(families.step)), 1))
 
     def _with_components(self, pulled: "PulledJobs") -> tuple[Integers, Floats]:
         """Returns the products and the jobs of the orders, each after those of its components."""

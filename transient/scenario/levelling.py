@@ -10,6 +10,7 @@ import numpy as np
 
 from transient._util.arrays import Floats, Integers
 from transient._util.wording import DAY, SECONDS, WEEK
+from transient.scenario.lost_time import maintenance_losses
 from transient.scenario.network import network_of
 from transient.scenario.order_work import MOST_MACHINES, order_work
 from transient.scenario.profiles import EXTRA_HORIZONS, Points, integral, period_edges, value_at
@@ -44,7 +45,8 @@ def windows_of(scenario: Scenario) -> Windows:
     due = np.append(network_of(scenario).orders.due, np.inf)
     up = np.array([each.availability for each in scenario.stations])[work.station]
     busy_clock = np.array([each.fails_only_at_work for each in scenario.stations])[work.station]
-    amounts = work.processing / up + work.setup_time / np.where(busy_clock, 1, up)
+    stops = work.setup_time + work.pieces * maintenance_losses(scenario).per_piece[work.station]
+    amounts = work.processing / up + stops / np.where(busy_clock, 1, up)
     start, week = work.start, WEEK / SECONDS[scenario.time_unit]
     own_work = np.bincount(work.order, amounts, len(start))
     # An order with no due date that is released late may need time after the horizon, which is no overload.

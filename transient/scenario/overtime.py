@@ -78,7 +78,7 @@ def _plain_jobs(scenario: Scenario, workload: Workload) -> tuple[Floats, Floats]
 def _order_jobs(scenario: Scenario) -> tuple[Floats, Floats]:
     """Returns the same for the operations of work orders."""
     network, work = network_of(scenario), order_work(scenario, with_pulled=True)
-    batch = np.array([each.largest_batch for each in scenario.stations])[work.station]
+    batch = network.largest_batch[work.step]
     mean, start = work.machine_time / work.jobs * np.minimum(batch, np.maximum(work.jobs, 1)), work.start[work.order]
     lengths = mean * (1 + np.array([time.scv for time in network.times])[work.step])
     shown = start < scenario.horizon

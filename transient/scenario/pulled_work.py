@@ -9,6 +9,7 @@ import numpy as np
 
 from transient._util.arrays import Floats, Integers
 from transient.scenario.bill_of_materials import BillOfMaterials, JobCounts
+from transient.scenario.lost_time import machine_time
 from transient.scenario.network import Network
 
 _Totals = dict[int, Floats]  # by component: its jobs, pieces and pulls
@@ -34,6 +35,7 @@ class PulledWork(NamedTuple):
     source: Integers
     step: Integers
     jobs: Floats  # visits
+    pieces: Floats  # in those visits
     processing: Floats  # machine time, in full batches
     machines_used: Floats  # by the jobs of one pull
     least_setups: Floats  # those that it needs because the components of one job take turns at the station
@@ -108,16 +110,16 @@ def work_of(network: Network, pulled: PulledJobs) -> PulledWork:
     row, step = ranges(network.first_step[pulled.product], network.first_step[pulled.product + 1])
     row, step = np.array([row, step])[:, network.visits[step] > 0]
     source, product, jobs, pieces, pulls = (each[row] for each in pulled)
-    station, visits, (_, time, per_piece) = network.station[step], network.visits[step], network.mean_parts[step].T
-    sizes = [(each.largest_batch, max(each.most_machines, 1)) for each in network.stations]
-    batch, machines = np.array(sizes, dtype=float)[station].T
+    station, visits, batch = network.station[step], network.visits[step], network.largest_batch[step]
+    machines = np.array([max(each.most_machines, 1) for each in network.stations], dtype=float)[station]
     used = np.clip(np.ceil(jobs / pulls / batch - 1e-9), 1, machines)
     # One machine meets the components strictly in turn, and several machines meet them in a random order.
     together = _components_together(network, source, product, station)
     chance = np.where(machines > 1, 1 - 1 / together, together > 1)
     keeps_order = np.array(["least_setup" not in each.disciplines for each in network.stations])[station] & (batch == 1)
     least = np.minimum(visits * jobs, pulls * used) * chance * keeps_order
-    return PulledWork(source, step, visits * jobs, visits * (jobs * time / batch + pieces * per_piece), used, least)
+    processing = visits * machine_time(network, step, jobs, pieces)
+    return PulledWork(source, step, visits * jobs, visits * pieces, processing, used, least)
 
 
 def _components_together(network: Network, source: Integers, product: Integers, station: Integers) -> Integers:

@@ -10,8 +10,10 @@ from transient.scenario import levelling, timetable
 from transient.scenario.crews import Crew
 from transient.scenario.dated_orders import OrderBook
 from transient.scenario.distributions import Distribution
+from transient.scenario.family_work import FamilyWork, family_work
+from transient.scenario.lost_time import maintenance_losses, up_at_stops
 from transient.scenario.network import Network, network_of
-from transient.scenario.order_work import has_order_work
+from transient.scenario.order_work import has_order_work, setup_moments
 from transient.scenario.profiles import Points, grid, period_edges, value_at
 from transient.scenario.repeating import Repeating, values_in
 from transient.scenario.schema import Scenario
@@ -22,13 +24,21 @@ if TYPE_CHECKING:
 
 
 class OwnSetups(NamedTuple):
-    """The steps that have a setup of their own. Each array has a value for each of them."""
+    """The steps that have a setup of their own, or a family. Each array has a value for each of them."""
 
     step: Integers
     product: Integers
     station: Integers
     visits: Floats  # by one released job
-    time: Floats  # the machine time that one setup takes from each job of a full batch
+    time: Floats  # the machine time that one setup takes from each job of a full batch. It is 0 with a family
+
+
+class StepSetups(NamedTuple):
+    """Each array has a value for each step."""
+
+    chance: Floats  # the share of its jobs, or of its batches, that need a setup
+    mean: Floats  # of one such setup
+    scv: Floats
 
 
 class Pulls(NamedTuple):
@@ -51,13 +61,14 @@ class Workload(NamedTuple):
     rates: Floats  # [product, period]: as planned, without the orders
     jobs: Floats  # [product, period]: jobs per time unit, with the orders spread over time
     arrivals: Floats  # [product, period]: arrivals per time unit. An order is one, since its jobs stay together
-    machines: Floats  # [station, period]: those that can work, which a crew's hours may lower
+    machines: Floats  # [station, period]: those that can work, which a crew's hours and maintenance by calendar lower
     visits: Floats  # [product, station]: the mean number of visits by one released job
-    unit_work: Floats  # [product, station]: the machine time that one released job takes, without setups
+    unit_work: Floats  # [product, station]: the machine time that one released job takes, with maintenance by pieces
     setup: Floats  # [station]: the machine time that one setup takes from each job of a full batch
     changes: Floats  # [product, station]: the share of its orders that follow an order of another product
     machines_used: Floats  # [product, station]: the mean number that one of its orders uses
     own: OwnSetups
+    families: FamilyWork | None
     pulls: Pulls | None
     repeats: list[float]  # [station]: the length of the longest shift pattern of itself and its crews, or 0
     repairers: Mapping[int, Points]  # by station: the people that its repairs take, whatever the plan
@@ -128,7 +139,10 @@ class Workload(NamedTuple):
         return work + self.setup_work() if self.setup.any() or self.own.step.size else work
 
     def setup_work(self) -> Floats:
-        """[station, period]: the machines that the setups keep busy, without the work orders."""
+        """[station, period]: the machines that the setups keep busy, without the work orders.
+
+        Setups between families are counted as with a long queue, so this is right for a station's capacity.
+        """
         # Shifts make many periods with the same releases, so each run of those is worked out once.
         plan = {name: getattr(self, name) for name in ("rates", "jobs", "arrivals")}
         firsts = np.append(True, np.any([(each[:, 1:] != each[:, :-1]).any(axis=0) for each in plan.values()], axis=0))
@@ -138,9 +152,11 @@ class Workload(NamedTuple):
             here, (products, setups) = self.own.station == station, every.setups(station)
             exempt = np.bincount(self.own.product[here], self.own.visits[here], len(self.visits))
             work[station] = self.setup[station] * (1 - exempt[products] / self.visits[products, station]) @ setups
-        if self.own.step.size:
+        if self.own.time.any():
             steps, setups = every.own_setups()
             np.add.at(work, steps.station, steps.time[:, None] * setups)
+        if self.families:
+            work += self.families.work(every.rates, every.jobs, every.arrivals)
         return work[:, np.cumsum(firsts) - 1]
 
     def setup_chances(self) -> Floats:
@@ -154,7 +170,31 @@ class Workload(NamedTuple):
         return chances
 
     def step_setup_chances(self, network: Network) -> Floats:
-        """[step]: the share of its jobs that need a setup over the whole plan, be it the station's or its own."""
+        """[step]: the share of its jobs that need a setup over the whole plan, of whatever kind."""
+        return self.step_setups(network).chance if self.families else self._chances_without_families(network)
+
+    def step_setups(self, network: Network, long_queue: bool = False) -> StepSetups:
+        """Returns the setups over the whole plan. Those between families are an estimate, and count work orders too.
+
+        It is for each station's mean load, or with `long_queue` for a station that always has a long queue.
+        """
+        found = StepSetups(self._chances_without_families(network), *setup_moments(network))
+        if self.families:
+            every, lengths = self.with_pulled(), np.diff(self.edges)
+            plan = every.rates, every.jobs, every.arrivals
+            loads = None
+            if not long_queue:
+                others = self._replace(families=None).work() @ lengths
+                loads = (
+                    others,
+                    self.machines @ lengths,
+                    self.of_orders @ lengths / np.maximum(self.order_totals, 1e-300),
+                )
+            for column, values in zip(found, self.families.over_plan(*plan, lengths, loads), strict=True):
+                column[self.families.families.named_steps] = values
+        return found
+
+    def _chances_without_families(self, network: Network) -> Floats:
         lengths, chances = np.diff(self.edges), self.setup_chances()[network.product, network.station]
         if self.own.step.size:
             steps, setups = (every := self.with_pulled()).own_setups()
@@ -168,7 +208,7 @@ def workload_of(scenario: Scenario) -> Workload:
     network, machines, repeats = network_of(scenario), timetable.machine_counts(scenario), repeat_lengths(scenario)
     windows = levelling.windows_of(scenario) if has_order_work(scenario) else None
     cuts = [[(time, 0.0) for time in windows.edges.tolist()]] if windows else []
-    plain = _plain_workload(scenario, machines, repeats, cuts)
+    plain = _plain_workload(scenario, _less_maintenance(scenario, machines), repeats, cuts)
     if scenario.crews:
         from transient.scenario.crew_hours import staffing
 
@@ -177,15 +217,23 @@ def workload_of(scenario: Scenario) -> Workload:
         crews = ([name for _, name in each.crew or () if name] for each in scenario.stations)
         repeats = [max([own, *map(of_crews.__getitem__, names)]) for own, names in zip(repeats, crews, strict=True)]
         changes = [*cuts, *machines, *timetable.people_counts(scenario), *_repeat_starts(scenario, of_crews.values())]
-        plain, machines = _plain_workload(scenario, usable, repeats, changes)._replace(repairers=repairers), usable
+        plain = _plain_workload(scenario, _less_maintenance(scenario, usable), repeats, changes)
+        plain, machines = plain._replace(repairers=repairers), usable
     if windows is None:
         return plain
     free = free_of(repeats, plain.edges, plain.plain_work(), plain.machines)
     levelled, (totals, initial) = (
-        levelling.level(windows, plain.edges, free, machines),
+        levelling.level(windows, plain.edges, free, _less_maintenance(scenario, machines)),
         windows.totals(scenario, len(free)),
     )
     return plain._replace(of_orders=levelled, order_totals=totals, initial_totals=initial)
+
+
+def _less_maintenance(scenario: Scenario, machines: list[Points]) -> list[Points]:
+    if not any(each.maintenance for each in scenario.stations):
+        return machines
+    pairs = zip(machines, maintenance_losses(scenario).machines_left.tolist(), strict=True)
+    return [tuple((time, count * left) for time, count in counts) for counts, left in pairs]
 
 
 def _plain_workload(
@@ -199,19 +247,32 @@ def _plain_workload(
     )
     unit_work = unit_work_of(network, pulls, 1.0)
     unit_work /= [each.availability for each in scenario.stations]  # in place: it can be large
+    if any(each.maintenance for each in scenario.stations):
+        unit_work += _maintenance_by_pieces(scenario, pulls, visits)
     book = OrderBook(scenario, visits, unit_work)
     orders = book.spread()
     changes = [*rates, *machines, *(jobs for jobs, _ in orders), *_repeat_starts(scenario, repeats), *cuts]
     edges = period_edges(changes, scenario.horizon)
     planned = in_periods(rates, edges)
     jobs, arrivals = (planned + in_periods(each, edges) for each in zip(*orders, strict=True))
-    setup = np.array([_setup_time(each, each.setup) for each in scenario.stations])
+    setup = np.array([_setup_time(each, each.setup, each.largest_batch) for each in scenario.stations])
     own, counts, nothing = _own_setups(network), in_periods(machines, edges), np.zeros(len(machines))
+    families = family_work(scenario, book, pulls.jobs if pulls else None, planned @ np.diff(edges))
     setups, no_orders = (
-        (setup, *book.setups(own.station, pulls.jobs if pulls else None), own),
+        (setup, *book.setups(own.station, pulls.jobs if pulls else None), own, families),
         (nothing[:, None], nothing, nothing),
     )
     return Workload(edges, planned, jobs, arrivals, counts, visits, unit_work, *setups, pulls, repeats, {}, *no_orders)
+
+
+def _maintenance_by_pieces(scenario: Scenario, pulls: Pulls | None, visits: Floats) -> Floats:
+    """[product, station]: the machine time that it takes for one released job and all that it pulls."""
+    pieces = visits * [[each.pieces] for each in scenario.products]
+    if pulls:
+        np.add.at(pieces, (pulls.work.source, pulls.station), pulls.work.pieces)
+    return np.asarray(
+        pieces * maintenance_losses(scenario).per_piece / [up_at_stops(each) for each in scenario.stations]
+    )
 
 
 def _pulls_of(network: Network) -> Pulls:
@@ -223,8 +284,7 @@ def _pulls_of(network: Network) -> Pulls:
 
 def unit_work_of(network: Network, pulls: Pulls | None, weights: Floats | float) -> Floats:
     """[product, station]: the processing time of one released job and all that it pulls, times a weight by step."""
-    work = network.by_product_and_station(network.visits * network.mean_time * weights)
-    work /= [each.largest_batch for each in network.stations]
+    work = network.by_product_and_station(network.visits * network.mean_time * weights / network.largest_batch)
     if pulls:
         of_steps = np.broadcast_to(weights, len(network.steps))[pulls.work.step]
         np.add.at(work, (pulls.work.source, pulls.station), pulls.work.processing * of_steps)
@@ -279,13 +339,13 @@ def repeat_lengths(scenario: Scenario, crews: Sequence[Crew] | None = None) -> l
     return [each.repeat_every if isinstance(each, Repeating) and len(values_in(each)) > 1 else 0.0 for each in profiles]
 
 
-def _setup_time(station: Station, setup: Distribution | None) -> float:
-    if setup is None:
-        return 0.0
-    return setup.mean / (1 if station.fails_only_at_work else station.availability) / station.largest_batch
+def _setup_time(station: Station, setup: Distribution | None, batch: float) -> float:
+    return setup.mean / up_at_stops(station) / batch if setup else 0.0
 
 
 def _own_setups(network: Network) -> OwnSetups:
-    steps = np.array([at for at, step in enumerate(network.steps) if step.setup], dtype=np.int64)
-    times = [_setup_time(network.stations[network.station[at]], network.steps[at].setup) for at in steps.tolist()]
+    steps = np.array([at for at, step in enumerate(network.steps) if step.setup or step.family], dtype=np.int64)
+    setups = (None if network.steps[at].family else network.steps[at].setup for at in steps.tolist())
+    stations = (network.stations[at] for at in network.station[steps].tolist())
+    times = list(map(_setup_time, stations, setups, network.largest_batch[steps].tolist()))
     return OwnSetups(steps, network.product[steps], network.station[steps], network.visits[steps], np.array(times))
