@@ -26,6 +26,7 @@ __all__ = [
     "fewest_machines",
     "find_policy",
     "fit",
+    "import_fab",
     "import_log",
     "import_orders",
     "import_plan",

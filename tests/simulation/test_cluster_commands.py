@@ -18,7 +18,7 @@ from transient.methods.simulation.simpy.engine import SimpyEngine
 
 COMMANDS = typer.main.get_command(app).commands
 # The dashboard shares its own threads among its visitors, and the others simulate nothing.
-WITHOUT = {"dashboard", "check", "import-plan", "import-shop", "share"}
+WITHOUT = {"dashboard", "check", "import-fab", "import-plan", "import-shop", "share"}
 QUICK = [
     "run queue.yaml --replications 20 --out out.csv",
     "run queue.yaml --replications 20 --settled --out out.csv",

@@ -23,6 +23,7 @@ from .exports import (
 from .forecasts import fit as fit, predict as predict
 from .imports import (
     event_log as event_log,
+    import_fab as import_fab,
     import_log as import_log,
     import_orders as import_orders,
     import_plan as import_plan,

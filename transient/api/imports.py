@@ -12,6 +12,7 @@ from transient._util import files
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import ForecastWarning, InputError, warn_caller
 from transient.api.docstrings import document_options
+from transient.io.fab.options import FabImportOptions
 from transient.io.logs.options import LogImportOptions
 from transient.io.plans.options import PlanImportOptions, advice_for_python
 from transient.io.shop.options import OrdersImportOptions, ShopImportOptions
@@ -235,6 +236,32 @@ def import_orders(
     return imported
 
 
+@document_options(FabImportOptions)
+def import_fab(folder: str | os.PathLike[str], *, days: float | None = None, empty: bool = False) -> ShopImport:
+    """Build a scenario from a wafer fab's files, in the format of the SMT2020 testbed.
+
+    A value that is approximated gives a `ForecastWarning`. The result's `notes` list every column that is not used.
+
+    Parameters
+    ----------
+    folder : path
+        The folder of tab-separated files, or a zip of it.
+
+    Returns
+    -------
+    ShopImport
+        Its `scenario` is in days. Each stream of lots is a product, and each tool group a station.
+
+    Examples
+    --------
+    >>> transient.import_fab("small-fab", days=60).scenario.products[1].route_of
+    'Lot_A'
+    """
+    imported = read_fab(folder, FabImportOptions.from_arguments(locals()))
+    _warn_once(note for note in imported.diagnostics if note.is_warning)
+    return imported
+
+
 @document_options(RunOptions)
 def event_log(scenario: Scenario, *, seed: int | None = None, scheduler: object = None) -> "pd.DataFrame":
     """Simulate one replication up to the horizon, as an event log that `import_log` reads.
@@ -297,6 +324,16 @@ def read_orders(
     sheets = _shop_sheets(tables, options.encoding)
     with connected(run) as on_cluster:
         return roll_forward(sheets, into, options, on_cluster)
+
+
+def read_fab(folder: str | os.PathLike[str], options: FabImportOptions) -> ShopImport:
+    """Does the work of `import_fab`, and issues no warning."""
+    from transient.io.fab.build import build_fab
+    from transient.io.fab.folder import open_folder
+
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"import_fab takes the path of a folder, not a {type(folder).__name__}.")
+    return build_fab(open_folder(Path(folder)), options)
 
 
 def _shop_sheets(tables: "Table | Sequence[Table]", encoding: str | None) -> list["ShopSheet"]:

@@ -33,6 +33,12 @@ _COMMANDS = {
         "Replace a scenario's work orders with a new export, and move its start to that day.",
         "Orders that have finished since are compared with their forecast, if the export has their dates.",
     ),
+    "import-fab": _Entry(
+        "imports",
+        "Build a scenario from a wafer fab's files, in the format of the SMT2020 testbed.",
+        "Each stream of lots becomes a product, and each tool group a station. It lists every column that it does not"
+        " use.",
+    ),
     "import-plan": _Entry(
         "imports",
         "Put a spreadsheet's releases or demand into a scenario.",

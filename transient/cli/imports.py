@@ -13,12 +13,13 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient._util.options import Declaration, Option
 from transient._util.wording import counted
-from transient.api.imports import read_log, read_orders, read_plan, read_shop
+from transient.api.imports import read_fab, read_log, read_orders, read_plan, read_shop
 from transient.cli import common, printing, writing
 from transient.cli.common import ScenarioArgument
 from transient.cli.flags import SCHEDULER, SEED, WORKERS, with_flags
 from transient.cli.terminal import MAX_ROWS, print_lines, print_table
 from transient.io import spreadsheets
+from transient.io.fab.options import FabImportOptions
 from transient.io.logs.options import ROLE_MEANINGS, LogImportOptions
 from transient.io.plans.options import PlanImportOptions
 from transient.io.shop.options import OrdersImportOptions, ShopImportOptions, ShopTableOptions
@@ -119,6 +120,22 @@ def import_orders(
         run = RunOptions.from_arguments(options, report=progress)
         imported = read_orders(tables, scenario, OrdersImportOptions.from_arguments(options), run)
     _print_and_save(imported, out)
+
+
+@with_flags(*FabImportOptions.declarations())
+def import_fab(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder of the fab's files, or a zip of it.")],
+    out: _Out = None,
+    **options: Any,
+) -> None:
+    common.check_output(out, str(folder), "YAML", "JSON", noun="fab")
+    imported = read_fab(folder, FabImportOptions(**options))
+    for table in imported.tables:
+        common.check_output(out, str(folder / table.name), "YAML", "JSON", noun="table")
+    print_lines(*map(str, imported.tables), "")
+    _print_diagnostics(sorted(imported.diagnostics, key=lambda each: each.is_warning))
+    print_lines("", imported.summary())
+    common.save_scenario(imported.scenario, out, "the scenario")
 
 
 def _write_template(path: Path) -> None:
