@@ -51,7 +51,8 @@ def stations_at_risk(scenario: Scenario) -> set[str]:
     loops = connected_components(graph, connection="strong")[1]
     network = network_of(scenario)
     steps = np.bincount(network.station, minlength=len(stations))
-    risky = (np.bincount(loops)[loops] > 1) | ((steps > 1) & (network.by_station(network.smallest_batch - 1.0) > 0))
+    waits = np.isin(np.arange(len(stations)), network.station[network.smallest_batch > 1])
+    risky = (np.bincount(loops)[loops] > 1) | ((steps > 1) & waits)
     return {each.name for each, flag in zip(stations, risky, strict=True) if flag and each.buffer is not None}
 
 

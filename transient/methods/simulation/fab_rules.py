@@ -1,10 +1,12 @@
 """The rules of families, maintenance, moves, intervals and time limits. Both engines call these functions."""
 
 from transient._util.jit import inlined
-from transient.methods.simulation.rules import stream_id
+from transient.methods.simulation.rules import WarmUpScenario, stream_id
 from transient.scenario.changeovers import Changeover
+from transient.scenario.maintenance import Maintenance
 from transient.scenario.moves import Move
 from transient.scenario.network import Network
+from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
 
@@ -39,6 +41,14 @@ def move_stream(move: Move) -> int:
 
 def maintenance_stream(station: Station, plan: int, machine: int) -> int:
     return stream_id("maintenance", station.name, plan, machine)
+
+
+def first_due(scenario: Scenario, station: Station, plan: Maintenance, machine: int) -> float:
+    """A calendar keeps the plan's dates after a warm-up, and runs back through the warm-up if it is regular."""
+    due = plan.first_due(machine, int(station.most_machines))
+    if plan.by_pieces or not (isinstance(scenario, WarmUpScenario) and scenario.warm_up):
+        return due
+    return (due + scenario.warm_up) % plan.period if scenario.pooled or due <= plan.period else due + scenario.warm_up
 
 
 @inlined

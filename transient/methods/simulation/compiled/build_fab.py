@@ -96,7 +96,7 @@ def _add_marks(network: Network, steps: list[Row]) -> tuple[list[Row], list[int]
 
     def new_place(step: int) -> int:
         used[network.product[step]] += 1
-        return used[network.product[step]] - 1
+        return used[int(network.product[step])] - 1
 
     for later, earlier in network.same_machine.items():
         if steps[earlier]["own_machine"] == NONE:
@@ -116,12 +116,15 @@ def _maintenance(scenario: Scenario, stations: Sequence[Row], streams: StreamTab
     """Returns the machines and their plans."""
     machines, plans = list[Row](), list[Row]()
     for station, row in zip(scenario.stations, stations, strict=True):
-        count = station.most_machines
         for number in range(row["end_machine"] - row["first_machine"]):
             first = len(plans)
             for at, plan in enumerate(station.maintenance):
                 stream = streams.durations(fab_rules.maintenance_stream(station, at, number), plan.time, block=1)
-                due = {"by_pieces": plan.by_pieces, "first": plan.first_due(number, int(count)), "period": plan.period}
+                due = {
+                    "by_pieces": plan.by_pieces,
+                    "first": fab_rules.first_due(scenario, station, plan, number),
+                    "period": plan.period,
+                }
                 plans.append({"machine": len(machines), "stream": stream} | due)
             machines.append({"first_plan": first, "end_plan": len(plans)})
     return machines, plans

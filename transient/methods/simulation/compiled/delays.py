@@ -48,7 +48,7 @@ def _push(state: SimState, index: Index) -> None:
 def pop_first(state: SimState) -> np.uint32:
     counters, heap = state.fab.counters[0], state.fab.heap
     counters.heap_size -= 1
-    first, last, place, size = heap[0], heap[counters.heap_size], 0, np.int64(counters.heap_size)
+    first, last, place, size = heap[0], heap[counters.heap_size], np.int64(0), np.int64(counters.heap_size)
     while 2 * place + 1 < size:
         child = 2 * place + 1
         child += child + 1 < size and ends_before(state, heap[child + 1], heap[child])

@@ -46,13 +46,14 @@ def choose_machine(state: SimState, station: Record, now: float) -> np.uint32:
     It is the first that finds a job. If that job has a family, it is the one on which the job needs the least setup.
     """
     best, job, least = NONE, NONE, 0.0
+    span = station.first_queue, station.end_queue
     for word in range((np.int64(station.end_machine - station.first_machine) + 63) >> 6):
         bits = state.free_machines[station.first_word + word]
         while bits:
             index = np.uint32(station.first_machine + 64 * word + np.int64(trailing_zeros(bits)))
             bits &= bits - np.uint64(1)
             if job == NONE:
-                job = lots.find_first(state, station, (station.first_queue, station.end_queue), True, index, now)[0]
+                job = np.uint32(lots.find_first(state, station, span, True, index, now)[0])
             if job != NONE and setups.may_take(state, job, index):
                 if state.fab.steps[state.jobs[job].step].family == NONE:
                     return index

@@ -48,8 +48,8 @@ class Job(Lot):
     def go_to(self, step: RouteStep) -> None:
         """Its wait for the step starts now, even if it cannot join the queue yet."""
         origin, self.step = self.step, step
-        if move := origin.moves.get(step.number):
-            self.move_times = move.time and StepValues(step, fab_rules.move_stream(move), move.time)
+        if (move := origin.moves.get(step.number)) and move.time:
+            self.move_times = StepValues(step, fab_rules.move_stream(move), move.time)
         if self.stream:
             self.stream += rules.RETURN * (step.number <= origin.number)
             self.record(order_runs.record_arrival)
@@ -77,8 +77,8 @@ class Machine:
     def __init__(self, station: StationStore, number: int) -> None:
         self.station, self.factory, self.env, self.number = station, station.factory, station.factory.env, number
         self.phase, self.up, self.on_shift, self.set_up = EMPTY, True, number < station.on_shift, SetupState(number)
-        place = station.index, number
-        self.maintenance = MaintenanceDue(self.env, self.factory.streams, station.spec, place, self.follow_calendar)
+        self.maintenance = MaintenanceDue(self.env, self.follow_calendar)
+        self.maintenance.plan(self.factory.data.scenario, station.index, number, self.factory.streams)
         self.activity, self.since = rules.activity(EMPTY, True, self.on_shift, station.pauses), self.env.now
         self.moves: dict[Job, simpy.Event] = {}  # the finished jobs that must wait, and the event of each one's move
         self.fails_at = math.inf  # infinite until the next breakdown is scheduled

@@ -98,14 +98,14 @@ class StepDraws:
         self.streams, self.lot_stream = streams, ids["lots"][number]
         self.times = StepValues(self, ids["time"][number], rules.fixed_time(spec))
         self.piece_times = spec.time_per_piece and StepValues(self, ids["time per piece"][number], spec.time_per_piece)
-        self.setups = spec.setup and StepValues(self, ids["step setup"][number], spec.setup)
+        self.setups = StepValues(self, ids["step setup"][number], spec.setup) if spec.setup else None
         if station.setup and not spec.setup:
             self.setups = StepValues(self, stream_id("setup", station.name), station.setup)
         self.setups_after: dict[str, StepValues | None] = {}  # by the family before, if that pair has its own time
         self.least_run = 0
         for row in station.changeovers:
             if row.family == spec.family:
-                values = row.time and StepValues(self, fab_rules.changeover_stream(station, row), row.time)
+                values = StepValues(self, fab_rules.changeover_stream(station, row), row.time) if row.time else None
                 if row.after:
                     self.setups_after[row.after] = values
                 else:
