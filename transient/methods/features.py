@@ -77,6 +77,22 @@ def _products_with_work_orders(scenario: Scenario) -> list[str]:
     return [each.name for each in scenario.products if each.name in ordered]
 
 
+def orders_are_initial_wip(scenario: Scenario) -> bool:
+    """Whether there are work orders, and the approximations can take all their jobs as the products' initial WIP."""
+    network = network_of(scenario)
+    orders = network.orders
+    if not scenario.work_orders or not orders.on_floor.all() or network.bill.needs:
+        return False
+    pieces, priority = np.array([(each.pieces, each.priority) for each in scenario.products])[orders.product].T
+    usual = (orders.quantity == orders.lots * pieces) & (orders.last_lot == pieces) & (orders.priority == priority)
+    # Each order needs a step's own setup again, unless the step has a family.
+    return bool(usual.all()) and not FEATURES["step setups"](scenario) and not _ranking_stations(scenario)
+
+
+def _ordered_products(as_wip: bool) -> Finder:
+    return lambda scenario: _products_with_work_orders(scenario) if orders_are_initial_wip(scenario) == as_wip else []
+
+
 def _products_in_lots(scenario: Scenario) -> list[str]:
     """The products of the work orders that are split into several jobs."""
     orders = network_of(scenario).orders
@@ -228,6 +244,8 @@ FEATURES: dict[str, Finder] = {
     "correlated times": _by_steps(lambda _, step: step.time and step.time.autocorrelation),
     "correlated routing": _products(lambda product: any(step.next_autocorrelation for step in product.route)),
     "work orders": _products_with_work_orders,
+    "orders as wip": _ordered_products(as_wip=True),
+    "orders as releases": _ordered_products(as_wip=False),
     "lots": _products_in_lots,
     "after": _work_orders(lambda order: order.after),
     "summed times": _by_steps(lambda _, step: step.time and step.time_per_piece and step.time_for(1).scv),

@@ -101,6 +101,13 @@ _MIXED_QUEUES = {
     "setups": "adds the setups at {} to the processing times, as if the products came well mixed",
     "step setups": "adds the steps' own setups at {} to the processing times, as an average for each job",
 }
+_FAB_RULES = {
+    "changeovers": "adds the setups between families at {} to the processing times, as an average for each job",
+    "same machine": "lets a job take any machine at {}, not only the one that it must return to, so the queue "
+    "there is too short",
+    "time limits": "does not count the jobs of {} that break their time limits",
+}
+_DELAYS = {"moves": "the time to move to {}", "intervals": "the intervals between jobs at {}"}
 _ARRIVAL_ORDER = "treats the discipline at {} as first come, first served"
 _SIMPLE_STATIONS = {
     "paced releases": "treats the releases of {} as Poisson",
@@ -110,6 +117,8 @@ _SIMPLE_STATIONS = {
     "priorities": "gives {} no priority, so it misses how the waiting is shared among the products",
     "disciplines": _ARRIVAL_ORDER,
     **_MIXED_QUEUES,
+    "maintenance": "treats the maintenance at {} as slower work, so it misses the queues behind it",
+    **_FAB_RULES,
 }
 _NO_OVERTAKING = {
     "overtaking": "assumes that jobs never overtake each other at {}, which overstates the cycle times just before "
@@ -122,6 +131,7 @@ _ROUGH_SHIFTS = {
 # The figures that follow this text are from `python -m benchmarks.order_accuracy`, with and without --large.
 _NO_FINISH_DATES = "takes the work orders of {} as dated releases, and gives no finish dates. In tests on order books,"
 _ORDERS_AS_RELEASES = {
+    "orders as wip": "takes the work orders of {} as initial WIP, and gives no finish dates",
     "lots": "gives the lots of an order of {} equal sizes, and counts no extra setups where other jobs come between",
     "after": "releases {} once the orders before could be finished with no queues, which is mostly too early",
     "pauses": "pauses the work at {} between shifts, but only estimates how far each paused job has come",
@@ -181,7 +191,7 @@ SUPPORT = {
         },
     ),
     "markov": Support(
-        _COMMON | _CREWS | _ASSEMBLY,
+        _COMMON | _CREWS | _ASSEMBLY | _FAB,
         {
             "highly variable times": "sees only the mean and cv of the very variable times at {}, whose shape matters "
             "too",
@@ -201,8 +211,8 @@ SUPPORT = {
             **_MIXED_QUEUES,
             **_NO_OVERTAKING,
             **_ROUGH_SHIFTS,
-            "work orders": f"{_NO_FINISH_DATES} its WIP was typically 5% off, and 9 in 10 were within 12%. With "
-            "thousands of orders, expect twice that, and a band that is much too wide",
+            "orders as releases": f"{_NO_FINISH_DATES} its WIP was typically 5% off, and 9 in 10 were within 12%. "
+            "With thousands of orders, expect twice that, and a band that is much too wide",
             **_ORDERS_AS_RELEASES,
             # These figures are from `python -m benchmarks.shop_accuracy`.
             "crews": "only estimates how long the machines at {} wait for people. In tests on shops with crews, its "
@@ -216,45 +226,48 @@ SUPPORT = {
             "that the job may not reach",
             "shared parts": "shares any shortage of {} among the steps by what they need, and not by priority or "
             "arrival",
+            "maintenance": "takes the maintenance at {} as capacity that is lost evenly over time, so its curves do "
+            "not show when each machine stops",
+            **_FAB_RULES,
         },
         _POLICY,
     ),
     "onbtm": Support(
-        _COMMON | _CREWS | _ASSEMBLY,
+        _COMMON | _CREWS | _ASSEMBLY | _FAB,
         {
             **_EXPONENTIAL,
             **_ROUGH_SHIFTS,
-            "work orders": f"{_NO_FINISH_DATES} its WIP was typically 15% off, and 9 in 10 were within 28%",
+            "orders as releases": f"{_NO_FINISH_DATES} its WIP was typically 15% off, and 9 in 10 were within 28%",
             **_ORDERS_AS_RELEASES,
         },
-        _POLICY | _CREWS_AND_ASSEMBLY,
+        _POLICY | _CREWS_AND_ASSEMBLY | _DELAYS,
     ),
     "rwbtm": Support(
-        _COMMON | _CREWS | _ASSEMBLY,
+        _COMMON | _CREWS | _ASSEMBLY | _FAB,
         {
             **_EXPONENTIAL,
             "overloads": "lets no station outrun the bottleneck, so the queue for the overload at {} forms at the "
             "start of the route. Its WIP by station is typically 40% off, and can be over 150% off",
         },
-        _CHANGES | _UNREACHED_WIP | _CREWS_AND_ASSEMBLY,
+        _CHANGES | _UNREACHED_WIP | _CREWS_AND_ASSEMBLY | _DELAYS,
     ),
     "mva": Support(
-        _COMMON | _CREWS | _ASSEMBLY,
+        _COMMON | _CREWS | _ASSEMBLY | _FAB,
         {
             **_EXPONENTIAL,
             "many products": "rounds the WIP of {} up all at once, which overstates the queues where each has few jobs",
             "initial wip": "spreads the initial WIP of {} over the route at once",
         },
-        _CHANGES | _UNREACHED_WIP | _CREWS_AND_ASSEMBLY,
+        _CHANGES | _UNREACHED_WIP | _CREWS_AND_ASSEMBLY | _DELAYS,
     ),
     "psa": Support(
-        _COMMON | _CREWS | _ASSEMBLY,
+        _COMMON | _CREWS | _ASSEMBLY | _FAB,
         {
             "general times": "allows for the times at {} in the queue there, but not in the arrivals that follow",
             **_SIMPLE_STATIONS,
             "initial wip": "drops the initial WIP of {} at once",
         },
-        _CHANGES | _CREWS_AND_ASSEMBLY,
+        _CHANGES | _CREWS_AND_ASSEMBLY | _DELAYS,
     ),
     # The steady-state formulas. `steady/limits.py` adds the limits that depend on loads and on their training.
     "qna": Support(

@@ -13,12 +13,12 @@ import numpy as np
 from transient._util import wording
 from transient._util.arrays import Flags, Floats, Integers
 from transient._util.diagnostics import Diagnostic
-from transient.methods.features import FEATURES
+from transient.methods.features import FEATURES, orders_are_initial_wip
 from transient.results.forecast import ASSUMPTION
 from transient.scenario.capacity import check
 from transient.scenario.network import Network, network_of
 from transient.scenario.order_work import order_work, setup_moments
-from transient.scenario.products import Product
+from transient.scenario.products import Product, Step
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 
@@ -82,6 +82,8 @@ def with_setups(network: Network, chance: Floats) -> StepTimes:
 
 def job_classes(scenario: Scenario, prioritised: bool = False) -> JobClasses:
     """Only a method that follows priorities needs `prioritised`, which makes more classes."""
+    if orders_are_initial_wip(scenario):
+        scenario = _with_orders_as_wip(scenario)
     if not scenario.work_orders:
         return JobClasses(scenario, scenario, np.arange(len(scenario.products)), step_times(scenario))
     network = network_of(scenario)
@@ -100,6 +102,20 @@ def job_classes(scenario: Scenario, prioritised: bool = False) -> JobClasses:
         times = StepTimes._make(np.append(a, b[steps]) for a, b in zip(times, step_times(scenario), strict=True))
     product = np.array([*(orders.product[each[0]] for each in groups), *plain], dtype=np.int64)
     return JobClasses(scenario, classes, product, times, merged, len(groups))
+
+
+def _with_orders_as_wip(scenario: Scenario) -> Scenario:
+    network = network_of(scenario)
+    parts = zip(scenario.products, network.routes, strict=True)
+    products = tuple(each.model_copy(update={"route": _with_wip(each, network.initial_wip[at])}) for each, at in parts)
+    return scenario.model_copy(update={"products": products, "work_orders": (), "step": scenario.report_step})
+
+
+def _with_wip(product: Product, initial: Floats) -> tuple[Step, ...]:
+    return tuple(
+        step if step.initial_wip == jobs else step.model_copy(update={"initial_wip": int(jobs)})
+        for step, jobs in zip(product.route, initial.tolist(), strict=True)
+    )
 
 
 def without_needs(product: Product) -> Product:
@@ -123,8 +139,7 @@ def _classify(scenario: Scenario, prioritised: bool) -> tuple[Integers, Integers
         counted = [each.is_assembly or at in network.bill.item_of for at, each in enumerate(scenario.products)]
         sizes = np.where(np.array(counted)[orders.product], np.log(orders.quantity / orders.lots), sizes)
     # Jobs of different classes never share a batch, so they would wait for ever where a batch must be filled.
-    filling = np.array([each.smallest_batch > 1 for each in scenario.stations])[network.station]
-    divisible = (np.bincount(network.product, filling) == 0)[orders.product]
+    divisible = (np.bincount(network.product, network.smallest_batch > 1) == 0)[orders.product]
     lowest, highest = _range_by(orders.product, sizes)
     most = max(MAX_STEPS, 2 * lengths[np.unique(orders.product)].sum())
     by_due_date = prioritised and bool(FEATURES["ranked due dates"](scenario))
@@ -192,11 +207,7 @@ def _class_of(scenario: Scenario, members: Integers, priority: int, releases: Fl
     index = int(orders.product[members[0]])
     product, first = scenario.products[index], network.first_step[index]
     lots, waiting = orders.lots[members], orders.on_floor[members]
-    initial = np.bincount(orders.first_step[members] - first, lots * waiting, len(product.route)).tolist()
-    route = tuple(
-        step if step.initial_wip == jobs else step.model_copy(update={"initial_wip": int(jobs)})
-        for step, jobs in zip(product.route, initial, strict=True)
-    )
+    route = _with_wip(product, np.bincount(orders.first_step[members] - first, lots * waiting, len(product.route)))
     dated = tuple(zip(releases[members][~waiting].tolist(), lots[~waiting].tolist(), strict=True))
     plan = product.releases.at_rate(0).model_copy(update={"orders": dated, "cv": 1.0, "autocorrelation": None})
     pieces = float(orders.quantity[members].sum() / lots.sum())
@@ -208,7 +219,7 @@ def _order_times(scenario: Scenario, classes: Scenario, member: Integers) -> Ste
     network, routes, work = network_of(scenario), network_of(classes), order_work(scenario)
     count = routes.first_step[member.max() + 1]
     step = work.step - network.first_step[network.product[work.step]] + routes.first_step[member[work.order]]
-    batch = np.array([each.largest_batch for each in scenario.stations])[work.station]
+    batch = network.largest_batch[work.step]
     setup, setup_scv = (each[work.step] for each in setup_moments(network))
     processing, chance = work.processing * batch / work.jobs, np.minimum(work.setups * batch / work.jobs, 1)
     time = processing + chance * setup

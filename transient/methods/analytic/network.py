@@ -9,6 +9,7 @@ from transient._util.arrays import Floats, Integers
 from transient._util.jit import inlined
 from transient.methods.analytic.classes import StepTimes, step_times
 from transient.methods.analytic.erlang import mean_queue_length
+from transient.methods.analytic.lost_time import maintenance_shares
 from transient.methods.analytic.stepping import IntervalResults, machines_in_use
 from transient.scenario.network import network_of
 from transient.scenario.routing import DONE, SCRAP
@@ -23,7 +24,7 @@ class ExponentialNetwork(NamedTuple):
     """The arrays that the kernels read. Each route step is its own job class, so routes can revisit a station."""
 
     station: Integers  # [step]
-    speed: Floats  # [step]: jobs per time unit on one server, reduced by breakdowns and setups
+    speed: Floats  # [step]: jobs per time unit on one server, reduced by outages, setups and a smaller batch
     work: Floats  # [step]: mean processing time
     first_step: Integers  # [product], and then the number of steps
     first_branch: Integers  # [step], and then the number of branches
@@ -36,11 +37,14 @@ class ExponentialNetwork(NamedTuple):
 def exponential_network(scenario: Scenario, times: StepTimes | None = None) -> ExponentialNetwork:
     routes, times = network_of(scenario), times or step_times(scenario)
     branches = [branch for options in routes.branches for branch in options]
-    availability = np.array([each.availability for each in scenario.stations])[routes.station]
+    availability = np.array([each.availability for each in scenario.stations])
+    for station, shares in maintenance_shares(scenario, times.time).items():
+        availability[station] -= shares.sum()
+    filled = routes.largest_batch / np.array([each.largest_batch for each in scenario.stations])[routes.station]
     servers = servers_of(scenario, np.array([counts[0][1] for counts in machines_in_use(scenario)]))
     return ExponentialNetwork(
         station=routes.station,
-        speed=availability / times.time,
+        speed=availability[routes.station] * filled / times.time,
         work=times.work,
         first_step=routes.first_step,
         first_branch=np.cumsum([0, *map(len, routes.branches)], dtype=np.int64),

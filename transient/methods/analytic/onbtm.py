@@ -50,11 +50,11 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     overtime_speed = network.speed * np.array([not each.pauses for each in scenario.stations])[network.station]
     state = OpenState(wip, np.zeros(len(wip)), overtime_speed, np.zeros(len(wip)), np.zeros(len(scenario.stations)))
     model = stepping.Stepper(partial(_advance, network, state, tick), partial(_adjust, factory, network, state))
-    if scenario.work_orders and len(factory.products) > _MANY_CLASSES:
+    if classes.of_orders and len(factory.products) > _MANY_CLASSES:
         model = model._replace(intervals=stepping.GRID_INTERVALS // 5)
     trajectory = stepping.run(classes, model, options, refinement)
     # Among many work orders there is always a very small one, which matters little.
-    shortest = np.quantile(network.work, 0.25 if scenario.work_orders else 0)
+    shortest = np.quantile(network.work, 0.25 if classes.of_orders else 0)
     warnings = *classes.warnings("onbtm"), *stepping.coarse_tick_warnings("onbtm", scenario, tick, float(shortest))
     return stepping.forecast(scenario, "onbtm", trajectory, options, warnings)
 

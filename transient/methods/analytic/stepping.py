@@ -123,6 +123,10 @@ def run(
         extension *= 2
 
     processing = np.array([routing.flow(each).processing(each.route, each.pieces) for each in scenario.products])
+    network = network_of(scenario)
+    if scenario.moves:
+        moves = np.add.reduceat(network.visits * network.yields * network.mean_move, network.first_step[:-1])
+        processing += moves / np.maximum(release_yield[:, 0], 1e-300)
     orders, planned = plan.orders_at(grid), timetable.cumulative_releases(scenario, grid)
     indices, released = _with_jumps(planned, orders)
     admitted_orders = orders
@@ -133,7 +137,6 @@ def run(
         released = np.maximum.accumulate(entered[:, indices] + admitted_orders[:, indices] * jumped, axis=1)
     entering = at_start + release_yield * released
     cycle_time = cycle_times(times, grid[indices], entering, output[:, indices], processing, by_product)
-    network = network_of(scenario)
     station_wip = np.vstack([network.by_station(network.initial_wip), results.station_wip])[reported].T
     admitted = _admit(scenario, station_wip, admitted_orders[:, reported], model.buffered)
     backlog = backlog[:, reported] + orders[:, reported] - admitted

@@ -70,7 +70,7 @@ def _vary_step(state: ChainState, position: int) -> float:
         parallel = 2 * working * (1 - 1 / station.servers) / station.batch * math.sqrt(step.scv)
         _set_deviations(state, own, len(state.stations) + position, step.scv / (1 + parallel), 0.0)
         _add(route, working, own)
-    return float(step.waiting + working)
+    return float(step.waiting + working + step.delayed)
 
 
 @outlined

@@ -11,9 +11,10 @@ from transient.methods.analytic.classes import JobClasses, StepTimes
 from transient.methods.analytic.markov import build_assembly, calibration, queueing, shop_records, state, variability
 from transient.methods.analytic.markov.accuracy import fixed_features
 from transient.methods.analytic.markov.build_crews import CrewState, assign_tasks
+from transient.methods.analytic.markov.build_delays import build_delays
 from transient.methods.analytic.markov.build_families import release_together
+from transient.methods.analytic.markov.equivalents import Equivalents, batch_pools
 from transient.methods.analytic.markov.state import (
-    DOWN_POINTS,
     MAX_LAYERS,
     PLACES,
     SCALES,
@@ -34,17 +35,21 @@ MAX_UPDATES = 3e6  # ticks times route steps over the horizon, with work orders:
 MIN_CV = 0.05  # a time that never varied would need ticks of no length
 
 
-def initial_state(classes: JobClasses, families: Families, staffing: CrewState, max_width: int) -> ChainState:
+def initial_state(
+    classes: JobClasses, taken: Equivalents, families: Families, staffing: CrewState, max_width: int
+) -> ChainState:
     """Returns the state at time 0, with space for `max_width` levels in each station's window."""
     scenario, has_orders = classes.scenario, bool(classes.given.work_orders)
     routes, counts = network_of(scenario), staffing.machines
     network = exponential_network(scenario, classes.times)
-    steps, first_step = _build_steps(scenario, network, classes.times), network.first_step
+    steps, first_step = _build_steps(scenario, network, taken.times), network.first_step
+    steps["pool"], steps["own_share"] = batch_pools(classes)
+    delayed, moving_share = build_delays(scenario, steps)
     sources = np.repeat(np.arange(len(steps)), np.diff(network.first_branch))
     backward = np.bincount(sources, (network.target >= 0) & (network.target <= sources), len(steps))
 
     stations = np.zeros(len(scenario.stations), state.STATION)
-    for record, station, points, pauses in zip(stations, scenario.stations, counts, staffing.pauses, strict=True):
+    for record, station, points, pauses in zip(stations, taken.stations, counts, staffing.pauses, strict=True):
         set_machines(record, station, next((count for _, count in points if count), 1))
         record["open"], record["has_shifts"] = points[0][1] > 0, len(points) > 1
         record["pauses"], record["shift"] = pauses, math.inf if pauses else _shift_length(points)
@@ -56,34 +61,31 @@ def initial_state(classes: JobClasses, families: Families, staffing: CrewState, 
     stations["base"] = routes.by_station(initial)
     stations["time"] = routes.by_station(steps["time"]) / np.maximum(visits, 1)
     stations[["width", "batch", "speedup", "hazard", "slowness", "in_process", "saturated_share", "tended"]] = 1
-    smallest, largest = (stations[field][steps["station"]] for field in ("smallest_batch", "largest_batch"))
-    steps["held"] = initial % largest * (initial % largest < smallest)
+    stations["interrupting"] = taken.interrupting
+    steps["smallest_batch"], steps["largest_batch"] = routes.smallest_batch, routes.largest_batch
+    left = np.bincount(steps["pool"], initial, len(steps)) % routes.largest_batch
+    steps["held"] = left * (left < routes.smallest_batch)
     stations["held"] = routes.by_station(steps["held"])
     planned = _set_orders(scenario, steps)
     queues, members = _build_queues(scenario, stations, steps)
     links, link = _build_links(stations, steps["station"], sources, network.target)
-    pmf = np.zeros((len(stations), max_width, max(map(_max_layers, scenario.stations))))
+    pmf = np.zeros((len(stations), max_width, max(map(_max_layers, taken.stations))))
     pmf[:, 0, 0] = 1  # all machines are up at the start
-    down, uptime_scv = np.zeros((len(stations), DOWN_POINTS)), np.ones((len(stations), SCALES))
-    for index, breakdowns in enumerate(station.breakdowns for station in scenario.stations):
-        if breakdowns:
-            down[index] = queueing.down_probabilities(breakdowns, scenario.horizon)
-            uptime_scv[index] = queueing.uptime_scvs(breakdowns)
     most = np.array([max((n for _, n in points if 0 < n < np.inf), default=1) for points in counts])
     shortest = float((steps["time"] / most[steps["station"]]).min())
-    time_tails, repair_tails = variability.tail_shares(scenario)
+    time_tails, repair_tails = variability.tail_shares(scenario, taken.stations)
     has_buffers = np.isfinite(stations["buffer"]).any()
     has_priorities = (stations["end_queue"] - stations["first_queue"] > 1).any()
     # A factory that needs one part gets them all, so that there are few kernels to compile.
     more = bool(has_buffers or has_priorities or backward.any() or any(map(timetable.orders_of, scenario.products)))
     most_parts = bool(len(staffing.tasks) or len(stores.items))
-    more |= most_parts
+    more |= most_parts or bool(len(delayed))
     release_scv = (steps["ordered"][first_step[:-1]] < 1) * [each.releases.cv**2 for each in scenario.products]
     if families:
         release_scv = release_together(scenario, families, stores, stations, steps)
     nodes = state.POINTS * most_parts
     return ChainState(
-        uses=ChainParts(buffers=more, priorities=more, loops=more, orders=more, crews=most_parts, parts=most_parts),
+        uses=ChainParts(more, more, more, more, more, crews=most_parts, parts=most_parts),
         stations=stations,
         queues=queues,
         steps=steps,
@@ -93,8 +95,8 @@ def initial_state(classes: JobClasses, families: Families, staffing: CrewState, 
         orders=np.zeros(len(scenario.products)),
         paused=np.array([(-1, 0, 0)], state.PAUSED),
         clock=np.array([0, scenario.horizon], dtype=float),
-        down=down,
-        uptime_scv=uptime_scv,
+        down=taken.down,
+        uptime_scv=taken.uptime_scv,
         time_tails=time_tails,
         repair_tails=repair_tails,
         features=fixed_features(scenario, stations, steps, planned),
@@ -109,6 +111,8 @@ def initial_state(classes: JobClasses, families: Families, staffing: CrewState, 
         next_tick=np.array([shortest / 10]),
         shortest_tick=np.array([has_orders * scenario.horizon * len(steps) / MAX_UPDATES]),
         jobs=np.pad(_place_initial_wip(steps["queue"], initial), ((0, len(scenario.products)), (0, 0))),
+        delayed=delayed,
+        moving_share=moving_share,
         queue_jobs=np.zeros((len(queues), PLACES)),
         sojourn=np.zeros((len(queues), PLACES)),
         pmf=pmf,

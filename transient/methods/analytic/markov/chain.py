@@ -161,7 +161,7 @@ def _fill_rates(station: Record, scratch: Scratch, lowest: int, width: int, offe
         down = layer * station.lost
         places = station.open * (1 - down / station.machines) * usable_places(station)
         # A job stays on a machine that fails. That matters only as far as there are other machines to stand idle.
-        stuck = down * station.load * station.largest_batch * (1 - 1 / station.machines)
+        stuck = down * station.interrupting * station.load * station.largest_batch * (1 - 1 / station.machines)
         births = deaths = working = 0.0
         rising = -1  # the index up to which a crew does more with each further job
         if scratch.uses.crews and station.crewed:

@@ -60,9 +60,10 @@ def _release_order(state: ChainState, scratch: Scratch, product: int) -> None:
         jobs = take_at_once(state, step.gate, jobs)
     set_moments(station, state.pmf[step.station])
     waiting, excess = station.waiting, station.excess
-    station.base, held = station.base + int(jobs), step.held
-    hold_order(station, step, jobs)
-    station.held += step.held - held
+    pool = state.steps[step.pool]
+    station.base, held = station.base + int(jobs), pool.held
+    hold_order(pool, jobs)
+    station.held += pool.held - held
     set_moments(station, state.pmf[step.station])
     waiting = min(max(station.waiting - waiting, 0.0), jobs)
     excess = min(max(station.excess - excess, 0.0), waiting) if station.outside >= 0 else 0.0
@@ -133,6 +134,8 @@ def _record(state: ChainState, results: IntervalResults, interval: int) -> None:
         results.station_wip[interval, index] += state.steps[step].overtime + state.steps[step].carried_over
         for place in range(state.queues[state.steps[step].queue].places):
             results.station_wip[interval, index] += state.jobs[step, place]
+    if state.uses.delays and len(state.delayed):
+        _record_delayed(state, results, interval)
     if state.uses.parts:
         for gate in state.gates:
             results.station_wip[interval, state.steps[gate.step].station] += gate.short
@@ -140,6 +143,17 @@ def _record(state: ChainState, results: IntervalResults, interval: int) -> None:
             results.stock[interval, item] = state.items[item].stock - state.items[item].received
     if state.uses.buffers:
         _record_blocked(state, results, interval)
+
+
+@inlined
+def _record_delayed(state: ChainState, results: IntervalResults, interval: int) -> None:
+    for step in state.steps:
+        results.station_wip[interval, step.station] += step.delayed
+        for branch in range(step.first_branch, step.end_branch):
+            if state.target[branch] >= 0:  # a moving job counts at the station that it goes to
+                moving = step.delayed * state.moving_share[branch]
+                results.station_wip[interval, step.station] -= moving
+                results.station_wip[interval, state.steps[state.target[branch]].station] += moving
 
 
 @inlined
@@ -260,6 +274,9 @@ def _total_spread(state: ChainState, spread: Floats) -> None:
             from_releases += variance * inflow * state.release_scv[product] * (2 - kept) / noise
             from_machines += variance * own * kept / noise
             downstream += relaxation**2
+            if state.uses.delays:  # a delay holds the jobs that were released over its length
+                from_releases += step.delayed * state.release_scv[product]
+                independent += step.delayed * state.release_scv[product]
     # Several overloaded stations would each count the same bursts of releases.
     spread[0] = math.sqrt(min(from_releases, state.release_variance[0]) + from_machines)
     deviation = math.sqrt(independent) + 1e-9

@@ -14,6 +14,7 @@ from transient.methods.analytic.markov import accuracy, kernel
 from transient.methods.analytic.markov.build import initial_state, new_scratch, set_machines
 from transient.methods.analytic.markov.build_assembly import receipts_so_far
 from transient.methods.analytic.markov.build_crews import staffing
+from transient.methods.analytic.markov.equivalents import equivalents
 from transient.methods.analytic.markov.state import SERVICE, ChainState
 from transient.methods.analytic.network import UNLIMITED
 from transient.methods.analytic.pulls import with_pulled_jobs
@@ -37,11 +38,11 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     chains = Chains(scenario, refinement, options.cancel)
     trajectory = chains.run(options)
     # The estimate of the error was fitted to factories that have none of these.
-    if scenario.work_orders or len(chains.state.tasks) or len(chains.state.gates):
+    if chains.classes.given.work_orders or len(chains.state.tasks) or len(chains.state.gates):
         warnings = chains.classes.warnings("markov")
     else:
         warnings = accuracy.error_warnings(
-            scenario, accuracy.error_features(scenario, chains.state, trajectory.station_wip)
+            scenario, accuracy.error_features(chains.classes.given, chains.state, trajectory.station_wip)
         )
     forecast = stepping.forecast(scenario, "markov", trajectory, options, warnings)
     mean, (deviation, below, above) = forecast.curve("wip").value, trajectory.spread
@@ -59,7 +60,8 @@ class Chains:
         staff = staffing(self.classes)
         self.people, self.receipts = timetable.people_counts(scenario), receipts_so_far(scenario)
         self.counts = [*staff.machines, *self.people, *self.receipts]
-        self.state = initial_state(self.classes, families, staff, INITIAL_WIDTH)
+        self.taken = equivalents(self.classes)
+        self.state = initial_state(self.classes, self.taken, families, staff, INITIAL_WIDTH)
         self.state.items["received"] = [points[0][1] for points in self.receipts]
         self.first_stock = self.state.items["stock"] - self.state.items["received"]
         self.scratch = new_scratch(self.state)
@@ -90,7 +92,7 @@ class Chains:
             # Jobs that go into overtime, or come back from it, can widen a window by one.
             if self.state.stations["width"][index] + 2 >= self.state.pmf.shape[1]:
                 self._widen(index)
-            _change_shift(self.state, index, self.scenario.stations[index], counts[index])
+            _change_shift(self.state, index, self.taken.stations[index], counts[index])
         self.machines, self.state.orders[:] = counts, orders
 
     def advance(self, lengths: Floats, rates: Floats, results: IntervalResults) -> None:

@@ -29,6 +29,7 @@ from transient.methods.analytic.markov.state import (
 )
 from transient.methods.analytic.markov.variability import at_relaxation, at_scale, discretise
 from transient.methods.analytic.network import UNLIMITED
+from transient.scenario.distributions import Distribution
 from transient.scenario.stations import Breakdowns
 
 MAX_UNFILLED = 0.95
@@ -39,19 +40,19 @@ MAX_SCV = 4.0  # the correction for several machines overshoots above this
 
 
 @inlined
-def hold_order(station: Record, step: Record, jobs: float) -> None:
+def hold_order(step: Record, jobs: float) -> None:
     """Holds the jobs of an order that are left over after its batches, if they are too few for another batch."""
-    left = (step.held + jobs + 1e-6) % station.largest_batch
-    step.held = left * min(max(station.smallest_batch - left, 0.0), 1.0)
+    left = (step.held + jobs + 1e-6) % step.largest_batch
+    step.held = left * min(max(step.smallest_batch - left, 0.0), 1.0)
 
 
 @inlined
-def update_held(station: Record, step: Record, arriving: float) -> None:
+def update_held(step: Record, arriving: float) -> None:
     """Updates the held jobs. As jobs flow in, all remainders below the smallest batch become equally likely."""
-    usual = (station.smallest_batch - 1) / 2
-    if station.smallest_batch < station.largest_batch or step.together == station.smallest_batch:
-        usual *= min(max(station.smallest_batch - step.together, 0.0), 1.0)  # none, if they arrive as whole batches
-    step.held += (usual - step.held) * -math.expm1(-arriving / (station.smallest_batch / 3))
+    usual = (step.smallest_batch - 1) / 2
+    if step.smallest_batch < step.largest_batch or step.together == step.smallest_batch:
+        usual *= min(max(step.smallest_batch - step.together, 0.0), 1.0)  # none, if they arrive as whole batches
+    step.held += (usual - step.held) * -math.expm1(-arriving / (step.smallest_batch / 3))
 
 
 @inlined
@@ -64,7 +65,7 @@ def _unfilled_share(state: ChainState, station: Record) -> float:
         in_service = working * step.flow * step.time / (station.flow * station.time)
         gathered = max(in_service / step.time * station.time / station.machines, step.waiting) + 1e-9
         size = max(station.smallest_batch - 1 + gathered / -math.expm1(-gathered), step.together, step.order_size)
-        empty += in_service * max(station.largest_batch / size - 1, 0.0)
+        empty += step.own_share * in_service * max(station.largest_batch / size - 1, 0.0)
     lower = last.waiting / (last.waiting + station.largest_batch)
     return float(lower * min(empty / (station.machines * station.largest_batch), MAX_UNFILLED))
 
@@ -88,12 +89,12 @@ def switching_rate(breakdowns: Breakdowns) -> float:
     return (1 / uptime.mean + 1 / repair.mean) * 2 / max(uptime.scv + repair.scv, MIN_NOISE)
 
 
-def uptime_scvs(breakdowns: Breakdowns) -> Floats:
+def uptime_scvs(uptime: Distribution, repair: float) -> Floats:
     """Returns the index of dispersion of failures at each time scale, from a ninth of a repair upwards."""
-    if breakdowns.uptime.dist == "exponential":
+    if uptime.dist == "exponential":
         return np.ones(SCALES)
-    values, weights = discretise(breakdowns.uptime)
-    lengths = breakdowns.repair.mean * SCALE_RATIO ** (np.arange(SCALES) - 2.0)
+    values, weights = discretise(uptime)
+    lengths = repair * SCALE_RATIO ** (np.arange(SCALES) - 2.0)
     lasting = -np.expm1(-values / lengths[:, None]) @ weights
     return np.asarray(np.maximum(2 / lasting - 1 - 2 * lengths / (values @ weights), 0))
 

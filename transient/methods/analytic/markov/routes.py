@@ -134,6 +134,27 @@ def _move_through(state: ChainState, row: int, queue: int, moving: float, tick: 
 
 
 @inlined
+def _stage_share(step: Record, tick: float) -> float:
+    """Returns the share of the jobs in a stage of a step's delay that leave that stage in the tick."""
+    return float(tick / (tick + step.delay / step.stages))
+
+
+@outlined
+def _through_delay(state: ChainState, position: int, moving: float, tick: float, move: bool) -> float:
+    """Returns the jobs that leave a step's delay in the tick, if `moving` enter it. Only `move` moves them."""
+    step, total = state.steps[position], 0.0
+    share = _stage_share(step, tick)
+    for stage in range(step.stages):
+        available = state.delayed[position, stage] + moving
+        moving = available * share
+        if move:
+            state.delayed[position, stage] = available - moving if available - moving > TINY else 0.0
+        total += state.delayed[position, stage]
+    step.delayed = total
+    return moving
+
+
+@inlined
 def _new_on_machines(state: ChainState, position: int) -> float:
     """Returns the jobs that an order or the start of a shift has put on machines since the last tick."""
     step = state.steps[position]
@@ -165,6 +186,10 @@ def _predict_returns(state: ChainState, product: int, released: float, tick: flo
         for place in range(1, state.queues[step.queue].places):
             step.passing *= tick / (tick + state.sojourn[step.queue, place])
         step.freed = share * (freed + state.jobs[position, SERVICE]) + _overtime_done(state, step, tick)
+        if state.uses.delays and step.stages:
+            step.freed = _through_delay(state, position, step.freed, tick, False)
+            for _ in range(step.stages):
+                step.passing *= _stage_share(step, tick)
     for _ in range(MAX_SWEEPS):
         state.steps[first].inflow += released
         for position in range(first, end):
@@ -226,6 +251,8 @@ def predict_flows(state: ChainState, rates: Floats, tick: float) -> None:
             moving = (moving + in_service) * _service_share(state, step, tick)
             step.flow = moving / step.hazard + 1e-12 * (waiting + in_service) + TINY  # an idle station needs a mix too
             moving += _overtime_done(state, step, tick)
+            if state.uses.delays and step.stages:
+                moving = _through_delay(state, position, moving, tick, False)
             if state.uses.parts and step.done > 0:
                 deliver(state, product, position, moving)
             _pass_on(state, position, moving)
@@ -252,8 +279,8 @@ def move_jobs(state: ChainState, rates: Floats, tick: float, results: IntervalRe
             arriving = _take_inflow(step)
             if state.uses.parts and step.gate >= 0:
                 arriving = take_parts(state, step.gate, arriving, tick, True)
-            if station.smallest_batch > 1:
-                update_held(station, step, arriving)
+            if step.smallest_batch > 1:
+                update_held(state.steps[step.pool], arriving)
             starting = _move_through(state, position, step.queue, arriving, tick)
             step.carried_over -= step.sent_back
             _advance_ages(state, position, starting + _new_on_machines(state, position), tick)
@@ -266,6 +293,8 @@ def move_jobs(state: ChainState, rates: Floats, tick: float, results: IntervalRe
             step.overtime, moving = step.overtime - finished, moving + finished
             step.on_machines = state.jobs[position, SERVICE] + step.overtime
             results.departures[interval, step.station] += moving
+            if state.uses.delays and step.stages:
+                moving = _through_delay(state, position, moving, tick, True)
             if state.uses.parts and step.done > 0:
                 deliver(state, product, position, moving)
             _pass_on(state, position, moving)

@@ -62,6 +62,7 @@ STATION = np.dtype(
         ("failure_rate", "f8"),
         ("repair_rate", "f8"),
         ("availability", "f8"),
+        ("interrupting", "f8"),  # the share of its outages that can hold a job. Maintenance waits for the job
         ("down", "f8"),  # probability that a machine is down now
         ("switching", "f8"),  # failure rate plus repair rate
         ("uptime_scv", "f8"),
@@ -191,6 +192,10 @@ STEP = np.dtype(
         ("hazard", "f8"),
         # Its queue, and where its jobs come from and go
         ("waiting", "f8"),
+        ("smallest_batch", "f8"),
+        ("largest_batch", "f8"),
+        ("pool", "i8"),  # the first of the steps whose jobs share batches with its own. That one has all their `held`
+        ("own_share", "f8"),  # its share of the jobs of those steps
         ("held", "f8"),  # jobs that are too few for a batch
         ("together", "f8"),  # how many jobs arrive together
         ("ordered", "f8"),  # the share of its product's releases that come as dated orders
@@ -198,6 +203,10 @@ STEP = np.dtype(
         ("first_branch", "i8"),
         ("end_branch", "i8"),
         ("arc", "i8"),  # shared by the steps that mostly go from one station to the same next one
+        # The pure delay after its machine, as exponential stages in a row
+        ("delay", "f8"),
+        ("stages", "i8"),
+        ("delayed", "f8"),  # the jobs in all of them
         # Assembly
         ("gate", "i8"),  # where its jobs wait for parts, or -1
         ("done", "f8"),  # the chance that a job is done after it
@@ -241,6 +250,7 @@ class ChainParts(Switches):
     priorities: bool
     loops: bool
     orders: bool
+    delays: bool
     crews: bool
     parts: bool
 
@@ -272,6 +282,8 @@ class ChainState(NamedTuple):
     next_tick: Floats  # one number
     shortest_tick: Floats  # one number, which bounds the cost of a large book of work orders
     jobs: Floats  # [step, place], and then [product, place] for the releases that wait outside
+    delayed: Floats  # [step, stage]
+    moving_share: Floats  # [branch]: the share of its step's delayed jobs that are on their way along it
     queue_jobs: Floats  # [queue, place]
     sojourn: Floats  # [queue, place]: mean time that a job spends there
     pmf: Floats  # [station, level in the window, layer]
@@ -384,7 +396,7 @@ def average_mix(state: ChainState) -> None:
         station.flow += step.flow
         station.held += step.held
         station.together += step.flow * min(max(step.together, step.order_size), station.largest_batch)
-        station.mix_size += step.flow**2
+        station.mix_size += step.flow**2 / step.own_share
         station.time += step.flow * step.time
         station.own_scv += step.flow * step.time**2 * step.scv
         station.scv += step.flow * step.time**2 * (1 + step.scv)

@@ -9,6 +9,7 @@ part of its scv counts early in a forecast.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -24,6 +25,7 @@ from transient.scenario import distributions
 from transient.scenario.distributions import Distribution
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 
 MAX_SCV_BY_WORK = 2.0  # the part of an scv up to this is weighted by work, and the rest by jobs
 QUANTILES = 1025  # quantiles that stand for a distribution
@@ -189,7 +191,7 @@ def propagate_streams(state: ChainState, rates: Floats, tick: float) -> None:
                 for scale in range(SCALES):
                     state.stream_scv[scale] *= 1 - step.ordered
             _leave(state, step)
-            step.left_at = step.arrived_at + step.time + station.waiting / capacity(station)
+            step.left_at = step.arrived_at + step.time + step.delay + station.waiting / capacity(station)
             step.leaving_scv = at_relaxation(station, state.stream_scv)
             if state.uses.parts and step.done > 0 and state.supplies[product].item >= 0:
                 for scale in range(SCALES):
@@ -220,12 +222,12 @@ def _tail_shares(given: Distribution) -> Floats:
     return np.asarray(np.clip((share * (1 + given.scv) - 1) / given.scv, 1 / given.scv, 1))
 
 
-def tail_shares(scenario: Scenario) -> tuple[Floats, Floats]:
+def tail_shares(scenario: Scenario, stations: Sequence[Station]) -> tuple[Floats, Floats]:
     """Returns those shares for the processing times by [step, scale], and for the repairs by [station, scale]."""
     times = network_of(scenario).times
     # A hyperexponential time keeps its whole scv, because its ages are tracked exactly.
     of_times = [NO_TAIL if time.dist == "hyperexponential" else _tail_shares(time) for time in times]
-    of_repairs = [_tail_shares(each.breakdowns.repair) if each.breakdowns else NO_TAIL for each in scenario.stations]
+    of_repairs = [_tail_shares(each.breakdowns.repair) if each.breakdowns else NO_TAIL for each in stations]
     return np.array(of_times), np.array(of_repairs)
 
 
