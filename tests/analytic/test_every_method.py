@@ -39,6 +39,16 @@ PULLED = shop(
     {"name": "Job", "route": [step("M", 1, next={"scrap": 0.1})], "releases": {"pulled": True}},
     horizon=20,
 )
+FAB = shop(
+    product(
+        "Job",
+        step("M", 1, name="a", family="A", setup=1, time_limit={"until": "b", "within": 2}),
+        step("M", 1, name="b", family="B", same_machine_as="a"),
+        rate=0.2,
+    ),
+    horizon=20,
+    M={"machines": 2, "maintenance": [{"every": 10, "time": 1}]},
+)
 WITH_FEATURE = {
     **dict.fromkeys(("crews", "teams", "crew shifts"), CREWED),
     **dict.fromkeys(("late pulls", "shared parts"), PULLED),
@@ -81,7 +91,9 @@ WITH_FEATURE = {
         product("Job", step("M", 1, time_per_piece=1), rate=0.1), horizon=9, M={"batch": {"max": 2}}
     ),
     "pauses": plain(machines=[[0, 1], [50, 0], [60, 1]], at_shift_end="pause"),
-    "work orders": order_book(("1", "Job", {}), products=ONE_STEP),
+    "orders as releases": order_book(("1", "Job", {}), products=ONE_STEP),
+    "orders as wip": order_book(("1", "Job", {"at_step": 1}), products=ONE_STEP),
+    **dict.fromkeys(("maintenance", "changeovers", "same machine", "time limits"), FAB),
     "unranked disciplines": plain(discipline="edd"),
     "ranked due dates": order_book(("1", "Job", {"due": 5}), products=ONE_STEP, M={"discipline": "edd"}),
     "lots": order_book(("1", "Job", {"quantity": 2, "lot_size": 1}), products=ONE_STEP),

@@ -16,6 +16,7 @@ from transient._util.diagnostics import Diagnostic
 from transient.methods.features import FEATURES, orders_are_initial_wip
 from transient.results.forecast import ASSUMPTION
 from transient.scenario.capacity import check
+from transient.scenario.family_setups import families_of
 from transient.scenario.network import Network, network_of
 from transient.scenario.order_work import order_work, setup_moments
 from transient.scenario.products import Product, Step
@@ -28,6 +29,8 @@ MAX_RELEASE_TIMES = 300
 _DETAILS = ((1.02, 64), (1.2, 32), (1.5, 16), (2, 16), (3, 8), (5, 8), (5, 4), (10, 2), (10, 1), (30, 1), (np.inf, 1))
 _RANKS = 64  # each given priority is split into at most so many, by due date
 _ALIKE = 1.5  # jobs whose work differs by up to this factor are merged without a warning
+
+Setups = tuple[Floats, Floats, Floats]  # the share of the jobs that need one, and its mean and scv
 
 
 class StepTimes(NamedTuple):
@@ -69,13 +72,30 @@ class JobClasses(NamedTuple):
 def step_times(scenario: Scenario) -> StepTimes:
     """Returns the times of the jobs that have no work order."""
     network = network_of(scenario)
-    setup = setup_moments(network)[0]
-    return with_setups(network, check(scenario).workload.step_setup_chances(network) if setup.any() else setup)
+    setup, scv = setup_moments(network)
+    has_setups = setup.any() or families_of(network)
+    return with_setups(network, check(scenario).workload.step_setups(network) if has_setups else (setup, setup, scv))
 
 
-def with_setups(network: Network, chance: Floats) -> StepTimes:
-    """Returns the times if this share of the jobs at each step needs a setup."""
-    work, (setup, setup_scv) = network.mean_time, setup_moments(network)
+def with_families(scenario: Scenario, steps: Integers, setups: Setups) -> Setups:
+    """Returns the setups of jobs at these steps, with those between families as they are over the whole plan."""
+    network = network_of(scenario)
+    if not (families := families_of(network)):
+        return setups
+    has_family, of_plan = np.isin(steps, families.named_steps), check(scenario).workload.step_setups(network)
+    chance, mean, scv = np.where(has_family, np.array(of_plan)[:, steps], setups)
+    return chance, mean, scv
+
+
+def given_steps(given: Scenario, classes: Scenario, product: Integers) -> Integers:
+    """[step of a class]: its number in the given scenario. `product` has the product of each class there."""
+    network = network_of(classes)
+    shifts = network_of(given).first_step[product] - network.first_step[:-1]
+    return np.asarray(np.arange(len(network.steps)) + shifts[network.product])
+
+
+def with_setups(network: Network, setups: Setups) -> StepTimes:
+    work, (chance, setup, setup_scv) = network.mean_time, setups
     time, scv = work + chance * setup, np.array([each.scv for each in network.times])
     return StepTimes(work, time, (scv * work**2 + chance * (1 + setup_scv - chance) * setup**2) / time**2)
 
@@ -222,6 +242,7 @@ def _order_times(scenario: Scenario, classes: Scenario, member: Integers) -> Ste
     batch = network.largest_batch[work.step]
     setup, setup_scv = (each[work.step] for each in setup_moments(network))
     processing, chance = work.processing * batch / work.jobs, np.minimum(work.setups * batch / work.jobs, 1)
+    chance, setup, setup_scv = with_families(scenario, work.step, (chance, setup, setup_scv))
     time = processing + chance * setup
     variance = np.array([each.scv for each in routes.times])[step] * processing**2
     variance += chance * (1 + setup_scv - chance) * setup**2

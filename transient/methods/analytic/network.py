@@ -9,7 +9,7 @@ from transient._util.arrays import Floats, Integers
 from transient._util.jit import inlined
 from transient.methods.analytic.classes import StepTimes, step_times
 from transient.methods.analytic.erlang import mean_queue_length
-from transient.methods.analytic.lost_time import maintenance_shares
+from transient.methods.analytic.maintenance import maintenance_shares
 from transient.methods.analytic.stepping import IntervalResults, machines_in_use
 from transient.scenario.network import network_of
 from transient.scenario.routing import DONE, SCRAP

@@ -6,10 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats, Integers
-from transient.methods.analytic.classes import JobClasses, StepTimes, has_plain_jobs, with_setups, without_needs
+from transient.methods.analytic.classes import (
+    JobClasses,
+    StepTimes,
+    given_steps,
+    has_plain_jobs,
+    with_families,
+    with_setups,
+    without_needs,
+)
 from transient.scenario import timetable
 from transient.scenario.bill_of_materials import JobCounts
 from transient.scenario.network import network_of
+from transient.scenario.order_work import setup_moments
 from transient.scenario.products import Product
 from transient.scenario.profiles import Points, value_at
 from transient.scenario.schema import Scenario
@@ -47,7 +56,10 @@ def with_pulled_jobs(classes: JobClasses) -> tuple[JobClasses, Families]:
             families[parent][index] = jobs
     unsorted = _with_products(classes.scenario, products)
     count = len(classes.times.time)
-    of_pulled = with_setups(network_of(unsorted), _setup_chances(unsorted, of_product, families))
+    setups = _setup_chances(unsorted, of_product, families), *setup_moments(network_of(unsorted))
+    of_pulled = with_setups(
+        network_of(unsorted), with_families(given, given_steps(given, unsorted, of_product), setups)
+    )
     times = [np.append(old, new[count:]) for old, new in zip(classes.times, of_pulled, strict=True)]
 
     unused = set(np.flatnonzero(np.isin(classes.product, of_product[len(own) :])).tolist()) - families.keys()

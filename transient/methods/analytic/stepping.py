@@ -14,7 +14,8 @@ from transient.methods.analytic.classes import JobClasses
 from transient.methods.options import RunOptions
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, unfinished_warning
 from transient.results.forecast import Curve, Forecast, Key
-from transient.scenario import routing, timetable
+from transient.scenario import timetable
+from transient.scenario.lost_time import raw_process_times
 from transient.scenario.network import network_of
 from transient.scenario.profiles import EXTRA_HORIZONS, Points, period_edges, value_at
 from transient.scenario.schema import Scenario
@@ -122,11 +123,7 @@ def run(
         grid, output = np.append(grid, later[1:]), np.hstack([output, output[:, -1:] + later_output[:, 1:]])
         extension *= 2
 
-    processing = np.array([routing.flow(each).processing(each.route, each.pieces) for each in scenario.products])
     network = network_of(scenario)
-    if scenario.moves:
-        moves = np.add.reduceat(network.visits * network.yields * network.mean_move, network.first_step[:-1])
-        processing += moves / np.maximum(release_yield[:, 0], 1e-300)
     orders, planned = plan.orders_at(grid), timetable.cumulative_releases(scenario, grid)
     indices, released = _with_jumps(planned, orders)
     admitted_orders = orders
@@ -136,7 +133,7 @@ def run(
         jumped = np.append(False, np.diff(indices) == 0)
         released = np.maximum.accumulate(entered[:, indices] + admitted_orders[:, indices] * jumped, axis=1)
     entering = at_start + release_yield * released
-    cycle_time = cycle_times(times, grid[indices], entering, output[:, indices], processing, by_product)
+    cycle_time = cycle_times(times, grid[indices], entering, output[:, indices], raw_process_times(network), by_product)
     station_wip = np.vstack([network.by_station(network.initial_wip), results.station_wip])[reported].T
     admitted = _admit(scenario, station_wip, admitted_orders[:, reported], model.buffered)
     backlog = backlog[:, reported] + orders[:, reported] - admitted

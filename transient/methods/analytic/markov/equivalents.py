@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats, Integers
-from transient.methods.analytic.classes import JobClasses, StepTimes
-from transient.methods.analytic.lost_time import maintenance_shares, planned_visits
+from transient.methods.analytic.classes import JobClasses, StepTimes, given_steps
+from transient.methods.analytic.maintenance import maintenance_shares, planned_visits
 from transient.methods.analytic.markov import queueing
 from transient.methods.analytic.markov.state import DOWN_POINTS, SCALES
 from transient.scenario.distributions import Distribution
@@ -85,7 +85,7 @@ def batch_pools(classes: JobClasses) -> tuple[Integers, Floats]:
     numbers = np.arange(len(network.steps))
     if not any(product.route_of for product in given.products):
         return numbers, np.ones(len(numbers))
-    as_given = numbers + (given.first_step[classes.product] - network.first_step[:-1])[network.product]
+    as_given = given_steps(classes.given, classes.scenario, classes.product)
     keys = np.where(network.largest_batch > 1, given.owner_step[as_given], -1 - numbers)
     _, firsts, pool = np.unique(keys, return_index=True, return_inverse=True)
     jobs = planned_visits(classes.scenario)

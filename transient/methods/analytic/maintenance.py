@@ -4,6 +4,7 @@ import numpy as np
 
 from transient._util.arrays import Floats
 from transient.scenario import timetable
+from transient.scenario.lost_time import up_at_stops
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
@@ -30,6 +31,7 @@ def maintenance_shares(scenario: Scenario, time: Floats) -> dict[int, Floats]:
     for index, station in enumerate(scenario.stations):
         if plans := station.maintenance:
             ratios, by_pieces = np.array([(plan.time.mean / plan.period, plan.by_pieces) for plan in plans]).T
+            ratios *= station.availability / up_at_stops(station)
             by_time, by_work = ratios * (1 - by_pieces), ratios * by_pieces * pace[index]
             shares = by_time + max(station.availability - by_time.sum(), 0) * by_work / (1 + by_work.sum())
             found[index] = shares * min(MOST_LOST * station.availability / max(shares.sum(), 1e-300), 1)
