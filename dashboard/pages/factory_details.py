@@ -35,7 +35,6 @@ _SUMMARY = Column(
 )
 _SECTION_COLUMNS = (1.25, 6.5, 1.75)  # its title, its table and its buttons
 _WIDE_SECTION_COLUMNS = (1.25, 8.15, 0.1)  # for a table with many columns, which has no buttons
-_LONG_ROUTE = 40  # with more steps, the sections of a route are closed until they are asked for
 _REQUEST = "details-request"  # in the session state: the list whose details were opened last, and a count of openings
 
 
@@ -115,7 +114,7 @@ def show_sections(
     """
     draft, wrong = work.state.draft, [cell.table for cell in mistakes_in(work, listing, row["id"])]
     shown = shown_in(listing, row["id"], [*sections.in_use(draft, listing, row), *wrong, *map(_unfolded, wrong)])
-    is_long = listing == PRODUCTS and len(draft.rows(row["id"])) > _LONG_ROUTE
+    is_long = listing == PRODUCTS and len(draft.rows(row["id"])) > tables.LONG_ROUTE
     for table in filter(shown.__contains__, possible):
         if is_long and sections.is_of_route(table):
             _folding_section(work, table, shown, (contents or {}).get(table), table in wrong)

@@ -3,7 +3,6 @@
 import hashlib
 from base64 import b64encode
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -157,7 +156,8 @@ def field_table(
     unused: Callable[[Row], Sequence[str]] = lambda row: (),
     noun: str = "",
     searchable: bool = False,
-    busiest_first: Sequence[str] = (),
+    first: Sequence[str] = (),
+    ranking: str = "",
     narrow: bool = False,
     open_row: str | None = None,
 ) -> None:
@@ -165,10 +165,10 @@ def field_table(
 
     `mistakes` and `placeholders` are keyed by row id and column key. With a `noun`, rows can be added, moved and
     removed. An edit's action is "write" (row, column, and a block of values, more than one if pasted), "add",
-    "remove" (row) or "move" (row, by). A searchable table can sort its rows by the ids in `busiest_first`. While it
-    is searched or sorted, a write also names the rows that are shown "below". With an `open_row`, which may be
-    empty, a click on a row's labels or on its Open button is the action "open" (row). A `narrow` table is only as wide
-    as its columns need.
+    "remove" (row) or "move" (row, by). A searchable table can sort its rows by the ids in `first`, an order that it
+    calls `ranking`. While it is searched or sorted, a write also names the rows that are shown "below". With an
+    `open_row`, which may be empty, a click on a row's labels or on its Open button is the action "open" (row). A
+    `narrow` table is only as wide as its columns need.
     """
     shown = [
         {
@@ -180,6 +180,6 @@ def field_table(
         }
         for row in rows
     ]
-    data: dict[str, object] = {"label": label, "columns": list(map(asdict, columns)), "rows": shown, "noun": noun}
-    data |= {"searchable": searchable, "busiestFirst": list(busiest_first), "narrow": narrow, "openRow": open_row}
+    data: dict[str, object] = {"label": label, "columns": list(map(vars, columns)), "rows": shown, "noun": noun}
+    data |= {"searchable": searchable, "first": list(first), "ranking": ranking, "narrow": narrow, "openRow": open_row}
     mount_editable("field_table", key, data, apply, styles=("field_table",))

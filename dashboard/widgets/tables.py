@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from dashboard.state import drafts
+from dashboard.state import drafts, sections
 from dashboard.state.cells import unused_cells, with_initial_choices
 from dashboard.state.columns import STEP_LABEL, Column, Edit, columns, describe_cell, step_choices, table_keys
 from dashboard.state.drafts import Cell, Draft, Row, kind_of, owner
@@ -22,6 +22,7 @@ from transient.scenario import OBSERVED, Distribution, as_count, check, largest_
 
 Labels = Mapping[Column, Mapping[str, str]]  # read-only columns, each with its text by row id
 
+LONG_ROUTE = 40  # with more steps, the sections of a route start closed, and sort the steps
 _LONG_LIST = 16  # a table with more rows can be searched
 # The ends of the keys of the columns that hold a length of time.
 _DURATIONS = (".mean", ".min", ".mode", ".max", "every", "first", "interval", "interval_per_piece", ".within")
@@ -92,7 +93,7 @@ def draft_table(
         return {**with_initial_choices(kind.part, row), **texts}  # a stored row lacks the choices of a later version
 
     long = len(rows) > _LONG_LIST and not is_dated
-    ranked = station_order(work.scenario) if long and owner(table) == drafts.STATIONS else []
+    ranking, first = _ranking(work, table) if long else ("", [])
     beside = {(cell.row, cell.column): message for cell, message in mistakes}
     with st.container():
         field_table(
@@ -106,7 +107,8 @@ def draft_table(
             unused=partial(unused_cells, kind.part),
             noun=kind.noun,
             searchable=long,
-            busiest_first=[work.state.station_ids[position] for position in ranked],
+            first=first,
+            ranking=ranking,
             narrow=narrow,
             open_row=opening.row if opening else None,
         )
@@ -114,6 +116,16 @@ def draft_table(
         general = [_with_subject(draft, cell, message) for cell, message in mistakes if cell.column not in keys]
         for text in filter(None, [st.session_state.pop(f"refusal-{table}", ""), *general]):
             markup.notice(text)
+
+
+def _ranking(work: Workspace, table: str) -> tuple[str, list[str]]:
+    """Returns the name of the order in which a long table starts, and the ids of the rows that it puts first."""
+    if owner(table) == drafts.STATIONS:
+        ids = work.state.station_ids
+        return "Busiest first", [ids[position] for position in station_order(work.scenario)]
+    if owner(table) != table and sections.is_of_route(table) and len(work.state.draft.rows(table)) > LONG_ROUTE:
+        return "Steps that use it first", sections.rows_in_use(work.state.draft, table)
+    return "", []
 
 
 def duration_text(cell: str, settings: Row) -> str:

@@ -4,13 +4,17 @@ import { button, html, persistent } from "./dom.js";
 import { Outbox } from "./messages.js";
 
 const READ_ONLY = ["fixed", "label"];
+// A longer table gets its fields only as it is scrolled, because thousands of them take seconds to make.
+const [MOST_AT_ONCE, ROWS_AHEAD, ROW_REM] = [200, 30, 2.25];
 
 class FieldTable {
   outbox = new Outbox();
   finder = new RowFinder(() => {
+    this.reached = 0;
     this.placeRows();
     this.table.parentElement.scrollTop = 0;
   });
+  reached = 0; // how many rows it has been scrolled through
   rows = new Map(); // by id: its two table rows, and its fields
 
   constructor() {
@@ -18,6 +22,15 @@ class FieldTable {
     this.body = html("tbody");
     this.add = button("", () => this.addRow(), { class: "add" });
     this.root = html("div", {}, this.finder.root, html("div", { class: "scroller" }, this.table), this.add);
+    this.table.parentElement.onscroll = () => this.followScroll();
+  }
+
+  followScroll() {
+    const { scrollTop, clientHeight, scrollHeight } = this.table.parentElement;
+    const reached = Math.ceil((this.shown.length * (scrollTop + clientHeight)) / scrollHeight);
+    if (this.rows.size === this.shown.length || reached + ROWS_AHEAD / 3 < this.rows.size) return;
+    this.reached = reached;
+    this.placeRows(true);
   }
 
   update(component) {
@@ -35,17 +48,18 @@ class FieldTable {
     this.headings = headings;
     this.placeRows();
     if (left) this.returnToField(left);
-    this.showOpenRow();
+    const wrong = this.shown.find(hasMistake)?.id;
+    if (wrong !== this.wrong && !this.root.matches(":focus-within")) this.scrollTo(wrong);
+    if (this.data.openRow !== this.openRow) this.scrollTo(this.data.openRow);
+    [this.wrong, this.openRow] = [wrong, this.data.openRow];
   }
 
-  // A row can be opened from elsewhere. Only the table scrolls to it, and not the page.
-  showOpenRow() {
-    const [line, scroller] = [this.rows.get(this.data.openRow)?.line, this.table.parentElement];
-    if (line && this.data.openRow !== this.openRow) {
-      const lowest = line.offsetTop + line.offsetHeight - scroller.clientHeight;
-      scroller.scrollTop = Math.min(Math.max(scroller.scrollTop, lowest), line.offsetTop - this.table.tHead.offsetHeight);
-    }
-    this.openRow = this.data.openRow;
+  // A row can be opened, or made wrong, from elsewhere. Only the table scrolls to it, and not the page.
+  scrollTo(id) {
+    const [{ line, note } = {}, scroller] = [this.rows.get(id), this.table.parentElement];
+    if (!line) return;
+    const lowest = line.offsetTop + line.offsetHeight + note.offsetHeight - scroller.clientHeight;
+    scroller.scrollTop = Math.min(Math.max(scroller.scrollTop, lowest), line.offsetTop - this.table.tHead.offsetHeight);
   }
 
   rebuild(keys) {
@@ -97,8 +111,20 @@ class FieldTable {
     return columns.some((column) => column.group) ? [row(groups), row(titles)] : [row(titles)];
   }
 
-  placeRows() {
-    const rows = (this.shown = this.finder.arrange(this.data));
+  // Returns the first of the shown rows, as far as they need fields, and leaves room for the others.
+  rowsToMake() {
+    const [rows, { openRow }] = [this.shown, this.data];
+    const needed = [rows.findIndex(hasMistake), rows.findIndex((row) => row.id === openRow), this.reached];
+    this.reached = this.adding ? rows.length : Math.max(...needed);
+    const made = rows.length > MOST_AT_ONCE ? rows.slice(0, this.reached + ROWS_AHEAD) : rows;
+    this.table.style.marginBottom = `${ROW_REM * (rows.length - made.length)}rem`;
+    return made;
+  }
+
+  // With `onlyNew`, the fields that exist keep what they show, which may be newer than the data.
+  placeRows(onlyNew = false) {
+    this.shown = this.finder.arrange(this.data);
+    const rows = this.rowsToMake();
     const positions = new Map(this.data.rows.map((row, position) => [row.id, position]));
     const ids = new Set(rows.map((row) => row.id));
     for (const [id, { line, note }] of this.rows) {
@@ -110,12 +136,14 @@ class FieldTable {
     const focused = this.root.getRootNode().activeElement;
     let [next, added] = [this.body.firstChild, null];
     rows.forEach((row) => {
-      if (!this.rows.has(row.id)) this.rows.set(row.id, (added = this.newRow(row.id)));
+      const isNew = !this.rows.has(row.id);
+      if (isNew) this.rows.set(row.id, (added = this.newRow(row.id)));
       const view = this.rows.get(row.id);
       if (view.line === next) next = view.note.nextSibling;
       else for (const part of [view.line, view.note]) this.body.insertBefore(part, next);
-      this.fillRow(view, row, positions.get(row.id));
+      if (isNew || !onlyNew) this.fillRow(view, row, positions.get(row.id));
     });
+    if (onlyNew) return;
     if (this.adding && added) added.fields[0].focus();
     else if (focused?.isConnected) focused.focus({ preventScroll: true }); // moving a row drops the focus
     this.adding = false;
@@ -258,7 +286,7 @@ class FieldTable {
 // A long table's search box and order. Rows keep their places while they are edited, and move only on request.
 class RowFinder {
   search = html("input", { type: "search", autocomplete: "off", spellcheck: "false" });
-  order = html("select", {}, new Option("Busiest first", "busiest"), new Option("In the file's order", "file"));
+  order = html("select", {}, new Option("", "ranked"), new Option("In the file's order", "file"));
   count = html("span", { role: "status" });
   root = html("div", { class: "finder" }, this.search, this.order, this.count);
   ids = new Set();
@@ -272,35 +300,38 @@ class RowFinder {
   }
 
   // Returns the rows to show, in their order. A new row goes last, and one with a mistake always shows.
-  arrange({ label, columns, rows, searchable, busiestFirst }) {
+  arrange({ label, columns, rows, searchable, first, ranking }) {
     this.root.hidden = !searchable;
-    this.order.hidden = !busiestFirst.length;
+    this.order.hidden = !first.length;
+    this.order.options[0].text = ranking;
     // A table that becomes long as rows are added keeps its order.
     if (!searchable || !rows.some((row) => this.ids.has(row.id))) {
-      [this.search.value, this.order.value] = ["", searchable ? "busiest" : "file"];
+      [this.search.value, this.order.value] = ["", searchable ? "ranked" : "file"];
       this.places.clear();
     }
     this.ids = new Set(rows.map((row) => row.id));
     this.search.placeholder = `Search ${rows.length} rows`;
     this.search.ariaLabel = `Search ${label}`;
     this.order.ariaLabel = `Order of ${label}`;
-    const ranked = busiestFirst.length && this.order.value === "busiest";
+    const ranked = first.length && this.order.value === "ranked";
     const words = this.search.value.toLowerCase().split(/\s+/).filter(Boolean);
     if (!this.places.size) {
-      const ranks = new Map(busiestFirst.map((id, rank) => [id, rank]));
+      const ranks = new Map(first.map((id, rank) => [id, rank]));
       for (const [position, row] of rows.entries()) {
         const text = words.length ? searchText(row, columns) : "";
         const found = words.every((word) => text.includes(word)) || words.join() === `${position + 1}`;
         this.places.set(row.id, found ? (ranks.get(row.id) ?? rows.length) : null);
       }
     }
-    const shown = rows.filter((row) => this.places.get(row.id) !== null || row.mistakes.some(Boolean));
+    const shown = rows.filter((row) => this.places.get(row.id) !== null || hasMistake(row));
     const place = (row) => this.places.get(row.id) ?? rows.length;
     this.count.textContent = words.length ? `${shown.length} of ${rows.length}` : "";
     this.rearranged = Boolean(ranked || words.length);
-    return ranked ? shown.sort((first, second) => place(first) - place(second)) : shown;
+    return ranked ? shown.sort((one, other) => place(one) - place(other)) : shown;
   }
 }
+
+const hasMistake = (row) => row.mistakes.some(Boolean);
 
 function searchText(row, columns) {
   const texts = columns.map(({ kind, choices }, index) => {
