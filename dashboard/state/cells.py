@@ -1,6 +1,6 @@
 """Converts a part of a scenario to a row of cells and back, and says which of a row's cells count."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -66,12 +66,15 @@ def unused_cells(part: type[Part] | None, row: Row) -> list[str]:
     return keys
 
 
-def changed_cells(table: str, row: Row) -> list[str]:
-    """Returns the keys of the row's cells in this table that are used, and differ from their defaults."""
-    fields = own_fields(split_name(table)[0])
-    keys = [key for key, field in fields.items() if row.get(key, "").strip() not in ("", field.default)]
-    unused = unused_cells(kind_of(table).part, row) if keys else ()
-    return [key for key in keys if key not in unused]
+def changed_rows(table: str, rows: Iterable[Row]) -> Iterator[Row]:
+    """Yields the rows that have a cell in this table which is used, and differs from its default."""
+    part = kind_of(table).part
+    defaults = [(key, ("", field.default)) for key, field in own_fields(split_name(table)[0]).items()]
+    for row in rows:
+        for key, default in defaults:
+            if key in row and row[key].strip() not in default and key not in unused_cells(part, row):
+                yield row
+                break
 
 
 def text_as_shown(table: str, key: str, text: str) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from functools import cache
 
 from dashboard.state import needs
-from dashboard.state.cells import changed_cells, text_as_shown
+from dashboard.state.cells import changed_rows, text_as_shown
 from dashboard.state.columns import step_parts, table_keys
 from dashboard.state.drafts import (
     BRANCHES,
@@ -92,14 +92,15 @@ def in_use(draft: Draft, listing: str, row: Row) -> list[str]:
         if kind_of(table).is_plain_list:
             return bool(draft.rows(table))
         rows = draft.rows(table) if split_name(table)[1] else [row]
-        return any(changed_cells(table, each) for each in rows) or (table == COSTS and row["id"] in draft.demands)
+        return any(changed_rows(table, rows)) or (table == COSTS and row["id"] in draft.demands)
 
     return list(filter(uses, sections(listing, row["id"])))
 
 
 def rows_in_use(draft: Draft, table: str) -> list[str]:
     """Returns the ids of the rows that have more than the defaults in this table."""
-    return [row["id"] for row in draft.rows(table) if kind_of(table).is_plain_list or changed_cells(table, row)]
+    rows = draft.rows(table)
+    return [row["id"] for row in (rows if kind_of(table).is_plain_list else changed_rows(table, rows))]
 
 
 def summaries(draft: Draft, listing: str) -> dict[str, str]:

@@ -62,6 +62,7 @@ class Revision(NamedTuple):
 
 class Workspace:
     initial: ClassVar[Scenario | None] = None
+    digested: ClassVar[tuple[Scenario, str] | None] = None  # every run of a page needs it, and a fab's is slow to make
 
     def __init__(self, scenario: Scenario) -> None:
         self.state = _first_revision(scenario, 0)
@@ -248,7 +249,11 @@ def initial_scenario() -> Scenario:
 
 
 def initial_digest() -> str:
-    return hashlib.sha256(initial_scenario().model_dump_json(exclude_defaults=True).encode()).hexdigest()[:16]
+    scenario, known = initial_scenario(), Workspace.digested
+    if known is None or known[0] is not scenario:
+        digest = hashlib.sha256(scenario.model_dump_json(exclude_defaults=True).encode()).hexdigest()[:16]
+        known = Workspace.digested = scenario, digest
+    return known[1]
 
 
 def current() -> Workspace:
