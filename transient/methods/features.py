@@ -101,12 +101,13 @@ def _products_in_lots(scenario: Scenario) -> list[str]:
 
 def _ranking_stations(scenario: Scenario) -> list[str]:
     """The stations that serve work orders by edd or least_slack, if they have most of the work that can queue."""
-    if all(order.due is None for order in scenario.work_orders):
+    ranking = np.array([each.disciplines[0] in ("edd", "least_slack") for each in scenario.stations])
+    if not ranking.any() or all(order.due is None for order in scenario.work_orders):
         return []
     work = order_work(scenario)
     hours = np.bincount(work.station, work.machine_time, len(scenario.stations))
     hours *= np.isfinite([each.most_machines for each in scenario.stations])
-    ranking = np.array([each.disciplines[0] in ("edd", "least_slack") for each in scenario.stations]) & (hours > 0)
+    ranking &= hours > 0
     most = hours[ranking].sum() >= RANKING_SHARE * hours.sum()
     return [each.name for each in compress(scenario.stations, ranking)] if most else []
 
