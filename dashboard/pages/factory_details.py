@@ -140,7 +140,7 @@ def _show_offers(listing: str, invitation: str, offers: Mapping[str, tuple[str, 
             if title not in rare:
                 st.button(title, f"offer-{listing}-{key}", tip or None, on_click=accept, args=(key,))
         if rare:
-            menu = f"offer-{listing}-rare"
+            menu = f"rare-{invitation}"
             st.menu_button("Other", list(rare), key=menu, on_click=lambda: accept(rare[st.session_state[menu]]))
 
 

@@ -32,6 +32,7 @@ _MAX_IN_A_ROW = 4
 _FEW_ARROWS = 40  # up to this many, all are drawn
 _ARROWS_PER_BOX = 2
 _MAIN_SHARE = 0.1  # an arrow into or out of the factory is always drawn if it carries this share of the jobs
+_NEGLIGIBLE, _MAX_PASSES = 1e-4, 50  # fewer jobs, and those that loop more often, are left out of the widths
 START, ENDS = "released", ("done", "scrap")
 _MAX_STATIONS, _BUSIEST = 25, 12  # with more than the first number, only the busiest stations are drawn
 _MAX_ACROSS, _MAX_LETTERS = 7, 100  # more stations, or longer labels, would be too small side by side
@@ -275,15 +276,28 @@ def _arrows(network: Network, route: slice, boxes: Mapping[str, str], released: 
     steps, branches = range(route.start, route.stop), network.branches
     drawn = {step: boxes[station] for step in steps if (station := network.steps[step].station) in boxes}
     ends = drawn | {DONE: "done", SCRAP: "scrap"}
-    visits = {step: released * network.visits[step] for step in steps}
-    for moving in _moves(network, steps, {step: jobs for step in steps if (jobs := network.initial_wip[step])}, ()):
-        visits |= {step: visits[step] + jobs for step, jobs in moving.items() if step in visits}
-    sources = [(box, visits[at], dict(branches[at])) for at, box in drawn.items()]
+    visits = _visits_of_initial_wip(network, steps)
+    sources = [(box, released * network.visits[at] + visits[at], dict(branches[at])) for at, box in drawn.items()]
     for source, jobs, first in [(START, released, {route.start: 1.0}), *sources]:
         for passed, moving in enumerate(_moves(network, steps, first, ends)):
             yield from (
                 (Arrow(source, ends[at], passed > 0), jobs * share) for at, share in moving.items() if at in ends
             )
+
+
+def _visits_of_initial_wip(network: Network, steps: range) -> dict[int, float]:
+    """Each pass takes the jobs to the end of the route, apart from those that are sent back."""
+    visits, waiting = dict.fromkeys(steps, 0.0), {step: float(network.initial_wip[step]) for step in steps}
+    for _ in range(_MAX_PASSES):
+        if sum(waiting.values()) < _NEGLIGIBLE:
+            break
+        for step in steps:
+            jobs, waiting[step] = waiting[step], 0.0
+            visits[step] += jobs
+            for target, chance in network.branches[step] if jobs else ():
+                if target in waiting:
+                    waiting[target] += jobs * chance
+    return visits
 
 
 def _moves(
@@ -294,7 +308,7 @@ def _moves(
         yield moving
         onward: dict[int, float] = defaultdict(float)
         for position, share in moving.items():
-            if position in steps and position not in stops and share > 1e-4:
+            if position in steps and position not in stops and share > _NEGLIGIBLE:
                 for target, chance in network.branches[position]:
                     onward[target] += share * chance
         if not (moving := onward):
@@ -327,6 +341,7 @@ def _label_lines(station: Station, load: float) -> list[str]:
     lines += [f"buffer of {station.buffer}"] if station.buffer is not None else []
     lines += [f"batch of {station.largest_batch}"] if station.largest_batch > 1 else []
     lines += [f"{100 * station.availability:.3g}% uptime"] if station.breakdowns else []
+    lines += ["planned stops"] if station.maintenance else []
     lines += _crew_lines(station)
     if load == math.inf:
         lines += ["no machine"]

@@ -128,7 +128,8 @@ def describe_sharing(before: Draft, draft: Draft, scenario: Scenario) -> Iterato
             continue
         if not product.route_of:
             own = "its earlier steps again" if _has_times(before.rows(key)) else "its own copy of the route"
-            yield f"{product.name} now has {own}. Its jobs no longer share a batch with those of another product."
+            in_batches = any(each.largest_batch > 1 for each in scenario.stations)
+            yield f"{product.name} now has {own}." + " Its jobs no longer share a batch with others." * in_batches
         elif key not in was:
             has_wip = any(step.get("initial_wip", "").strip() not in ("", "0") for step in before.rows(key))
             own = counted(len(before.rows(key)), "step") + " with initial WIP" * has_wip

@@ -67,7 +67,7 @@ def _read_greeting(greeting: dict[str, Any], first: bool) -> None:
 def link_size_problem(scenario: Scenario) -> str:
     """Says why a scenario is too large for a link to start by itself, or returns an empty string.
 
-    Anyone can write a link, and opening one must never tie up the server. A whole wafer fab is well within each limit.
+    Anyone can write a link, and opening one must never tie up the server.
     """
     jobs, events, machines = replication_size(scenario, follow=True)
     products, points = len(scenario.products), len(scenario.times)

@@ -1,8 +1,9 @@
 """Shows a table of the draft with its mistakes, and gives the order in which pages list stations."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -18,11 +19,13 @@ from dashboard.widgets import fields, markup
 from dashboard.widgets.components import field_table
 from transient import InputError, Scenario
 from transient._util import SECONDS, counted, moment, number
-from transient.scenario import OBSERVED, Distribution, as_count, check, largest_shift
+from transient.scenario import OBSERVED, Distribution, Step, as_count, check, largest_shift
 
 Labels = Mapping[Column, Mapping[str, str]]  # read-only columns, each with its text by row id
 
 LONG_ROUTE = 40  # with more steps, the sections of a route start closed, and sort the steps
+_LETTERS_PER_WIDTH, _MAX_LETTERS = 7.8, 24
+_DISTRIBUTION_WIDTH = 1.6  # for its heading
 _LONG_LIST = 16  # a table with more rows can be searched
 # The ends of the keys of the columns that hold a length of time.
 _DURATIONS = (".mean", ".min", ".mode", ".max", "every", "first", "interval", "interval_per_piece", ".within")
@@ -95,12 +98,15 @@ def draft_table(
     long = len(rows) > _LONG_LIST and not is_dated
     ranking, first = _ranking(work, table) if long else ("", [])
     beside = {(cell.row, cell.column): message for cell, message in mistakes}
+    filled, every = list(map(with_labels, rows)), [*shown, *labels]
+    if table.startswith(drafts.MAINTENANCE) or (kind.part is Step and len(rows) > LONG_ROUTE):
+        every = [_widened(column, filled) for column in every]
     with st.container():
         field_table(
             f"table-{table}",
             label or kind.title,
-            [*shown, *labels],
-            list(map(with_labels, rows)),
+            every,
+            filled,
             apply,
             mistakes=beside | dict(opening.mistakes if opening else {}),
             placeholders=_placeholders(draft, table),
@@ -116,6 +122,14 @@ def draft_table(
         general = [_with_subject(draft, cell, message) for cell, message in mistakes if cell.column not in keys]
         for text in filter(None, [st.session_state.pop(f"refusal-{table}", ""), *general]):
             markup.notice(text)
+
+
+def _widened(column: Column, rows: Sequence[Row]) -> Column:
+    """Makes room for the column's longest text. A fab has long names and numbers, and its tables have many columns."""
+    labels, texts = dict(column.choices), {row.get(column.key, "") for row in rows}
+    letters = max((len(labels.get(text, text)) for text in texts), default=0) + (5 if labels else 2)
+    least = _DISTRIBUTION_WIDTH if column.key.endswith(".dist") else column.width
+    return replace(column, width=max(least, min(letters, _MAX_LETTERS) / _LETTERS_PER_WIDTH))
 
 
 def _ranking(work: Workspace, table: str) -> tuple[str, list[str]]:

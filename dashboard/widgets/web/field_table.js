@@ -183,6 +183,13 @@ class FieldTable {
       field.typing = field.unsent = false;
       write([[field.value]]);
     };
+    field.onpaste = (event) => {
+      const text = event.clipboardData.getData("text").replace(/[\r\n]+$/, "");
+      if (!/[\t\r\n]/.test(text)) return;
+      event.preventDefault();
+      field.typing = field.unsent = false;
+      write(text.split(/\r\n|[\r\n]/).map((line) => line.split("\t")));
+    };
     if (kind === "choice") {
       // A long route through a large factory would have tens of thousands of options, so they are made when needed.
       field.onfocus = field.onpointerdown = () => this.setOptions(field, this.data.columns[index].choices, field.value);
@@ -195,13 +202,6 @@ class FieldTable {
     field.onkeydown = (event) => {
       if (event.key === "Enter" && field.unsent) field.onchange();
       this.moveFocus(event, id, index);
-    };
-    field.onpaste = (event) => {
-      const text = event.clipboardData.getData("text").replace(/[\r\n]+$/, "");
-      if (!/[\t\r\n]/.test(text)) return;
-      event.preventDefault();
-      field.typing = field.unsent = false;
-      write(text.split(/\r\n|[\r\n]/).map((line) => line.split("\t")));
     };
     return field;
   }
