@@ -14,6 +14,7 @@ import typer
 import transient
 from dashboard.pages.lessons import lesson
 from dashboard.state import shifts
+from tests.importing.fab_files import SMALL_FAB
 from tests.shops import ROOT
 from transient import examples
 from transient.cli import main
@@ -96,6 +97,7 @@ def run_command(monkeypatch, capsys):
 def run_page(run_command, tmp_path, monkeypatch, capsys):
     """Its blocks in order, as a reader would run them in a clone."""
     shutil.copytree(DOCS / "tutorial", tmp_path / "docs" / "tutorial")
+    shutil.copytree(SMALL_FAB, tmp_path / SMALL_FAB.relative_to(ROOT))
     monkeypatch.chdir(tmp_path)
 
     def run(page):

@@ -3,10 +3,12 @@
 import doctest
 import inspect
 import re
+import shutil
 
 import pytest
 
 import transient
+from tests.importing.fab_files import SMALL_FAB
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 PUBLIC = {name: getattr(transient, name) for name in transient.__all__}
@@ -28,6 +30,7 @@ def test_a_function_lists_its_parameters_and_its_result(name):
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_its_examples_run(name, tmp_path, monkeypatch):
+    shutil.copytree(SMALL_FAB, tmp_path / "tests" / "cases" / SMALL_FAB.name)
     monkeypatch.chdir(tmp_path)
     assert ">>>" in section(PUBLIC[name], "Examples")
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)

@@ -20,6 +20,7 @@ from transient.cli.commands import app
 from transient.cli.flags import with_flags
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
+from transient.io.fab.options import FabImportOptions
 from transient.io.logs.options import LogImportOptions
 from transient.io.plans.options import PlanImportOptions
 from transient.io.shop.options import OrdersImportOptions, ShopImportOptions
@@ -38,6 +39,7 @@ CLASSES = {
     "import_log": (LogImportOptions,),
     "import_shop": (ShopImportOptions,),
     "import_orders": (OrdersImportOptions,),
+    "import_fab": (FabImportOptions,),
 }
 # These also take one name in place of a list.
 WIDER_IN_PYTHON = {("import_plan", "columns"), ("import_plan", "products")}

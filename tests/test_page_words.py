@@ -12,7 +12,7 @@ from transient.report.text.changes import changes
 CODE = re.compile(r"\w\(\)|\b[a-z]+_[a-z_]+\b|\b[a-z]{2,}\.[a-z]{2,}\b|\w: \{[a-z]+:|\b(NaN|inf|DataFrame|dict)\b")
 COMMAND = re.compile(r"(?<![\w-])--[a-z]|\btransient (check|compare|control|fit|optimize|report|run|steady)\b")
 DECLARATION = re.compile(r"[A-Z][\w.]+:( [a-z_]+)+$")  # of the fields that a method supports
-FILE_NAME = re.compile(r"\.(csv|html|json|md|ods|xes|xlsx?|yaml|gz)\b")
+FILE_NAME = re.compile(r"\.(csv|html|json|md|ods|txt|xes|xlsx?|yaml|gz)\b")
 # Only a programmer, or someone at the command line or editing a file by hand, meets these.
 NOT_ON_PAGES = (
     "transient/api/",

@@ -4,6 +4,7 @@ from playwright.sync_api import expect
 import transient
 from benchmarks.browser import CURVES
 from tests.browser.actions import downloaded, go_to, pick, press, saved, type_in
+from tests.importing.fab_files import SMALL_FAB
 
 
 def test_a_pasted_table_is_previewed_and_asks_before_it_guesses(page):
@@ -114,3 +115,21 @@ def test_a_shop_is_imported_with_its_parts_and_people(page):
         ((168, 50),),
         "Fitters",
     )
+
+
+@pytest.mark.slow
+def test_a_fab_is_imported_from_its_files(page):
+    go_to(page, "Factory")
+    press(page, "Import shop")
+    expect(page.get_by_text("Import a shop")).to_be_visible()
+    upload = page.locator("input[type=file]").last
+    upload.set_input_files([path for path in SMALL_FAB.iterdir() if path.name != "WIP.txt"])
+    expect(page.get_by_text("WIP.txt is missing")).to_be_visible()
+    page.get_by_text("Start with an empty fab", exact=True).click()
+    type_in(page, "Days to forecast", "45")
+    expect(page.get_by_text("runs for 45 days")).to_be_visible()
+    expect(page.get_by_text("Columns of part.txt that are not used: PARTGRP.")).to_be_visible()
+    press(page, "Use this fab")
+    expect(page.get_by_text("Undo brings back")).to_be_visible()
+    expected = transient.import_fab(SMALL_FAB, days=45, empty=True).scenario
+    assert saved(page).to_dict() == expected.to_dict() | {"name": "Imported fab"}

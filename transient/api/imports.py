@@ -254,7 +254,7 @@ def import_fab(folder: str | os.PathLike[str], *, days: float | None = None, emp
 
     Examples
     --------
-    >>> transient.import_fab("small-fab", days=60).scenario.products[1].route_of
+    >>> transient.import_fab("tests/cases/small-fab", days=60).scenario.products[1].route_of  # in a clone
     'Lot_A'
     """
     imported = read_fab(folder, FabImportOptions.from_arguments(locals()))

@@ -64,7 +64,7 @@ class FinishedOrder(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ShopImport:
-    """The result of `transient.import_shop` and `transient.import_orders`.
+    """The result of `transient.import_shop`, `transient.import_orders` and `transient.import_fab`.
 
     Attributes
     ----------

@@ -1,5 +1,6 @@
-"""The panels that import a shop's tables and a new export of its orders, with the options that correct the reading."""
+"""The panels that import a shop or a fab, and a new export of orders, with the options that correct the reading."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
@@ -17,6 +18,7 @@ from dashboard.widgets.components import progress, save_button
 from transient import InputError, Scenario, ShopImport
 from transient._util import SECONDS, listed, number, time_label
 from transient.io import NO_COLUMN
+from transient.io.fab import FabImportOptions, build_fab, is_fab, uploaded_folder
 from transient.io.shop import (
     DEFAULT_CV,
     DEFAULT_SHIFT,
@@ -45,6 +47,7 @@ ABOUT_SHOP = (
     "SAP, Business Central, Odoo, ERPNext and Epicor are known, and so are plain ones such as Job, Part and Qty. You "
     "will see how they were read before anything changes. With no export at hand, fill in the template."
 )
+ABOUT_FAB = "For a wafer fab in the format of the SMT2020 testbed, upload all the files of its folder, or a zip of it."
 ABOUT_ORDERS = (
     "Upload today's orders. They replace the scenario's own, and the start moves to today, while shifts keep their "
     "weekdays and downtime its dates. If the export has actual finish dates, you will see how those compare with the "
@@ -65,6 +68,7 @@ _COMMONEST = (
     *("parent", "component", "quantity_per", "part", "on_hand", "date", "crew", "headcount"),
 )
 _Import = Callable[[Sequence[ShopSheet], Any, RunOptions], ShopImport]
+_Outcome = ShopImport | InputError | float | None  # the import, its refusal, the share that is done, or no files
 
 
 def shop_panel(work: Workspace) -> None:
@@ -73,19 +77,36 @@ def shop_panel(work: Workspace) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             markup.heading("Import a shop")
             save_button("shop-template", "Template", "shop.xlsx", partial(shop_template, date.today()))
-        uploads = _uploads("shop-tables")
-        left, middle, right = st.columns((3, 2, 5), gap="xsmall")
-        given: dict[str, Any] = {
-            "start": left.text_input("Start date", key="shop-start", placeholder=str(date.today())).strip() or None,
-            "cv": middle.number_input("CV", value=None, key="shop-cv", placeholder=f"{DEFAULT_CV}", help=CV_HELP),
-            "shifts": right.text_input("Shifts, if none are given", key="shop-shifts", placeholder=DEFAULT_SHIFT)
-            or None,
-        }
-        outcome = _outcome(
-            uploads, partial(ShopImportOptions, **given), lambda *read: build_shop(*read[:2]), None, None
-        )
+        uploads = _uploads("shop-tables", "1l", "zip")  # a fab's tool groups are in tool.txt.1l
+        fab = is_fab(each.name for each in uploads)
+        outcome = _fab_outcome(uploads) if fab else _shop_outcome(uploads)
     with preview:
-        _show(outcome, ABOUT_SHOP, "Use this shop", partial(_adopt, work))
+        action, contents = ("Use this fab", _show_fab) if fab else ("Use this shop", _show_contents)
+        _show(outcome, [ABOUT_SHOP, ABOUT_FAB], action, partial(_adopt, work), contents)
+
+
+def _shop_outcome(uploads: list[Any]) -> _Outcome:
+    left, middle, right = st.columns((3, 2, 5), gap="xsmall")
+    given: dict[str, Any] = {
+        "start": left.text_input("Start date", key="shop-start", placeholder=str(date.today())).strip() or None,
+        "cv": middle.number_input("CV", value=None, key="shop-cv", placeholder=f"{DEFAULT_CV}", help=CV_HELP),
+        "shifts": right.text_input("Shifts, if none are given", key="shop-shifts", placeholder=DEFAULT_SHIFT) or None,
+    }
+    return _outcome(uploads, partial(ShopImportOptions, **given), lambda *read: build_shop(*read[:2]), None, None)
+
+
+def _fab_outcome(uploads: list[Any]) -> _Outcome:
+    left, right = st.columns(2, gap="small", vertical_alignment="bottom")
+    empty = right.checkbox("Start with an empty fab", key="fab-empty", help="Leaves out the lots of WIP.txt.")
+    usual = number(FabImportOptions(empty=empty).horizon)
+    days = left.number_input("Days to forecast", value=None, step=1, key="fab-days", placeholder=usual)
+    try:
+        options = FabImportOptions(days=days, empty=empty)
+    except InputError as error:
+        return error
+    files, question = [(each.getvalue(), each.name) for each in uploads], tuple(each.file_id for each in uploads)
+    task = requested_tasks().run(TASK, (question, options), lambda _: build_fab(uploaded_folder(files), options), None)
+    return task.result or task.error or task.progress.share
 
 
 def orders_panel(work: Workspace) -> None:
@@ -106,13 +127,13 @@ def orders_panel(work: Workspace) -> None:
         }
         outcome = _outcome(uploads, partial(OrdersImportOptions, **given), roll, (work.revision, seed), scenario)
     with preview:
-        _show(outcome, ABOUT_ORDERS, "Use these orders", partial(_apply, work))
+        _show(outcome, [ABOUT_ORDERS], "Use these orders", partial(_apply, work), _show_contents)
 
 
-def _uploads(key: str) -> list[Any]:
+def _uploads(key: str, *other_kinds: str) -> list[Any]:
     return st.file_uploader(
         "The tables",
-        common.TABLE_KINDS,
+        (*common.TABLE_KINDS, *other_kinds),
         accept_multiple_files=True,
         key=key,
         max_upload_size=MAX_BYTES // 10**6,
@@ -126,8 +147,8 @@ def _outcome(
     run: _Import,
     question: object,
     into: Scenario | None,
-) -> ShopImport | InputError | float | None:
-    """Shows the corrections, and returns the import, its refusal, the share that is done, or None with no files."""
+) -> _Outcome:
+    """Shows the corrections, and returns what comes of them."""
     if not uploads:
         return None
     table_box, format_box = st.container(), st.container()
@@ -181,13 +202,18 @@ def _corrections(sheets: Sequence[ShopSheet], into: Scenario | None) -> dict[str
 
 
 def _show(
-    outcome: ShopImport | InputError | float | None, about: str, action: str, use: Callable[[ShopImport], None]
+    outcome: _Outcome,
+    about: Sequence[str],
+    action: str,
+    use: Callable[[ShopImport], None],
+    contents: Callable[[ShopImport], None],
 ) -> None:
     with st.container(horizontal=True, horizontal_alignment="right"):
         st.button("Cancel", on_click=_close)
         st.button(action, type="primary", disabled=not isinstance(outcome, ShopImport), on_click=use, args=(outcome,))
     if outcome is None:
-        markup.aside(about)
+        for text in about:
+            markup.aside(text)
     elif isinstance(outcome, BadRowsError):
         markup.notice(f"{outcome.heading} Correct the file, or choose other columns.")
         st.html(markup.bullets(outcome.lines))
@@ -198,7 +224,7 @@ def _show(
         common.show_notes(outcome.diagnostics)
         if outcome.finished:
             _table("Finished since", FINISHED_HEADINGS, outcome.finished, lambda each: each.as_text())
-        _show_contents(outcome)
+        contents(outcome)
     else:
         progress("Reading the tables", outcome, "")
 
@@ -250,6 +276,21 @@ def _show_contents(imported: ShopImport) -> None:
                 ", ".join(f"{number(pieces)} \N{MULTIPLICATION SIGN} {name}" for name, pieces in row[1].needs.items()),
             ],
         )
+
+
+def _show_fab(imported: ShopImport) -> None:
+    scenario = imported.scenario
+    in_fab = Counter(each.product for each in scenario.work_orders)
+    _table(
+        "Products",
+        ["Stream of lots", "Priority", "Pieces in a lot", "Steps", "Route of", "Lots in the fab"],
+        scenario.products,
+        lambda each: [
+            *(each.name, str(each.priority), number(each.pieces, 6), f"{len(each.route):,}", each.route_of or ""),
+            f"{in_fab[each.name]:,}" if in_fab else "",
+        ],
+    )
+    _table("Files", ["File", "Holds", "Rows"], imported.tables, lambda each: [each.name, each.kind, f"{each.rows:,}"])
 
 
 def _crews_at(station: Station) -> str:

@@ -8,6 +8,7 @@ from transient.io.fab.lines import Line, Reading, by_name
 from transient.io.fab.times import Fields, Time, read_time, rounded
 from transient.io.fab.tools import Tool
 from transient.io.tables.sheet import quoted
+from transient.scenario.maintenance import MAX_PLANS
 
 _HOLDERS = {"stnfam": "a tool group", "stngrp": "the STNGRP of a tool group", "stn": "the STN of a tool group"}
 
@@ -21,7 +22,7 @@ def attach_calendars(reading: Reading, tools: Mapping[str, Tool]) -> None:
     holders: dict[str, dict[str, list[Tool]]] = {kind: {} for kind in _HOLDERS}
     for tool in tools.values():
         for kind, named in holders.items():
-            for name in {line[kind] for line in tool.lines} - {""}:
+            for name in {line[kind] for line in tool.lines.values()} - {""}:
                 named.setdefault(name, []).append(tool)
     unused = dict.fromkeys(line for each in calendars.values() for line in each.values())
     attached: dict[tuple[Tool, Line | None], Line] = {}
@@ -31,7 +32,7 @@ def attach_calendars(reading: Reading, tools: Mapping[str, Tool]) -> None:
         unused.pop(calendar, None)
         stop = (_maintenance if kind == "pm" else _breakdowns)(reading, calendar, line)
         for tool in line.look_up("RESNAME", _HOLDERS[holder], holders[holder]):
-            if holder == "stn" and tool.lines[1:]:
+            if holder == "stn" and len(tool.lines) > 1:
                 cause = f"this is for only some machines of {quoted(tool.name)}, but they must be alike"
                 line.refuse(f"{cause}. Attach the calendar to the whole tool group.")
             if (first := attached.setdefault((tool, calendar if kind == "pm" else None), line)) is not line:
@@ -39,6 +40,10 @@ def attach_calendars(reading: Reading, tools: Mapping[str, Tool]) -> None:
                 line.refuse(f"{quoted(tool.name)} already has {what}, from line {first.number}. Keep one.")
             if kind == "pm":
                 plans = tool.stops.setdefault("maintenance", [])
+                if len(plans) == MAX_PLANS:
+                    line.refuse(
+                        f"{quoted(tool.name)} is past the limit of {MAX_PLANS} kinds of maintenance. Merge some."
+                    )
                 reading.origins["stations", positions[tool], "maintenance", len(plans)] = calendar
                 plans.append(stop)
             else:

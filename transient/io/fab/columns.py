@@ -84,19 +84,6 @@ ATTACHED = Layout(
 )
 MOVES = Layout("moves", "FROMLOC TOLOC DTIME DUNITS", {"areas": "FROMLOC TOLOC", "time": _time("D", "DTIME")})
 
-# The testbed's other columns. They are comments and labels, or the import says separately what is lost with them.
-KNOWN_UNUSED = frozenset(
-    [
-        "IGNORE",
-        "PARTGRP",
-        "PARTFAM",
-        "ORDER",
-        "TRACE",
-        "HOTLOT",
-        "RULE",
-        "WAKERESRANK",
-        "STNCAP",
-        "STNFAMSTEP_ACTLIST",
-        "PRERULERWL",
-    ]
-)
+# The testbed's other columns: comments and labels, and rules of which the import says separately what is lost.
+_LABELS = {"IGNORE", "PARTGRP", "PARTFAM", "ORDER", "TRACE"}
+KNOWN_UNUSED = _LABELS | {"HOTLOT", "RULE", "WAKERESRANK", "STNCAP", "STNFAMSTEP_ACTLIST", "PRERULERWL"}

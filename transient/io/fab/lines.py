@@ -65,6 +65,11 @@ class Line:
             self.refuse(f"{column} must be a whole number, not {quoted(self[column])}.")
         return int(value)
 
+    def priority(self) -> int:
+        if not re.fullmatch(r"[-+]?\d{1,6}(\.0*)?", text := self["PRIOR"] or "0"):
+            self.refuse(f"PRIOR must be a whole number of at most six digits, not {quoted(text)}.")
+        return int(float(text))
+
     def share(self, column: str, default: float) -> float:
         if (percent := self.amount(column, 100 * default)) > 100:
             self.refuse(f"{column} is a percentage, so it must be from 0 to 100, not {quoted(self[column])}.")
@@ -123,12 +128,11 @@ class Reading:
     """What the readers of all the files share: the files, the notes, and the line that each part comes from."""
 
     def __init__(self, folder: Folder) -> None:
-        self.folder, self.notes = folder, Notes()
+        self.folder = folder
         self.tables: dict[str, TableRead] = {}
         self.origins: dict[Location, Line] = {}  # by the place in the scenario
-        self._lines: dict[tuple[str, str], list[Line]] = {}
         self._remarks: dict[Diagnostic, dict[Line, None]] = {}
-        self._unknown: dict[str, list[str]] = {}  # for each file, the filled columns that the testbed does not have
+        self._with_new_columns: set[str] = set()  # the files with a filled column that the testbed does not have
         self._bytes = self._cells = 0
 
     def lines(self, layout: Layout, *names: str) -> list[Line]:
@@ -137,9 +141,7 @@ class Reading:
             where = f" from {self.folder.name}" if self.folder.name else ""
             remedy = f"Add it. If the fab has no {layout.kind}, it needs only its line of headings."
             raise InputError(f"{names[0]} is missing{where}. {remedy if layout.may_be_empty else 'Add it.'}")
-        if (name, layout.kind) not in self._lines:
-            self._lines[name, layout.kind] = self._read(name, layout)
-        return self._lines[name, layout.kind]
+        return self._read(name, layout)
 
     def warn(self, line: Line, code: str, message: str) -> None:
         """Says that a value is approximated or left out. All the lines with the same message share one warning."""
@@ -149,7 +151,7 @@ class Reading:
         self._remarks.setdefault(Diagnostic.note(code, message), {})[line] = None
 
     def diagnostics(self) -> tuple[Diagnostic, ...]:
-        notes = Notes(self.notes)
+        notes = Notes()
         for remark, lines in self._remarks.items():
             others = f" and {len(lines) - 1:,} more" * (len(lines) > 1)
             notes.append(remark._replace(message=f"{next(iter(lines))}{others}: {remark.message}"))
@@ -158,10 +160,10 @@ class Reading:
             alike.setdefault(table.unused, []).append(table.name)
         for unused, names in alike.items():
             if unused:
-                say = notes.warn if any(self._unknown[name] for name in names) else notes.note
-                say("unused-columns", f"Columns of {_all(names)} that are not used: {', '.join(unused)}.")
+                say = notes.note if self._with_new_columns.isdisjoint(names) else notes.warn
+                say("unused-columns", f"Columns of {listed(names, len(names))} that are not used: {', '.join(unused)}.")
         if others := [name for name in self.folder.files if name not in self.tables]:
-            notes.note("unused-files", f"Files that are not used: {listed(others, 50)}.")
+            notes.note("unused-files", f"Files that are not used: {listed(others, len(others))}.")
         return notes.once_each()
 
     def _read(self, name: str, layout: Layout) -> list[Line]:
@@ -189,7 +191,8 @@ class Reading:
         unused = tuple(heading[:60] for key, heading in spelt.items() if key and key not in used)
         columns = {use: ", ".join(each) for use, each in found.items() if each}
         self.tables[name] = TableRead(name, layout.kind, len(lines), columns, unused)
-        self._unknown[name] = sorted(filled - used - KNOWN_UNUSED)
+        if filled - used - KNOWN_UNUSED:
+            self._with_new_columns.add(name)
         return lines
 
     def _rows(self, name: str) -> Iterator[tuple[int, list[str]]]:
@@ -208,7 +211,3 @@ class Reading:
                 number = reader.line_num + 1
         except csv.Error:
             raise InputError(f"{name}, line {number}: this cannot be read. Check its quotation marks.") from None
-
-
-def _all(names: list[str]) -> str:
-    return listed(names, len(names))

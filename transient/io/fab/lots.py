@@ -39,7 +39,7 @@ def _pieces(reading: Reading, line: Line, route: Route) -> float:
 def streams(reading: Reading, lines: Sequence[Line], routes: Routes, start: datetime, days: float) -> Iterator[Stream]:
     for name, line in by_name(lines, "LOT").items():
         route, first = routes.of(line), line.date("START")
-        product = {"name": name, "priority": line.count("PRIOR", 0), "lot_size": _pieces(reading, line, route)}
+        product = {"name": name, "priority": line.priority(), "lot_size": _pieces(reading, line, route)}
         if line["DUE"] and line.date("DUE") < first:
             line.refuse("DUE is before START. Correct one of them. Dates have the month first.")
         due_after = _days(first, line.date("DUE")) if line["DUE"] else None
@@ -86,7 +86,7 @@ def work_orders(reading: Reading, found: list[Stream], routes: Routes, start: da
         of_part.setdefault(stream.line["PART"], {}).setdefault(stream.product["priority"], stream.product)
     for index, (name, line) in enumerate(by_name(reading.lines(columns.WIP, "WIP.txt"), "LOT").items()):
         reading.origins["work_orders", index] = line
-        route, priority = routes.of(line), line.count("PRIOR", 0)
+        route, priority = routes.of(line), line.priority()
         pieces = _pieces(reading, line, route)
         if line["PART"] not in of_part:
             found.append(Stream(line, route, {"name": line["PART"], "priority": priority, "lot_size": pieces}))

@@ -33,6 +33,7 @@ class Routes:
 
     def __init__(self, reading: Reading) -> None:
         self.reading, self.parts = reading, by_name(reading.lines(columns.PARTS, "part.txt"), "PART")
+        self._files: dict[str, dict[str, list[Line]]] = {}  # the lines of each ROUTE in each file
         self._found: dict[Line, Route] = {}  # by its first line
         self._of_part: dict[Line, Route] = {}
 
@@ -43,22 +44,22 @@ class Routes:
         return self._of_part[part]
 
     def _lines(self, part: Line) -> list[Line]:
-        if self.reading.folder.find(file := part.text("ROUTEFILE")) is None:
+        if (name := self.reading.folder.find(file := part.text("ROUTEFILE"))) is None:
             part.refuse(f"the route file {quoted(file)} is missing. Put it beside {part.file}.")
-        routes: dict[str, list[Line]] = {}
-        for line in self.reading.lines(columns.ROUTES, file):
-            routes.setdefault(line["ROUTE"], []).append(line)
-        if len(routes) == 1 and (not part["ROUTE"] or "" in routes):
-            return routes.popitem()[1]
-        return part.look_up("ROUTE", f"a route in {file}", routes)
+        if name not in self._files:
+            self._files[name] = {}
+            for line in self.reading.lines(columns.ROUTES, name):
+                self._files[name].setdefault(line["ROUTE"], []).append(line)
+        if len(routes := self._files[name]) == 1 and (not part["ROUTE"] or "" in routes):
+            return next(iter(routes.values()))
+        return part.look_up("ROUTE", f"a route in {name}", routes)
 
     def note_unused(self) -> None:
         for part in (each for each in self.parts.values() if each not in self._of_part):
             self.reading.note(part, "unused-part", "This part is left out, because there are no lots of it.")
-        used = {line for route in self._found.values() for line in route.lines}
-        for file in dict.fromkeys(line.file for line in self._found):
-            for line in (each for each in self.reading.lines(columns.ROUTES, file) if each not in used):
-                self.reading.warn(line, "unused-steps", "This step is left out, because no lot follows its ROUTE.")
+        for lines in (each for routes in self._files.values() for each in routes.values()):
+            if lines[0] not in self._found:
+                self.reading.warn(lines[0], "unused-route", "This ROUTE is left out, because no lot follows it.")
 
 
 def steps(reading: Reading, route: Route, tools: Mapping[str, Tool]) -> list[Fields]:
@@ -81,7 +82,7 @@ def _times(reading: Reading, line: Line, tool: Tool, per_piece: bool, pieces: fl
     time, each = read_time(reading, line, "PDIST", "PTIME", "PTUNITS"), Time(0.0)
     interval, gap = line.days("BatchInterval", "BatchIntUnits", 0), line.days("PartInterval", "PartIntUnits", 0)
     if gap and (interval or not per_piece):
-        line.refuse("PartInterval is for a step that is per_piece and has no BatchInterval. Remove one of them.")
+        line.refuse("PartInterval is for a step that is timed per piece and has no BatchInterval. Remove it.")
     if gap and time.plus(tool.handling - gap).is_possible:
         time, each = time.plus(tool.handling - gap), Time(gap)  # the first piece takes PTIME, and each other the gap
     elif gap:
@@ -116,9 +117,7 @@ def _batch(reading: Reading, line: Line, tool: Tool, route: Route, per: str) -> 
     """Returns the fewest and the most lots in a batch."""
     if per != "per_batch":
         if line.amount("BATCHMN", 0) or line.amount("BATCHMX", 0):
-            line.refuse(
-                f"BATCHMN and BATCHMX are for a step that is per_batch, not {per}. Remove them, or change that."
-            )
+            line.refuse(f"BATCHMN and BATCHMX are for a batch, but PTPER is {per}. Remove them, or change that.")
         return 1, 1
     in_lots = tool.line.word("BATCHPER", "unit", ("piece", "lot"), "piece") == "lot"
     fewest, most = line.amount("BATCHMN", 0), line.amount("BATCHMX", positive=True)

@@ -7,7 +7,8 @@ from transient.io.fab import columns
 from transient.io.fab.folder import TOOL_FILES
 from transient.io.fab.lines import Line, Reading
 from transient.io.fab.times import Fields, Time, read_time
-from transient.io.tables.sheet import quoted
+from transient.io.tables.sheet import parse_number, quoted
+from transient.scenario.definition import MAX_STATIONS
 
 _PRIORITY = "rank_HP"
 _RANKS = {
@@ -25,7 +26,7 @@ _RULES = "rule_HotLotFIRST", "rule_LSSU", "rule_FIRST"
 class Tool:
     """A tool group. The routes add its families and batches, and the calendars its stops."""
 
-    lines: list[Line]
+    lines: dict[str, Line]  # by STN
     machines: int
     handling: float  # the days to load and to unload
     families: dict[str, None] = field(default_factory=dict)
@@ -34,7 +35,7 @@ class Tool:
 
     @property
     def line(self) -> Line:
-        return self.lines[0]
+        return next(iter(self.lines.values()))
 
     @property
     def name(self) -> str:
@@ -52,22 +53,29 @@ def read_tools(reading: Reading) -> dict[str, Tool]:
     for line in reading.lines(columns.TOOLS, *TOOL_FILES):
         if (tool := tools.get(line.text("STNFAM"))) is None:
             handling = line.days("LTIME", "LTUNITS", 0) + line.days("ULTIME", "ULTUNITS", 0)
-            tool = tools[line["STNFAM"]] = Tool([], 0, handling)
+            tool = tools[line["STNFAM"]] = Tool({}, 0, handling)
+            if len(tools) > MAX_STATIONS:
+                line.refuse(f"this is past the limit of {MAX_STATIONS:,} tool groups. Merge some.")
         else:
             _require_alike(line, tool)
-        tool.lines.append(line)
+        tool.lines[line["STN"]] = line
         tool.machines += line.count("STNQTY", positive=True)
     return tools
 
 
 def _require_alike(line: Line, tool: Tool) -> None:
     """A further line adds machines to a tool group. Its other cells must be empty, or repeat the first line."""
-    if twin := next((each for each in tool.lines if each["STN"] == line["STN"]), None):
+    if twin := tool.lines.get(line["STN"]):
         line.refuse(f"{quoted(line['STN'] or tool.name)} is in line {twin.number} too. Give each its own STN.")
     for column in (*columns.TOOLS.used, "RULE", "WAKERESRANK", "STNCAP"):
-        if column not in ("STN", "STNQTY") and line[column] not in ("", tool.line[column]):
+        values = {_value(each[column]) for each in (line, tool.line)}
+        if column not in ("STN", "STNQTY") and line[column] and len(values) > 1:
             cause = f"{column} differs from line {tool.line.number}, but the machines of a tool group must be alike"
             line.refuse(f"{cause}. Make it the same, or use two tool groups.")
+
+
+def _value(cell: str) -> float | str:
+    return cell.casefold() if (number := parse_number(cell, ".")) is None else number
 
 
 def stations(reading: Reading, tools: Mapping[str, Tool]) -> Iterator[Fields]:
@@ -78,11 +86,11 @@ def stations(reading: Reading, tools: Mapping[str, Tool]) -> Iterator[Fields]:
         _check_rules(reading, tool)
         runs = tool.line.look_up("SETUPGRP", "a group in setupgrp.txt", least_runs) if tool.line["SETUPGRP"] else {}
         rows = {pair: line for pair, line in setups.items() if all(x in tool.families for x in pair if x)}
+        used.update(rows.values())
         changeovers = {pair: _changeover(pair, line) for pair, line in rows.items()}
         for family in (each for each in runs if each in tool.families):
             row = changeovers.setdefault(("", family), {"family": family})
             row["least_run"], rows["", family] = max(runs[family].count("MINRUN", 1), 1), runs[family]
-            used.update([runs[family], setups.get(("", family), runs[family])])
         used.update(rows.values())
         reading.origins |= {("stations", index, "changeovers", at): line for at, line in enumerate(rows.values())}
         fewest, most = tool.batch
