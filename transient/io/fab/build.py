@@ -8,9 +8,9 @@ from transient._util.wording import counted
 from transient.io.fab import columns, lots
 from transient.io.fab.calendars import attach_calendars
 from transient.io.fab.folder import Folder
-from transient.io.fab.lines import Reading
+from transient.io.fab.lines import FabReading
 from transient.io.fab.options import FabImportOptions
-from transient.io.fab.routes import Route, Routes, steps
+from transient.io.fab.routes import FabRoute, FabRoutes, steps
 from transient.io.fab.times import Fields
 from transient.io.fab.tools import Tool, moves, read_tools, stations
 from transient.results.shop_import import ShopImport
@@ -25,8 +25,8 @@ _DAILY = 10, 200  # a plan of so many days is reported once a day, and any other
 
 
 def build_fab(folder: Folder, options: FabImportOptions) -> ShopImport:
-    reading, days = Reading(folder), options.horizon
-    tools, routes = read_tools(reading), Routes(reading)
+    reading, days = FabReading(folder), options.horizon
+    tools, routes = read_tools(reading), FabRoutes(reading)
     orders = reading.lines(columns.STREAMS, "order.txt")
     first = reading.origins["start",] = min(orders, key=lambda line: line.date("START"))
     start = first.date("START")
@@ -56,8 +56,8 @@ def build_fab(folder: Folder, options: FabImportOptions) -> ShopImport:
     return ShopImport(_validated(reading, document), tuple(reading.tables.values()), reading.diagnostics())
 
 
-def _products(reading: Reading, streams: Sequence[lots.Stream], tools: Mapping[str, Tool]) -> Iterator[Fields]:
-    owners: dict[Route, str] = {}
+def _products(reading: FabReading, streams: Sequence[lots.Stream], tools: Mapping[str, Tool]) -> Iterator[Fields]:
+    owners: dict[FabRoute, str] = {}
     count = 0
     for index, (line, route, product) in enumerate(streams):
         reading.origins["products", index] = line
@@ -71,7 +71,7 @@ def _products(reading: Reading, streams: Sequence[lots.Stream], tools: Mapping[s
             yield product | {"route": steps(reading, route, tools)}
 
 
-def _validated(reading: Reading, document: Fields) -> Scenario:
+def _validated(reading: FabReading, document: Fields) -> Scenario:
     """Whatever the scenario refuses is reported at the line that it came from."""
 
     def explain(problem: Diagnostic) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from transient.io.fab import columns
-from transient.io.fab.lines import Line, Reading, by_name
+from transient.io.fab.lines import FabLine, FabReading, by_name
 from transient.io.fab.times import Fields, Time, read_time, rounded
 from transient.io.fab.tools import Tool
 from transient.io.tables.sheet import quoted
@@ -13,7 +13,7 @@ from transient.scenario.maintenance import MAX_PLANS
 _HOLDERS = {"stnfam": "a tool group", "stngrp": "the STNGRP of a tool group", "stn": "the STN of a tool group"}
 
 
-def attach_calendars(reading: Reading, tools: Mapping[str, Tool]) -> None:
+def attach_calendars(reading: FabReading, tools: Mapping[str, Tool]) -> None:
     calendars = {
         "down": by_name(reading.lines(columns.BREAKDOWNS, "downcal.txt"), "DOWNCALNAME"),
         "pm": by_name(reading.lines(columns.MAINTENANCE, "pmcal.txt"), "PMCALNAME"),
@@ -25,7 +25,7 @@ def attach_calendars(reading: Reading, tools: Mapping[str, Tool]) -> None:
             for name in {line[kind] for line in tool.lines.values()} - {""}:
                 named.setdefault(name, []).append(tool)
     unused = dict.fromkeys(line for each in calendars.values() for line in each.values())
-    attached: dict[tuple[Tool, Line | None], Line] = {}
+    attached: dict[tuple[Tool, FabLine | None], FabLine] = {}
     for line in reading.lines(columns.ATTACHED, "attach.txt"):
         kind, holder = line.word("CALTYPE", "kind of calendar", calendars), line.word("RESTYPE", "resource", holders)
         calendar = line.look_up("CALNAME", f"a calendar in {kind}cal.txt", calendars[kind])
@@ -53,7 +53,7 @@ def attach_calendars(reading: Reading, tools: Mapping[str, Tool]) -> None:
         reading.warn(line, "unused-calendar", "This calendar is not used, because attach.txt gives it to no tool.")
 
 
-def _breakdowns(reading: Reading, calendar: Line, attached: Line) -> Fields:
+def _breakdowns(reading: FabReading, calendar: FabLine, attached: FabLine) -> Fields:
     calendar.word("DOWNCALTYPE", "kind of calendar", ["mttf_by_cal"])
     uptime, repair = (
         read_time(reading, calendar, f"{name}DIST", name, f"{name}UNITS", positive=True) for name in ("MTTF", "MTTR")
@@ -66,11 +66,11 @@ def _breakdowns(reading: Reading, calendar: Line, attached: Line) -> Fields:
     return {"uptime": uptime.written(), "repair": repair.written()}
 
 
-def _first(reading: Reading, attached: Line) -> Time:
+def _first(reading: FabReading, attached: FabLine) -> Time:
     return read_time(reading, attached, "FOADIST", "FOA", "FOAUNITS")
 
 
-def _maintenance(reading: Reading, calendar: Line, attached: Line) -> Fields:
+def _maintenance(reading: FabReading, calendar: FabLine, attached: FabLine) -> Fields:
     time = read_time(reading, calendar, "MTTRDIST", "MTTR", "MTTRUNITS", positive=True)
     plan: Fields = {"name": calendar["PMCALNAME"], "time": time.written()}
     if attached.word("FOADIST", "distribution", ("constant", "uniform", "exponential"), "constant") != "constant":

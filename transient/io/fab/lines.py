@@ -32,7 +32,7 @@ Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class FabLine:
     file: str
     number: int
     cells: dict[str, str]  # those that are not empty, by their heading in capitals
@@ -116,26 +116,26 @@ def _date(text: str) -> datetime | None:
     return None
 
 
-def by_name(lines: Iterable[Line], column: str) -> dict[str, Line]:
-    found: dict[str, Line] = {}
+def by_name(lines: Iterable[FabLine], column: str) -> dict[str, FabLine]:
+    found: dict[str, FabLine] = {}
     for line in lines:
         if (first := found.setdefault(line.text(column), line)) is not line:
             line.refuse(f"{column} {quoted(line[column])} is in line {first.number} too. Give each its own.")
     return found
 
 
-class Reading:
+class FabReading:
     """What the readers of all the files share: the files, the notes, and the line that each part comes from."""
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
         self.tables: dict[str, TableRead] = {}
-        self.origins: dict[Location, Line] = {}  # by the place in the scenario
-        self._remarks: dict[Diagnostic, dict[Line, None]] = {}
+        self.origins: dict[Location, FabLine] = {}  # by the place in the scenario
+        self._remarks: dict[Diagnostic, dict[FabLine, None]] = {}
         self._with_new_columns: set[str] = set()  # the files with a filled column that the testbed does not have
         self._bytes = self._cells = 0
 
-    def lines(self, layout: Layout, *names: str) -> list[Line]:
+    def lines(self, layout: Layout, *names: str) -> list[FabLine]:
         """Returns the lines of the first of these files that there is."""
         if (name := self.folder.find(*names)) is None:
             where = f" from {self.folder.name}" if self.folder.name else ""
@@ -143,11 +143,11 @@ class Reading:
             raise InputError(f"{names[0]} is missing{where}. {remedy if layout.may_be_empty else 'Add it.'}")
         return self._read(name, layout)
 
-    def warn(self, line: Line, code: str, message: str) -> None:
+    def warn(self, line: FabLine, code: str, message: str) -> None:
         """Says that a value is approximated or left out. All the lines with the same message share one warning."""
         self._remarks.setdefault(Diagnostic.warning(code, message), {})[line] = None
 
-    def note(self, line: Line, code: str, message: str) -> None:
+    def note(self, line: FabLine, code: str, message: str) -> None:
         self._remarks.setdefault(Diagnostic.note(code, message), {})[line] = None
 
     def diagnostics(self) -> tuple[Diagnostic, ...]:
@@ -166,19 +166,19 @@ class Reading:
             notes.note("unused-files", f"Files that are not used: {listed(others, len(others))}.")
         return notes.once_each()
 
-    def _read(self, name: str, layout: Layout) -> list[Line]:
+    def _read(self, name: str, layout: Layout) -> list[FabLine]:
         rows = self._rows(name)
         number, headings = next(rows, (1, []))
-        keys, top = [each.upper() for each in headings], Line(name, number, {})
-        if missing := [each for each in layout.needed.split() if each not in keys]:
+        keys, top = [each.upper() for each in headings], FabLine(name, number, {})
+        if absent := [each for each in layout.needed.split() if each not in keys]:
             remedy = "The first line must have the headings, with tabs between them."
-            top.refuse(f"there is no column {', '.join(missing)}. {remedy}")
+            top.refuse(f"there is no column {', '.join(absent)}. {remedy}")
         used = {each.upper() for each in layout.used}
         if twice := [each for each in sorted(used) if keys.count(each) > 1]:
             top.refuse(f"the column {twice[0]} is there twice. Keep one.")
         lines, above, filled = [], dict[str, str](), set[str]()
         for number, cells in rows:
-            line = Line(name, number, above | {key: cell for key, cell in zip(keys, cells, strict=False) if cell})
+            line = FabLine(name, number, above | {key: cell for key, cell in zip(keys, cells, strict=False) if cell})
             if "" in line.cells or any(cells[len(keys) :]):
                 line.refuse("a cell has no heading. Remove it, or check the tabs in this line.")
             above = {key: line[key] for key in layout.carried.split() if line[key]}
@@ -187,9 +187,9 @@ class Reading:
         if not lines and not layout.may_be_empty:
             top.refuse(f"there are no {layout.kind} under the headings. Add some.")
         spelt = dict(zip(keys, headings, strict=True))
-        found = {use: [spelt[x] for x in text.upper().split() if x in spelt] for use, text in layout.uses.items()}
+        by_use = {use: [spelt[x] for x in text.upper().split() if x in spelt] for use, text in layout.uses.items()}
         unused = tuple(heading[:60] for key, heading in spelt.items() if key and key not in used)
-        columns = {use: ", ".join(each) for use, each in found.items() if each}
+        columns = {use: ", ".join(each) for use, each in by_use.items() if each}
         self.tables[name] = TableRead(name, layout.kind, len(lines), columns, unused)
         if filled - used - KNOWN_UNUSED:
             self._with_new_columns.add(name)

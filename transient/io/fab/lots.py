@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from transient._util.wording import DAY
 from transient.io.fab import columns
-from transient.io.fab.lines import Line, Reading, by_name
-from transient.io.fab.routes import Route, Routes
+from transient.io.fab.lines import FabLine, FabReading, by_name
+from transient.io.fab.routes import FabRoute, FabRoutes
 from transient.io.fab.times import Fields, read_time, rounded
 from transient.scenario.distributions import MIN_CV
 from transient.scenario.profiles import EXTRA_HORIZONS
@@ -19,8 +19,8 @@ _ENDLESS = 3650  # a stream that lasts for more days than this, and past the end
 
 
 class Stream(NamedTuple):
-    line: Line
-    route: Route
+    line: FabLine
+    route: FabRoute
     product: Fields  # without its route
 
 
@@ -28,7 +28,7 @@ def _days(start: datetime, moment: datetime) -> float:
     return round((moment - start).total_seconds() / DAY, 6)
 
 
-def _pieces(reading: Reading, line: Line, route: Route) -> float:
+def _pieces(reading: FabReading, line: FabLine, route: FabRoute) -> float:
     """Returns the size of a lot, and tells its route."""
     if line["HOTLOT"].casefold() not in ("", "no"):
         reading.warn(line, "unused-value", "HOTLOT is not used, so only PRIOR puts these lots first.")
@@ -36,7 +36,9 @@ def _pieces(reading: Reading, line: Line, route: Route) -> float:
     return pieces
 
 
-def streams(reading: Reading, lines: Sequence[Line], routes: Routes, start: datetime, days: float) -> Iterator[Stream]:
+def streams(
+    reading: FabReading, lines: Sequence[FabLine], routes: FabRoutes, start: datetime, days: float
+) -> Iterator[Stream]:
     for name, line in by_name(lines, "LOT").items():
         route, first = routes.of(line), line.date("START")
         product = {"name": name, "priority": line.priority(), "lot_size": _pieces(reading, line, route)}
@@ -47,7 +49,7 @@ def streams(reading: Reading, lines: Sequence[Line], routes: Routes, start: date
         yield Stream(line, route, product | {"due_after": due_after, "releases": releases})
 
 
-def _releases(reading: Reading, line: Line, first: float, days: float) -> Fields:
+def _releases(reading: FabReading, line: FabLine, first: float, days: float) -> Fields:
     lots = line.count("LOTSPERRPT", 1)
     repeats = line.count("RPT#") if line["RPT#"] else math.inf if line["REPEAT"] else 1
     if repeats == 1 and not line.amount("REPEAT", 0):
@@ -79,7 +81,7 @@ def _releases(reading: Reading, line: Line, first: float, days: float) -> Fields
     return {"rate": rate, "cv": rounded(cv, 5)}
 
 
-def work_orders(reading: Reading, found: list[Stream], routes: Routes, start: datetime) -> Iterator[Fields]:
+def work_orders(reading: FabReading, found: list[Stream], routes: FabRoutes, start: datetime) -> Iterator[Fields]:
     """Yields an order for each lot in the fab. A part that has no stream gets a product, which is added to `found`."""
     of_part: dict[str, dict[int, Fields]] = {}  # the first product with each priority
     for stream in found:
@@ -105,7 +107,7 @@ def work_orders(reading: Reading, found: list[Stream], routes: Routes, start: da
         yield order | {"due": due, "lot_size": pieces if pieces > product["lot_size"] else None}
 
 
-def _place(reading: Reading, line: Line, route: Route, start: datetime) -> Fields:
+def _place(reading: FabReading, line: FabLine, route: FabRoute, start: datetime) -> Fields:
     position = route.position(line, "CURSTEP") if line["CURSTEP"] else 0
     began = _days(start, line.date("START")) if line["START"] else 0
     if began > 0 and not position:

@@ -5,22 +5,22 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from transient.io.fab import columns
-from transient.io.fab.lines import Line, Reading, by_name
+from transient.io.fab.lines import FabLine, FabReading, by_name
 from transient.io.fab.times import Fields, Time, read_time, rounded
 from transient.io.fab.tools import Tool
 from transient.io.tables.sheet import quoted
 from transient.scenario.routing import EXITS
 
 
-class Route:
-    def __init__(self, lines: Sequence[Line]) -> None:
+class FabRoute:
+    def __init__(self, lines: Sequence[FabLine]) -> None:
         self.lines = lines
         self.positions = {step: at for at, step in enumerate(by_name(lines, "STEP"))}
         taken = Counter([*(line["DESC"] for line in lines), *self.positions, *EXITS, ""])
         self.names = [x["DESC"] if taken[x["DESC"]] == 1 else f"{x['STEP']} {x['DESC']}".strip() for x in lines]
         self.lot_sizes: dict[float, None] = {}  # of all that follows it, with that of the first stream first
 
-    def position(self, line: Line, column: str) -> int:
+    def position(self, line: FabLine, column: str) -> int:
         """Returns the position of the step that a cell names."""
         if line.text(column) not in self.positions:
             ends = f"from {quoted(self.lines[0]['STEP'])} to {quoted(self.lines[-1]['STEP'])}"
@@ -28,22 +28,22 @@ class Route:
         return self.positions[line[column]]
 
 
-class Routes:
+class FabRoutes:
     """The route of each part. A route is read when a lot first needs it, and parts may share one."""
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: FabReading) -> None:
         self.reading, self.parts = reading, by_name(reading.lines(columns.PARTS, "part.txt"), "PART")
-        self._files: dict[str, dict[str, list[Line]]] = {}  # the lines of each ROUTE in each file
-        self._found: dict[Line, Route] = {}  # by its first line
-        self._of_part: dict[Line, Route] = {}
+        self._files: dict[str, dict[str, list[FabLine]]] = {}  # the lines of each ROUTE in each file
+        self._found: dict[FabLine, FabRoute] = {}  # by its first line
+        self._of_part: dict[FabLine, FabRoute] = {}
 
-    def of(self, lot: Line) -> Route:
+    def of(self, lot: FabLine) -> FabRoute:
         if (part := lot.look_up("PART", "a part in part.txt", self.parts)) not in self._of_part:
             lines = self._lines(part)
-            self._of_part[part] = self._found[lines[0]] = self._found.get(lines[0]) or Route(lines)
+            self._of_part[part] = self._found[lines[0]] = self._found.get(lines[0]) or FabRoute(lines)
         return self._of_part[part]
 
-    def _lines(self, part: Line) -> list[Line]:
+    def _lines(self, part: FabLine) -> list[FabLine]:
         if (name := self.reading.folder.find(file := part.text("ROUTEFILE"))) is None:
             part.refuse(f"the route file {quoted(file)} is missing. Put it beside {part.file}.")
         if name not in self._files:
@@ -62,7 +62,7 @@ class Routes:
                 self.reading.warn(lines[0], "unused-route", "This ROUTE is left out, because no lot follows it.")
 
 
-def steps(reading: Reading, route: Route, tools: Mapping[str, Tool]) -> list[Fields]:
+def steps(reading: FabReading, route: FabRoute, tools: Mapping[str, Tool]) -> list[Fields]:
     """Returns the steps, and tells each tool group the families and the batches that it has."""
     found, pieces = [], next(iter(route.lot_sizes))
     for line, name in zip(route.lines, route.names, strict=True):
@@ -78,7 +78,7 @@ def steps(reading: Reading, route: Route, tools: Mapping[str, Tool]) -> list[Fie
     return found
 
 
-def _times(reading: Reading, line: Line, tool: Tool, per_piece: bool, pieces: float) -> Fields:
+def _times(reading: FabReading, line: FabLine, tool: Tool, per_piece: bool, pieces: float) -> Fields:
     time, each = read_time(reading, line, "PDIST", "PTIME", "PTUNITS"), Time(0.0)
     interval, gap = line.days("BatchInterval", "BatchIntUnits", 0), line.days("PartInterval", "PartIntUnits", 0)
     if gap and (interval or not per_piece):
@@ -103,7 +103,7 @@ def _times(reading: Reading, line: Line, tool: Tool, per_piece: bool, pieces: fl
     return {"time": time.written(), "time_per_piece": each.written()} | intervals
 
 
-def _check_capacity(reading: Reading, line: Line, tool: Tool, lots_at_once: float) -> None:
+def _check_capacity(reading: FabReading, line: FabLine, tool: Tool, lots_at_once: float) -> None:
     capacity = tool.line.amount("STNCAP", math.inf, positive=True)
     if lots_at_once > capacity * (1 + 1e-9):
         message = "This interval lets more lots into a machine than its STNCAP allows. That limit is not kept."
@@ -113,7 +113,7 @@ def _check_capacity(reading: Reading, line: Line, tool: Tool, lots_at_once: floa
         reading.warn(line, "tool-capacity", message)
 
 
-def _batch(reading: Reading, line: Line, tool: Tool, route: Route, per: str) -> tuple[int, int]:
+def _batch(reading: FabReading, line: FabLine, tool: Tool, route: FabRoute, per: str) -> tuple[int, int]:
     """Returns the fewest and the most lots in a batch."""
     if per != "per_batch":
         if line.amount("BATCHMN", 0) or line.amount("BATCHMX", 0):
@@ -134,7 +134,7 @@ def _batch(reading: Reading, line: Line, tool: Tool, route: Route, per: str) -> 
     return limits[0]
 
 
-def _setup(line: Line, tool: Tool) -> Fields:
+def _setup(line: FabLine, tool: Tool) -> Fields:
     line.word("WHEN", "rule", ["need"], "need")
     if not (time := line.days("STIME", "STUNITS", 0)) and not line["SETUP"]:
         return {}
@@ -142,7 +142,7 @@ def _setup(line: Line, tool: Tool) -> Fields:
     return {"family": line["SETUP"], "setup": Time(time).written()}
 
 
-def _link(reading: Reading, route: Route, position: int, found: Sequence[Fields]) -> None:
+def _link(reading: FabReading, route: FabRoute, position: int, found: Sequence[Fields]) -> None:
     """Adds what a step says about other steps: its rework, its time limit, and a return to its machine."""
     line, step = route.lines[position], found[position]
 

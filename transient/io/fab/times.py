@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple, Self
 
-from transient.io.fab.lines import Line, Reading
+from transient.io.fab.lines import FabLine, FabReading
 from transient.scenario.distributions import MAX_UNIFORM_CV, MIN_CV
 
 Fields = dict[str, Any]  # a part of the scenario, as in its file
@@ -39,7 +39,7 @@ class Time(NamedTuple):
         return {"dist": self.dist, "mean": rounded(self.mean)} | ({} if self.dist == "exponential" else {"cv": cv})
 
 
-def read_time(reading: Reading, line: Line, dist: str, mean: str, unit: str, *, positive: bool = False) -> Time:
+def read_time(reading: FabReading, line: FabLine, dist: str, mean: str, unit: str, *, positive: bool = False) -> Time:
     """Reads a time from these columns. The half-width of a uniform time has the mean's heading and a 2."""
     family = line.word(dist, "distribution", ("constant", "uniform", "exponential"), "constant")
     days, spread = line.days(mean, unit, positive=positive), f"{mean}2"

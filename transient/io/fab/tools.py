@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from transient.io.fab import columns
 from transient.io.fab.folder import TOOL_FILES
-from transient.io.fab.lines import Line, Reading
+from transient.io.fab.lines import FabLine, FabReading
 from transient.io.fab.times import Fields, Time, read_time
 from transient.io.tables.sheet import parse_number, quoted
 from transient.scenario.definition import MAX_STATIONS
@@ -26,7 +26,7 @@ _RULES = "rule_HotLotFIRST", "rule_LSSU", "rule_FIRST"
 class Tool:
     """A tool group. The routes add its families and batches, and the calendars its stops."""
 
-    lines: dict[str, Line]  # by STN
+    lines: dict[str, FabLine]  # by STN
     machines: int
     handling: float  # the days to load and to unload
     families: dict[str, None] = field(default_factory=dict)
@@ -34,7 +34,7 @@ class Tool:
     stops: Fields = field(default_factory=dict)
 
     @property
-    def line(self) -> Line:
+    def line(self) -> FabLine:
         return next(iter(self.lines.values()))
 
     @property
@@ -48,7 +48,7 @@ class Tool:
         return min(fewest), max(most)
 
 
-def read_tools(reading: Reading) -> dict[str, Tool]:
+def read_tools(reading: FabReading) -> dict[str, Tool]:
     tools: dict[str, Tool] = {}
     for line in reading.lines(columns.TOOLS, *TOOL_FILES):
         if (tool := tools.get(line.text("STNFAM"))) is None:
@@ -63,7 +63,7 @@ def read_tools(reading: Reading) -> dict[str, Tool]:
     return tools
 
 
-def _require_alike(line: Line, tool: Tool) -> None:
+def _require_alike(line: FabLine, tool: Tool) -> None:
     """A further line adds machines to a tool group. Its other cells must be empty, or repeat the first line."""
     if twin := tool.lines.get(line["STN"]):
         line.refuse(f"{quoted(line['STN'] or tool.name)} is in line {twin.number} too. Give each its own STN.")
@@ -78,9 +78,9 @@ def _value(cell: str) -> float | str:
     return cell.casefold() if (number := parse_number(cell, ".")) is None else number
 
 
-def stations(reading: Reading, tools: Mapping[str, Tool]) -> Iterator[Fields]:
+def stations(reading: FabReading, tools: Mapping[str, Tool]) -> Iterator[Fields]:
     setups, least_runs = _read_setups(reading), _read_least_runs(reading)
-    used: set[Line] = set()
+    used: set[FabLine] = set()
     for index, tool in enumerate(tools.values()):
         reading.origins["stations", index] = tool.line
         _check_rules(reading, tool)
@@ -107,13 +107,13 @@ def stations(reading: Reading, tools: Mapping[str, Tool]) -> Iterator[Fields]:
             reading.warn(line, "unused-setup", "This is not used, because no tool group has steps with such setups.")
 
 
-def _changeover(pair: tuple[str, str], line: Line) -> Fields:
+def _changeover(pair: tuple[str, str], line: FabLine) -> Fields:
     return {"family": pair[1], "after": pair[0] or None, "time": Time(line.days("STIME", "STUNITS")).written()}
 
 
-def _read_setups(reading: Reading) -> dict[tuple[str, str], Line]:
+def _read_setups(reading: FabReading) -> dict[tuple[str, str], FabLine]:
     """Returns the line for each change: from a family, or from any, and to a family."""
-    found: dict[tuple[str, str], Line] = {}
+    found: dict[tuple[str, str], FabLine] = {}
     for line in reading.lines(columns.SETUPS, "setup.txt"):
         pair, days = (line["CURSETUP"], line.text("NEWSETUP")), line.days("STIME", "STUNITS")
         if pair[0] == pair[1]:
@@ -126,15 +126,15 @@ def _read_setups(reading: Reading) -> dict[tuple[str, str], Line]:
     return found
 
 
-def _read_least_runs(reading: Reading) -> dict[str, dict[str, Line]]:
-    groups: dict[str, dict[str, Line]] = {}
+def _read_least_runs(reading: FabReading) -> dict[str, dict[str, FabLine]]:
+    groups: dict[str, dict[str, FabLine]] = {}
     for line in reading.lines(columns.LEAST_RUNS, "setupgrp.txt"):
         if (first := groups.setdefault(line.text("SETUPGRP"), {}).setdefault(line.text("SETUP"), line)) is not line:
             line.refuse(f"SETUP {quoted(line['SETUP'])} is in line {first.number} too. Keep one.")
     return groups
 
 
-def _disciplines(reading: Reading, tool: Tool) -> Sequence[str]:
+def _disciplines(reading: FabReading, tool: Tool) -> Sequence[str]:
     line = tool.line
     given = (each.strip() for each in line["FWLRANK"].split(";"))
     ranks = list(dict.fromkeys(line.word_in("FWLRANK", each, "rule", (_PRIORITY, *_RANKS)) for each in given if each))
@@ -147,7 +147,7 @@ def _disciplines(reading: Reading, tool: Tool) -> Sequence[str]:
     return [each for each in names if each != "least_setup" or tool.families] or ["fcfs"]
 
 
-def _check_rules(reading: Reading, tool: Tool) -> None:
+def _check_rules(reading: FabReading, tool: Tool) -> None:
     line = tool.line
     if rule := line.word("RULE", "rule", _RULES, ""):
         least_runs = ", after any least run of its SETUPGRP" * (rule == "rule_LSSU")
@@ -164,7 +164,7 @@ def _check_rules(reading: Reading, tool: Tool) -> None:
         reading.warn(line, "unused-value", "PRERULERWL is not used, so the tool group works as if it said no.")
 
 
-def moves(reading: Reading, tools: Mapping[str, Tool]) -> Iterator[Fields]:
+def moves(reading: FabReading, tools: Mapping[str, Tool]) -> Iterator[Fields]:
     areas = {area: area for tool in tools.values() if (area := tool.line["STNFAMLOC"])}
     for index, line in enumerate(reading.lines(columns.MOVES, "fromto.txt")):
         reading.origins["moves", index] = line
