@@ -116,3 +116,35 @@ def test_a_predecessor_that_left_the_export_stays_finished(tmp_path):
         assert "count as finished: 'A'" in said(rolled, "predecessors-gone")
     with pytest.raises(transient.InputError, match="'Z', which is not an order"):
         roll(tmp_path, old, "Job,Part,Qty,After\nC,Pin,10,Z")
+
+
+def fab(**station):
+    route = [{"station": "Etch", "name": name, "time_per_piece": 2, "interval_per_piece": 1} for name in ("10", "20")]
+    products = [{"name": "Lot", "route": route}, {"name": "Hot", "route_of": "Lot"}]
+    fields = {"stations": [{"name": "Etch", **station}], "products": products, "moves": [{"time": 1}]}
+    return transient.load({"version": 1, "time_unit": "h", "start": "2027-01-04", "horizon": 500} | fields)
+
+
+@pytest.mark.parametrize(
+    ("plan", "machines", "first", "warned"),
+    [
+        ({"every": 100, "first": 60}, 1, 12, False),
+        ({"every": 30, "first": 20, "staggered": False}, 2, 2, False),
+        ({"every": 24}, 2, None, False),
+        ({"every": 100}, 2, None, True),
+        ({"every_pieces": 100}, 1, None, True),
+    ],
+)
+def test_maintenance_keeps_its_dates_or_a_warning_says_that_it_cannot(tmp_path, plan, machines, first, warned):
+    old = fab(machines=machines, maintenance=[plan | {"time": 1}])
+    rolled = roll(tmp_path, old, "Job,Part,Qty\nA,Hot,1", now="2027-01-06")
+    assert rolled.scenario.stations[0].maintenance[0].first == first
+    assert any(each.code == "maintenance-restarted" for each in rolled.diagnostics) == warned
+    assert (rolled.scenario.moves, rolled.scenario.products) == (old.moves, old.products)
+
+
+def test_a_partly_done_order_on_a_shared_route_keeps_its_true_work(tmp_path):
+    progress = "Job,Operation,Work centre,Qty complete\nA,10,Etch,6\nA,20,Etch,0"
+    new = roll(tmp_path, fab(), "Job,Part,Qty\nA,Hot,10", progress).scenario
+    step = new.product(new.work_orders[0].product).route[0]
+    assert (step.time_per_piece.mean, step.interval_per_piece) == pytest.approx((0.8, 0.4))

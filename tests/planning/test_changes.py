@@ -94,3 +94,29 @@ def test_a_crew_s_shifts_and_holidays_are_listed_as_a_station_s_are():
     fields = plant.to_dict()
     fields["crews"][0]["downtime"] = [[7, 14, 1]]
     assert changes(plant, transient.load(fields))[0] == "People of Machinists from Mon 8 Feb to Mon 15 Feb: 2 → 1"
+
+
+def fab(setup=1.0, every=100.0, moves=({"time": 1.0},), steps=2, time=1.0):
+    route = [{"station": "Etch", "time": time, "family": "XY"[at % 2]} for at in range(steps)]
+    station = {"name": "Etch", "changeovers": [{"family": "X", "after": "Y", "time": setup}]}
+    station["maintenance"] = [{"name": "Clean", "every": every, "time": 2}]
+    products = [{"name": "Lot", "route": route}, {"name": "Hot", "route_of": "Lot"}]
+    fields = {"stations": [station], "moves": moves, "products": products}
+    return transient.load({"version": 1, "time_unit": "h", "horizon": 9} | fields)
+
+
+def test_rows_are_matched_by_what_they_are_for_and_a_shared_route_is_listed_once():
+    assert changes(fab(), fab(2, 50, [{"origin": "Etch", "time": 1}], steps=3)) == [
+        "Etch, changeover from Y to X, time: constant 1 → constant 2",
+        "Etch, maintenance Clean, every: 100 → 50",
+        "Move from any station to any station: removed",
+        "Move from Etch to any station: added",
+        "Lot, step 3 at Etch: added",
+    ]
+
+
+def test_a_change_to_every_step_of_a_long_route_is_counted():
+    assert changes(fab(steps=300), fab(steps=300, time=2))[3:] == [
+        "Lot, step 4 at Etch, time: constant 1 → constant 2",
+        "Route of Lot: 296 more changes",
+    ]

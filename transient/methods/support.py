@@ -142,15 +142,20 @@ _EXPONENTIAL = {
     **_SIMPLE_STATIONS,
     **_NO_OVERTAKING,
 }
-_SUMMED_TIMES = {
-    "summed times": "takes a step's time and its time per piece at {} as one gamma time, with the right mean and cv"
+_STEADY_FORMULAS = {
+    "summed times": "takes a step's time and its time per piece at {} as one gamma time, with the right mean and cv",
+    "moves": "adds the time to move to {}, but not its effect on how evenly the jobs arrive",
+    "intervals": "keeps a machine at {} for the whole interval, even for a job that takes less",
+    "time limits": _FAB_RULES["time limits"],
 }
 _EFFECTIVE_TIMES = {
-    **_SUMMED_TIMES,
+    **_STEADY_FORMULAS,
     **_FULL_BATCHES,
     "step setups": _MIXED_QUEUES["step setups"],
     "breakdowns": "includes the breakdowns at {} in the processing times, so its quote is rough where repairs are long",
     "setups": _MIXED_QUEUES["setups"],
+    **_FAB_RULES,
+    "maintenance": "includes the maintenance at {} in the processing times, so its quote is rough where that is long",
     "priorities": "shares out the waiting between {} and the other products as if arrivals were Poisson",
 }
 
@@ -167,14 +172,14 @@ _OTHER_DISCIPLINES = _POLICY | {
     "discipline lists": "the list of disciplines at {}",
 }
 _CREWS_AND_ASSEMBLY = {"crews": "the crew at {}", "assembly": "the parts that the steps of {} need"}
-_BEYOND_FORMULAS = _OTHER_DISCIPLINES | _CREWS_AND_ASSEMBLY
+_BEYOND_FORMULAS = _OTHER_DISCIPLINES | _CREWS_AND_ASSEMBLY | {"least runs": "the least runs at {}"}
 _UNREACHED_WIP = {"unreached wip": "the initial WIP of {} at a step that no released job reaches"}
 
 SUPPORT = {
     # Both engines have this row. It also stands for all that is built on them, such as comparisons and long runs.
     "simulation": Support(_COMMON | _CREWS | _ASSEMBLY | _FAB, _REPLAYED_TRACES),
     "tfm": Support(
-        _COMMON | _CREWS | _ASSEMBLY,
+        _COMMON | _CREWS | _ASSEMBLY | _FAB,
         {
             "gates": "only estimates how many releases wait outside the buffer at {}, so its backlog is rough",
             "priorities": "reads cycle times off its total curves, as if the priority of {} let no job overtake "
@@ -182,6 +187,9 @@ SUPPORT = {
             "disciplines": "reads cycle times off its total curves, as if the discipline at {} let no job overtake "
             "another",
             "routing": _NO_OVERTAKING["routing"],
+            "calendar maintenance": "learns only the average effect of the maintenance at {}, so its curves do not "
+            "show when each machine stops",
+            "time limits": _FAB_RULES["time limits"],
         },
         {
             **_CHANGES,
@@ -271,7 +279,7 @@ SUPPORT = {
     ),
     # The steady-state formulas. `steady/limits.py` adds the limits that depend on loads and on their training.
     "qna": Support(
-        _COMMON | _CREWS | _ASSEMBLY,
+        _COMMON | _CREWS | _ASSEMBLY | _FAB,
         {
             **_NO_CORRELATION,
             "buffers": "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock. The true "
@@ -281,8 +289,8 @@ SUPPORT = {
         },
         _BEYOND_FORMULAS,
     ),
-    "slqna": Support(_COMMON | _CREWS | _ASSEMBLY, _EFFECTIVE_TIMES | _UNORDERED_TRACES, _BEYOND_FORMULAS),
-    "neural": Support(_COMMON | _CREWS | _ASSEMBLY, _SUMMED_TIMES | _UNORDERED_TRACES, _BEYOND_FORMULAS),
+    "slqna": Support(_COMMON | _CREWS | _ASSEMBLY | _FAB, _EFFECTIVE_TIMES | _UNORDERED_TRACES, _BEYOND_FORMULAS),
+    "neural": Support(_COMMON | _CREWS | _ASSEMBLY | _FAB, _STEADY_FORMULAS | _UNORDERED_TRACES, _BEYOND_FORMULAS),
 }
 
 

@@ -188,8 +188,8 @@ def finish_import(
         notes.warn("finished-ahead", text, "If they are, give --column finished=none.")
     if not orders:
         notes.warn("no-orders", "There is no open order in the tables.")
-    stations = [*stations, *added]
-    horizon = max(horizon_for(supply.schedule, products, stations, crews, clock), clock.horizon)
+    stations, moves = [*stations, *added], document.get("moves", ())
+    horizon = max(horizon_for(supply.schedule, products, stations, crews, moves, clock), clock.horizon)
     if horizon * SECONDS[clock.time_unit] > LONGEST_DATED:
         years = horizon * SECONDS[clock.time_unit] / (365 * DAY)
         raise InputError(

@@ -10,6 +10,7 @@ import numpy as np
 
 from transient._util.wording import SECONDS, WEEK, Clock
 from transient.scenario.crews import Crew
+from transient.scenario.moves import Move
 from transient.scenario.products import Product
 from transient.scenario.profiles import value_at
 from transient.scenario.repeating import Repeating, largest_shift, unroll
@@ -34,6 +35,7 @@ def horizon_for(
     products: Sequence[Product],
     stations: Sequence[Station],
     crews: Sequence[Crew],
+    moves: Sequence[Move],
     clock: Clock,
 ) -> float:
     """Returns whole weeks. It schedules the orders once, with mean times and with each shift spread over its week."""
@@ -57,6 +59,8 @@ def horizon_for(
     ]
     heapq.heapify(events)
     last = longest = 0.0
+    moving = max((each.time.mean for each in moves if each.time), default=0)
+    setups = {x.name: max((row.time.mean for row in x.changeovers if row.time), default=0) for x in stations}
     while events:
         now, at, position = heapq.heappop(events)
         order = orders[at]
@@ -73,6 +77,8 @@ def horizon_for(
         machines = free[step.station]
         times = ((step.time, jobs), (step.time_per_piece, order.quantity), (step.setup, min(jobs, len(machines))))
         *work, setup = (time.mean * count / speeds[step.station] if time else 0 for time, count in times)
+        if step.family and not step.setup:
+            setup = setups[step.station] / speeds[step.station]
         begin = max(now, machines[0])
         if crew := tending.get(step.station):
             team = people[crew.name]
@@ -82,7 +88,7 @@ def horizon_for(
                 heapq.heappush(team, begin + setup + step.attended * sum(work))
         end = begin + setup + sum(work)
         heapq.heapreplace(machines, end)
-        heapq.heappush(events, (end, at, position + 1))
+        heapq.heappush(events, (end + moving, at, position + 1))
     # An order can miss a shift at each step, which costs up to a day.
     days = max((len(by_name[each.product].route) for each in orders), default=0)
     resources: list[Station | Crew] = [*stations, *crews]

@@ -6,6 +6,8 @@ route, and add up over the paths.
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,18 +16,33 @@ from numpy.typing import NDArray
 from transient._util.arrays import Floats
 from transient.methods.steady.network import QueueingNetwork
 from transient.methods.steady.shapes import Shape
-from transient.methods.steady.sojourn_times import Lattice, Sojourn, mix_cdfs, visit_sojourns
-from transient.methods.steady.times import LEVELS, gamma_times
+from transient.methods.steady.sojourn_times import Lattice, Sojourn, gamma_wait, mix_cdfs, visit_sojourns
+from transient.methods.steady.times import LEVELS, gamma_times, times_of
 from transient.results.forecast import Key
 from transient.results.steady_state import Cdf, Figure, SteadyState
-from transient.scenario.network import network_of
+from transient.scenario.network import Network, network_of
 from transient.scenario.routing import DONE, SCRAP, Branch
 
 _REACH = 20  # standard deviations past the mean that a lattice covers
 _Transform = NDArray[Any]
+_Ways = list[list[tuple[Branch, Sojourn | None]]]  # [step]: each branch, with the time of the move along it
 
 
-def _cycle_time(branches: list[list[Branch]], sojourns: Mapping[int, Sojourn], shape: Shape) -> tuple[float, Cdf]:
+def _ways(routes: Network) -> _Ways:
+    moves = {row: Sojourn(times_of(each.time)) for row, each in enumerate(routes.moves) if each.time}
+    by_step = (zip(*each, strict=True) for each in zip(routes.branches, routes.move_rows, strict=True))
+    return [[(branch, None if row is None else moves[row]) for branch, row in each] for each in by_step]
+
+
+def _with_overlap(sojourn: Sojourn, routes: Network, step: int) -> Sojourn:
+    """Adds the time that a job stays after its machine is free, which has all the variance of its processing time."""
+    if not (mean := float(routes.mean_overlap[step])):
+        return sojourn
+    whole = routes.steps[step].time_for(float(routes.pieces[step]))
+    return replace(sojourn, overlap=gamma_wait(mean, 1, max(whole.scv * (whole.mean / mean) ** 2, 1e-8)))
+
+
+def _cycle_time(branches: _Ways, sojourns: Mapping[int, Sojourn], shape: Shape) -> tuple[float, Cdf]:
     """Returns the mean and cdf for a product's jobs that are not scrapped. `sojourns` has each step that they reach."""
     done, mean, variance = _moments(branches, sojourns)
     if shape == "gamma-fit":
@@ -37,7 +54,7 @@ def _cycle_time(branches: list[list[Branch]], sojourns: Mapping[int, Sojourn], s
     return mean, grid.cdf(spectrum / complex(done))
 
 
-def _moments(branches: list[list[Branch]], sojourns: Mapping[int, Sojourn]) -> tuple[float, float, float]:
+def _moments(branches: _Ways, sojourns: Mapping[int, Sojourn]) -> tuple[float, float, float]:
     """Returns the yield, mean and variance, from the transform's value, slope and curvature at 0."""
 
     def transform(at: _Transform) -> _Transform:
@@ -52,14 +69,15 @@ def _moments(branches: list[list[Branch]], sojourns: Mapping[int, Sojourn]) -> t
 
 
 def _route_transform(
-    branches: list[list[Branch]], sojourns: Mapping[int, Sojourn], transform: Callable[[Sojourn], _Transform]
+    branches: _Ways, sojourns: Mapping[int, Sojourn], transform: Callable[[Sojourn], _Transform]
 ) -> _Transform:
     """Eliminates the steps from last to first, and passes each one's exits on to the steps that lead to it."""
-    first = min(sojourns)
+    first, of_move = min(sojourns), cache(transform)
     predecessors: dict[int, set[int]] = {step: set() for step in [*sojourns, DONE]}
     exits: dict[int, dict[int, Any]] = {}
     for step in sojourns:
-        exits[step] = {target: chance for target, chance in branches[step] if target != SCRAP}
+        ways = (each for each in branches[step] if each[0].target != SCRAP)
+        exits[step] = {target: chance * of_move(move) if move else chance for (target, chance), move in ways}
         for target in exits[step]:
             predecessors[target].add(step)
     for step in sorted(sojourns, reverse=True):
@@ -85,14 +103,18 @@ def assemble(
     """`by_station` has the sojourn time of each station's jobs taken together, and `lengths` any queue lengths."""
     level, scenario, routes = network.level, network.level.scenario, network_of(network.level.scenario)
     sojourns: list[dict[int, Sojourn]] = [{} for _ in scenario.products]
-    wip = np.zeros(level.visits.shape)
+    wip, ways = np.zeros(level.visits.shape), _ways(routes)
     for at, node in network.nodes.items():
         for visit, sojourn in zip(node.visits, visit_sojourns(node, by_station[at]), strict=True):
-            sojourns[visit.product][int(routes.first_step[visit.product]) + visit.position] = sojourn
-            wip[visit.product, at] += visit.rate * sojourn.mean
+            step = int(routes.first_step[visit.product]) + visit.position
+            sojourns[visit.product][step] = whole = _with_overlap(sojourn, routes, step)
+            wip[visit.product, at] += visit.rate * whole.mean
+            for (target, chance), move in ways[step]:
+                if move:  # a moving job is WIP at the station that it goes to
+                    wip[visit.product, routes.station[target]] += visit.rate * chance * move.mean
     done = level.rates * routes.yields[routes.first_step[:-1]]
     cycle_times = {
-        product.name: _cycle_time(routes.branches, own, shape)
+        product.name: _cycle_time(ways, own, shape)
         for product, own, rate in zip(scenario.products, sojourns, done, strict=True)
         if rate
     }

@@ -18,6 +18,7 @@ from transient.results.forecast import Key
 from transient.results.steady_state import Figure
 from transient.scenario import policy, timetable
 from transient.scenario.capacity import check
+from transient.scenario.lost_time import maintenance_losses
 from transient.scenario.network import network_of
 from transient.scenario.profiles import integral
 from transient.scenario.pulls import without_pulls
@@ -25,7 +26,7 @@ from transient.scenario.repeating import Repeating, RepeatingMachines, Shifts, a
 from transient.scenario.resources import as_station, with_people_of
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
-from transient.scenario.workload import workload_of
+from transient.scenario.workload import StepSetups, workload_of
 
 FULL = 1 - 1e-9  # a load of exactly 100% counts as full, however it is rounded
 _LOAD_TOLERANCE = 0.01  # a load that differs from that of `check` by this much is explained
@@ -58,9 +59,9 @@ class LevelScenario(NamedTuple):
     scenario: Scenario  # with no initial WIP, and with shifts that repeat
     rates: Floats  # [product], with the pulled jobs
     visits: Floats  # [product, station]: mean visits by one released job
-    setup_chances: Floats  # [step]
+    setups: StepSetups
     work: Floats  # [station]: the mean number of busy machines
-    machines: Floats  # [station]: the mean number that can work, given the shifts and the crews
+    machines: Floats  # [station]: the mean number that can work, given the shifts, the crews and maintenance
     loads: Floats  # [station]
     crews: CrewLoads
     supply: LongRunSupply
@@ -140,8 +141,8 @@ def level_scenario(scenario: Scenario, scale: float = 1.0) -> LevelScenario:
     with np.errstate(divide="ignore", invalid="ignore"):
         loads = np.where(work > 0, work / machines, 0.0)
     flows = _mean_rates(level) if network.bill.has_pulls else rates, workload.visits
-    chances, people = workload.step_setup_chances(network), crew_loads(level, workload)
-    return LevelScenario(scenario, level, *flows, chances, work, machines, loads, people, supply)
+    setups, people = workload.step_setups(network), crew_loads(level, workload)
+    return LevelScenario(scenario, level, *flows, setups, work, machines, loads, people, supply)
 
 
 def _mean_rates(scenario: Scenario) -> Floats:
@@ -198,6 +199,9 @@ def _never_served(level: LevelScenario) -> NoSteadyState:
     scenario, idle = level.scenario, np.isinf(level.loads)
     if closed := [x.name for x, stuck in zip(scenario.stations, idle, strict=True) if stuck and not x.most_machines]:
         return NoSteadyState(f"{closed[0]} has work but no machines, so there is no steady state. Give it one.")
+    if names := [x.name for x in compress(scenario.stations, idle) if not _left_by_maintenance(x, scenario)]:
+        cause = f"maintenance takes all the time of the machines at {wording.listed(names)}"
+        return NoSteadyState(f"There is no steady state: {cause}. Shorten it, or let it fall due less often.")
     missing = np.isinf(level.crews.limits)
     missing = missing if missing.any() else level.crews.stations @ idle
     names = wording.listed([each.name for each in compress(scenario.crews, missing)])
@@ -230,7 +234,7 @@ def _load_causes(level: LevelScenario, at: int) -> Iterator[str]:
     scenario, plan = level.given, check(level.given)
     visiting = level.visits[:, at] > 0
     network = network_of(scenario)
-    more = (level.setup_chances - plan.workload.step_setup_chances(network))[here := network.station == at]
+    more = (level.setups.chance - plan.workload.step_setup_chances(network))[here := network.station == at]
     if not np.allclose(more, 0, atol=1e-6):
         how = "more" if more @ (level.rates[network.product] * network.visits)[here] > 0 else "fewer"
         yield f"Level releases mix the products one job at a time, which takes {how} setups than the plan does."
@@ -256,12 +260,19 @@ def _with_repeating_machines(station: Station, scenario: Scenario) -> Station:
     return station.model_copy(update={"machines": repeated, "downtime": ()})
 
 
+def _left_by_maintenance(station: Station, scenario: Scenario) -> float:
+    if not station.maintenance:
+        return 1.0
+    return float(maintenance_losses(scenario.model_copy(update={"stations": (station,)})).machines_left[0])
+
+
 def mean_machines(station: Station, scenario: Scenario) -> float:
-    station = _with_repeating_machines(station, scenario)
+    """Returns the mean number that are on shift, and not in maintenance that goes by the calendar."""
+    station, left = _with_repeating_machines(station, scenario), _left_by_maintenance(station, scenario)
     if not isinstance(station.machines, Repeating) or math.isinf(station.most_machines):
-        return station.most_machines
+        return station.most_machines * left
     pattern = tuple((time, as_number(count)) for time, count in station.machines.pattern)
-    return float(integral(pattern, station.machines.repeat_every)) / station.machines.repeat_every
+    return float(integral(pattern, station.machines.repeat_every)) / station.machines.repeat_every * left
 
 
 def has_buffers(scenario: Scenario) -> bool:

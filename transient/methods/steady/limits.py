@@ -28,6 +28,7 @@ _NOT_IN_A_LINE = {
     "batches": "the batches at {}",
     "disciplines": "the discipline at {}, which is not fcfs",
     "breakdowns": "the breakdowns at {}",
+    "maintenance": "the maintenance at {}",
     "correlated releases": "the autocorrelated releases of {}",
     "correlated times": "the autocorrelated times at {}",
 }
@@ -60,12 +61,12 @@ def _slqna_refusals(network: QueueingNetwork) -> Iterator[str]:
 
     nodes = list(network.nodes.values())
     yield from found("the limited buffer at {}", [node for node in nodes if node.station.buffer is not None])
-    batching = [node for node in nodes if node.station.largest_batch > 1]
-    partial = [node for node in batching if node.station.smallest_batch < node.station.largest_batch]
+    batching = [node for node in nodes if node.largest_batch > 1]
+    partial = [node for node in batching if node.smallest_batch < node.largest_batch]
     yield from found("batches that may start before they are full, at {}", partial)
-    large = [node for node in batching if node.station.largest_batch > MAX_BATCH]
+    large = [node for node in batching if node.largest_batch > MAX_BATCH]
     yield from found(f"batches of over {MAX_BATCH} at {{}}", large)
-    yield from found("batches of several steps at {}", [node for node in batching if len(node.visits) > 1])
+    yield from found("batches of several steps at {}", [node for node in batching if node.batch_queues > 1])
     yield from found("batches out of arrival order at {}", [node for node in batching if node.discipline != "fcfs"])
     for node in nodes:
         steps = [network.level.scenario.products[each.product].route[each.position] for each in node.visits]
@@ -84,6 +85,8 @@ def _untrained_correlations(node: Node, steps: list[Step]) -> Iterator[str]:
             yield "autocorrelated times with spt, lpt or unlimited machines"
         if len(steps) > 1 or node.station.breakdowns:
             yield "autocorrelated times beside other steps or breakdowns"
+        if node.station.maintenance or steps[0].overlaps:
+            yield "autocorrelated times beside maintenance or an interval"
         yield from _outside("times with an autocorrelation", correlated[0].autocorrelation, AUTOCORRELATIONS)
     if any(visit.autocorrelation and visit.next_stations for visit in node.visits):
         if len(steps) > 1:

@@ -17,6 +17,7 @@ from scipy.special import stdtrit
 from transient._util import wording
 from transient._util.arrays import Flags, Floats, Records
 from transient._util.diagnostics import Diagnostic
+from transient.methods.features import FEATURES
 from transient.methods.options import Progress, RunOptions, check_total_work
 from transient.methods.parallel import connect_cluster, run_in_order
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, overtime_warnings
@@ -47,6 +48,7 @@ MAX_POINTS = 10_000  # times at which the queues are sampled
 _MAX_CELLS = 200_000  # those times, multiplied by the number of stations and products
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 _DEFAULT_PRECISION = 0.005
+_NOTABLE_MAINTENANCE = 1e-3  # of a machine's time
 _MIN_RUNS = 20  # before the precision is trusted, because fewer can agree by chance
 _MEAN_FIELDS = ("wip", "station_wip", "backlog", "throughput")
 
@@ -88,15 +90,27 @@ def first_warm_up(level: LevelScenario) -> float:
     relaxations, queued, cycles = [], 0.0, [0.0, *(each.repeat_every for each in shift_patterns(scenario))]
     of_crews = (level.crews.stations * level.crews.limits[:, None]).max(axis=0, initial=0)
     for at, node in network.nodes.items():
-        size, failures = node.station.largest_batch, node.station.breakdowns
+        size, failures = node.largest_batch, node.station.breakdowns
         variance = (max(scvs[at], burstiest) + size * node.service.scv) * (1 + autocorrelation) / (1 - autocorrelation)
         load = max(node.load, float(of_crews[at]))
         heavy_traffic = variance * (load / (1 - load)) ** 2 / node.rate
         relaxations.append(heavy_traffic + node.service.variance / node.service.mean)
-        queued += variance / 2 * load**2 / (1 - load) + (size - 1) * len(node.visits)
+        queued += variance / 2 * load**2 / (1 - load) + (size - 1) * node.batch_queues
         cycles.append(failures.uptime.mean + failures.repair.mean if failures else 0.0)
-    processing = max(routes.visits[steps] @ routes.mean_time[steps] for steps in routes.routes)
+    times = routes.mean_time + routes.mean_overlap + routes.mean_move
+    processing = max(routes.visits[steps] @ times[steps] for steps in routes.routes)
     return float(5 * max(relaxations) + 4 * (processing + queued / level.rates.sum()) + 2 * max(cycles))
+
+
+def _maintenance_period(level: LevelScenario) -> float:
+    """Returns the longest time from one maintenance of a machine to its next, among those that cost notable time."""
+    pieces = (level.rates * [each.pieces for each in level.scenario.products]) @ level.visits
+    periods = [0.0]
+    for station, rate in zip(level.scenario.stations, pieces.tolist(), strict=True):
+        for plan in station.maintenance if rate else ():
+            period = plan.period * (station.most_machines / rate if plan.by_pieces else 1)
+            periods += [period] * (plan.time.mean > _NOTABLE_MAINTENANCE * period)
+    return max(periods)
 
 
 def _events_per_time(level: LevelScenario) -> float:
@@ -112,8 +126,9 @@ def _replication_scenario(level: LevelScenario, warm_up: float) -> WarmUpScenari
     length = max(min(20 * warm_up, 5e6 / event_rate), DEFAULT_EVENTS / event_rate, 3 * warm_up)
     if patterns:
         length = max(min(length, _MAX_SHIFT_POINTS / shift_rate), 3 * warm_up)
-        longest = max(each.repeat_every for each in patterns)
-        length = math.ceil(length / longest) * longest
+    # Each half of a run must have whole periods of maintenance, or the test for a trend would find one.
+    for period in filter(None, [2 * _maintenance_period(level), max((x.repeat_every for x in patterns), default=0)]):
+        length = math.ceil(length / period) * period
     if (warm_up + length) * event_rate > _MAX_EVENTS or (warm_up + length) * shift_rate > 20 * _MAX_SHIFT_POINTS:
         return None
     points = max(min(MAX_POINTS, _MAX_CELLS // (len(scenario.stations) + len(scenario.products))), 20)
@@ -200,6 +215,8 @@ def _has_trend(runs: list[_LongRun]) -> bool:
 def _never_settles(level: LevelScenario, runs: list[_LongRun]) -> NoSteadyState:
     places = [*(f"the queue at {each.name}" for each in level.scenario.stations), "the backlog of releases"]
     cause = "Full buffers, setups or priorities may waste capacity. Raise the buffers"
+    if FEATURES["least runs"](level.scenario) or FEATURES["same machine"](level.scenario):
+        cause = "Setups, least runs or returns to the same machine may waste capacity. Add machines"
     if level.crews.stations.any():
         cause = "Machines lose time while they wait for people. Add people or machines"
         cause += ", or raise the buffers" * has_buffers(level.scenario)

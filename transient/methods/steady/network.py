@@ -1,4 +1,4 @@
-"""A level scenario as a network of queues, with setups and breakdowns folded into the processing times."""
+"""A level scenario as a network of queues, with setups, breakdowns and maintenance folded into the processing times."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,7 +11,8 @@ from transient._util.arrays import Floats
 from transient.methods.steady import formulas
 from transient.methods.steady.level import LevelScenario
 from transient.methods.steady.times import WEIGHTS, TimeDistribution, gamma_times, mixture, times_of
-from transient.scenario.distributions import Distribution
+from transient.scenario.lost_time import maintenance_losses
+from transient.scenario.maintenance import Maintenance
 from transient.scenario.network import network_of
 from transient.scenario.routing import Branch
 from transient.scenario.stations import Station
@@ -28,6 +29,16 @@ class Visit(NamedTuple):
     priority: int
     next_stations: dict[int, float]  # the probability of going to each station next
     autocorrelation: float  # of the choice of the next step
+    batch: tuple[int, int]  # the fewest and the most jobs
+    owner: int  # visits with the same owner may share a batch
+
+
+class _Stop(NamedTuple):
+    """A setup, or maintenance, that comes between jobs."""
+
+    rate: float  # the mean number for each job or batch
+    mean: float
+    scv: float
 
 
 class ReleaseStream(NamedTuple):
@@ -52,6 +63,20 @@ class Node:
     @cached_property
     def rate(self) -> float:
         return sum(visit.rate for visit in self.visits)
+
+    @cached_property
+    def smallest_batch(self) -> int:
+        """It is the mean over the jobs, if the steps differ. So is the largest."""
+        return round(sum(visit.batch[0] * visit.rate for visit in self.visits) / self.rate)
+
+    @cached_property
+    def largest_batch(self) -> int:
+        return round(sum(visit.batch[1] * visit.rate for visit in self.visits) / self.rate)
+
+    @property
+    def batch_queues(self) -> int:
+        """The number of queues that form their own batches."""
+        return len({visit.owner for visit in self.visits})
 
     @cached_property
     def service(self) -> TimeDistribution:
@@ -102,12 +127,15 @@ class Node:
 
     @property
     def idle_repair_wait(self) -> float:
-        """The mean wait for machines that failed while they were idle."""
-        failures = self.station.breakdowns
-        if failures is None or self.station.fails_only_at_work:
-            return 0.0
-        repair_left = failures.repair.mean * (1 + failures.repair.scv) / 2 / self.machines
-        return float((1 - self.station.availability) ** self.machines * repair_left)
+        """The mean wait for machines that failed, or began maintenance, while they were idle."""
+        wait, failures = 0.0, self.station.breakdowns
+        if failures and not self.station.fails_only_at_work:
+            repair_left = failures.repair.mean * (1 + failures.repair.scv) / 2 / self.machines
+            wait += float((1 - self.station.availability) ** self.machines * repair_left)
+        for plan in self.station.maintenance:
+            if not plan.by_pieces and _machines_together(plan, self.station) == self.machines:
+                wait += plan.time.mean**2 * (1 + plan.time.scv) / (2 * plan.period)
+        return wait
 
 
 class QueueingNetwork(NamedTuple):
@@ -124,7 +152,8 @@ class QueueingNetwork(NamedTuple):
 
 def keeps_poisson(node: Node) -> bool:
     """Whether Poisson arrivals give Poisson departures."""
-    if node.station.largest_batch > 1 or node.station.breakdowns or any(each.autocorrelation for each in node.visits):
+    stops = node.station.breakdowns or node.station.maintenance
+    if node.largest_batch > 1 or stops or any(each.autocorrelation for each in node.visits):
         return False
     if math.isinf(node.machines):
         return not node.service.memory
@@ -135,7 +164,8 @@ def queueing_network(level: LevelScenario) -> QueueingNetwork:
     routes, rates = network_of(level.scenario), level.rates.tolist()
     station_of, counts = routes.station.tolist(), routes.visits.tolist()
     visits: dict[int, list[Visit]] = {}
-    sources = []
+    sources, left = [], maintenance_losses(level.scenario).machines_left.tolist()
+    setups = [_Stop(*each) for each in np.transpose(level.setups).tolist()]
     for index, (product, rate, steps) in enumerate(zip(routes.products, rates, routes.routes, strict=True)):
         if not rate:
             continue
@@ -146,11 +176,17 @@ def queueing_network(level: LevelScenario) -> QueueingNetwork:
             if count > 0:
                 given, station = routes.times[number], routes.stations[at]
                 time = times_of(given).with_autocorrelation((step.time or given).autocorrelation or 0.0)
-                time = _with_stoppages(time, station, step.setup or station.setup, level.setup_chances[number])
+                time = _with_stoppages(time, station, setups[number], float(routes.pieces[number]), left[at])
                 routing = _next_stations(routes.branches[number], station_of), step.next_autocorrelation or 0.0
-                visit = Visit(index, number - steps.start, rate * count, count, time, product.priority, *routing)
+                batch = int(routes.smallest_batch[number]), int(routes.largest_batch[number])
+                flow = index, number - steps.start, rate * count, count
+                visit = Visit(*flow, time, product.priority, *routing, batch, int(routes.owner_step[number]))
                 visits.setdefault(at, []).append(visit)
     nodes = {at: Node(routes.stations[at], tuple(each), float(level.loads[at])) for at, each in visits.items()}
+    for at in {station_of[number] for number, step in enumerate(routes.steps) if step.family} & nodes.keys():
+        # The station's load is that of a long queue. With free machines to choose from, jobs need fewer setups.
+        busy = sum(visit.rate * visit.time.mean / visit.batch[1] for visit in visits[at])
+        nodes[at] = replace(nodes[at], load=min(nodes[at].load, busy * left[at] / float(level.machines[at])))
     return QueueingNetwork(level, nodes, tuple(sources))
 
 
@@ -162,22 +198,36 @@ def _next_stations(branches: list[Branch], station_of: list[int]) -> dict[int, f
     return chances
 
 
+def _machines_together(plan: Maintenance, station: Station) -> float:
+    return 1 if plan.staggered else station.most_machines
+
+
 def _with_stoppages(
-    time: TimeDistribution, station: Station, setup: Distribution | None, setup_chance: float
+    time: TimeDistribution, station: Station, setup: _Stop, pieces: float, left: float
 ) -> TimeDistribution:
-    """Adds setups and repairs to a processing time.
+    """Adds setups, repairs and maintenance to a processing time. `left` is the share that calendar maintenance leaves.
 
     Jobs that meet no stoppage keep their time. The others get a gamma distribution that gives the right overall mean
     and variance.
     """
-    if not (station.breakdowns or setup_chance):
+    if not (station.breakdowns or setup.rate or station.maintenance):
         return time
-    mean, variance, uninterrupted = time.mean, time.variance, 1 - setup_chance
-    exposed = mean
-    if setup:
-        added = setup.mean * setup_chance
-        mean, variance = mean + added, variance + added * setup.mean * (1 + setup.scv - setup_chance)
-        exposed += added * (not station.fails_only_at_work)
+    mean, variance, uninterrupted, exposed = time.mean, time.variance, 1.0, time.mean
+
+    def add(stop: _Stop, weight: float = 1) -> None:
+        nonlocal mean, variance, uninterrupted, exposed
+        added, chance = stop.mean * stop.rate, min(stop.rate, 1)
+        mean, variance = mean + added, variance + weight * added * stop.mean * (1 + stop.scv - chance)
+        uninterrupted, exposed = uninterrupted * (1 - chance), exposed + added * (not station.fails_only_at_work)
+
+    add(setup)
+    for plan in (each for each in station.maintenance if each.by_pieces):
+        add(_Stop(pieces / plan.period, plan.time.mean, plan.time.scv), 1 / station.most_machines)
+    # Each job takes its share of the calendar's maintenance, by the time for which it keeps its machine.
+    kept = (mean + exposed * (1 / station.availability - 1)) / left
+    for plan in (each for each in station.maintenance if not each.by_pieces):
+        together = _machines_together(plan, station) / station.most_machines
+        add(_Stop(kept / plan.period, plan.time.mean, plan.time.scv), together)
     if station.breakdowns:
         uptime, repair = station.breakdowns.uptime, station.breakdowns.repair
         failures = exposed / uptime.mean

@@ -24,8 +24,8 @@ def solve(network: QueueingNetwork, shape: Shape) -> SteadyState:
 
 def _mean_batch_size(node: Node) -> float:
     """Returns the mean batch: the jobs that arrive while the last one is in process, within the station's limits."""
-    least, arrived = node.station.smallest_batch, node.rate * node.service.mean / node.machines
-    return min(arrived + least * math.exp(-arrived / least), node.station.largest_batch)
+    least, arrived = node.smallest_batch, node.rate * node.service.mean / node.machines
+    return min(arrived + least * math.exp(-arrived / least), node.largest_batch)
 
 
 def arrival_scvs(network: QueueingNetwork) -> dict[int, float]:
@@ -52,20 +52,19 @@ def arrival_scvs(network: QueueingNetwork) -> dict[int, float]:
 
 
 def _sojourn(node: Node, arrival_scv: float) -> Sojourn:
-    service, station = node.service, node.station
-    batching = None
-    if station.smallest_batch > 1:  # each step forms its own batches
-        batching = sojourn_times.batch_wait(node.rate / len(node.visits), arrival_scv, station.smallest_batch)
+    service, batching = node.service, None
+    if node.smallest_batch > 1:  # each step forms its own batches
+        batching = sojourn_times.batch_wait(node.rate / node.batch_queues, arrival_scv, node.smallest_batch)
     if math.isinf(node.machines):
         return Sojourn(service, batching=batching)
-    single = station.largest_batch == 1
+    single = node.largest_batch == 1
     if single and node.discipline == "fcfs" and math.isclose(arrival_scv, 1) and sojourn_times.has_exact_mean(node):
         return Sojourn(service, sojourn_times.exact_wait(node))
     size = _mean_batch_size(node)
-    mean = float(formulas.two_moment_wait(node.load, node.machines, arrival_scv / station.largest_batch, service.scv))
-    busy = node.load * station.largest_batch / size
+    mean = float(formulas.two_moment_wait(node.load, node.machines, arrival_scv / node.largest_batch, service.scv))
+    busy = node.load * node.largest_batch / size
     # After a partial batch starts, later jobs wait for the rest of its time.
-    short = 1 - station.smallest_batch / station.largest_batch
+    short = 1 - node.smallest_batch / node.largest_batch
     chance = float(erlang_c(min(busy, 0.999), node.machines))
     mean += short * chance * (1 + service.scv) / (2 * node.machines)
     chance **= 1 / math.sqrt(min(max(arrival_scv, 0.1), 10))

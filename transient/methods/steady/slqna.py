@@ -123,7 +123,7 @@ def _routing_gain(node: Node, target: int, dispersions: Mapping[int, float]) -> 
 
 def _station(node: Node, arriving: _Stream) -> tuple[Sojourn, _Stream]:
     """Returns a station's sojourn time, and its stream of departures."""
-    size = node.station.largest_batch
+    size = node.largest_batch
     if size == 1:
         return _machines(node, arriving)
     limits.require_trained_arrivals("slqna", node, arriving.descriptors)

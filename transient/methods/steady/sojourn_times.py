@@ -149,10 +149,11 @@ class Sojourn:
     queue: Wait | None = None
     correlation: float = 0.0  # between the processing time and the wait in the queue
     batching: Wait | None = None  # the wait for a batch to fill
+    overlap: Wait | None = None  # the time that the job stays after its machine is free
 
     @property
     def waits(self) -> list[Wait]:
-        return [wait for wait in (self.queue, self.batching) if wait]
+        return [wait for wait in (self.queue, self.batching, self.overlap) if wait]
 
     @cached_property
     def mean(self) -> float:
@@ -176,7 +177,9 @@ class Sojourn:
                 most = float((ranked * work) @ _WEIGHTS) / (self.queue.mean * self.service.mean) - 1
                 share = min(self.correlation * math.sqrt(self.queue.scv * self.service.scv) / most, 1)
                 result = (1 - share) * result + share * grid.spectrum(ranked + work)
-        return result * grid.spectrum(self.batching.mean * self.batching.shape) if self.batching else result
+        for wait in filter(None, (self.batching, self.overlap)):
+            result = result * grid.spectrum(wait.mean * wait.shape)
+        return result
 
 
 def visit_sojourns(node: Node, shared: Sojourn) -> list[Sojourn]:
