@@ -25,7 +25,7 @@ Labels = Mapping[Column, Mapping[str, str]]  # read-only columns, each with its 
 
 LONG_ROUTE = 40  # with more steps, the sections of a route start closed, and sort the steps
 _LETTERS_PER_WIDTH, _MAX_LETTERS = 7.8, 24
-_DISTRIBUTION_WIDTH = 1.6  # for its heading
+_DISTRIBUTION_WIDTH = 1.8  # enough for the usual ones
 _LONG_LIST = 16  # a table with more rows can be searched
 # The ends of the keys of the columns that hold a length of time.
 _DURATIONS = (".mean", ".min", ".mode", ".max", "every", "first", "interval", "interval_per_piece", ".within")

@@ -36,8 +36,11 @@ def test_a_plain_line_gets_families_maintenance_moves_and_a_shared_route(visit, 
     add_section(page, "stations", "Area and moves")
     type_in(page, "Area", "Hall")
     press(page, "Add move times")
-    page.get_by_label("From of move 1").select_option(label="Hall (area)")
-    type_in(page, "Move time: Mean (hours) of move 1", "15 min")
+    page.context.grant_permissions(["clipboard-write"])
+    page.get_by_label("From of move 1").focus()
+    page.evaluate("text => navigator.clipboard.writeText(text)", "Hall\tDry\tConstant\t15 min")
+    page.keyboard.press("ControlOrMeta+V")
+    expect(page.get_by_label("From of move 1")).to_have_value("Hall")
 
     press(page, "Open product 2")
     expect(page.get_by_role("heading", name="Blue: route and details")).to_be_visible()

@@ -7,6 +7,12 @@ const READ_ONLY = ["fixed", "label"];
 // A longer table gets its fields only as it is scrolled, because thousands of them take seconds to make.
 const [MOST_AT_ONCE, ROWS_AHEAD, ROW_REM] = [200, 30, 2.25];
 
+// A select box takes no text, so the browser sends a paste there to the page as a whole.
+addEventListener("paste", (event) => {
+  const field = document.activeElement?.shadowRoot?.activeElement;
+  if (field?.cell && field.matches("select") && !event.defaultPrevented) field.onpaste(event);
+});
+
 class FieldTable {
   outbox = new Outbox();
   finder = new RowFinder(() => {
