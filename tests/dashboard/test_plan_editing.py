@@ -1,11 +1,12 @@
+import numpy as np
 import pytest
 
 import transient
-from dashboard.pages.plan import shapes
+from dashboard.pages.plan import shapes, totals
 from dashboard.pages.plan.editor import read_block
 from dashboard.state import profiles
-from tests.shops import machine
-from transient.scenario.profiles import grid
+from tests.shops import machine, product, shop, step
+from transient.scenario.profiles import grid, value_at
 from transient.scenario.timetable import release_rates
 
 
@@ -65,6 +66,38 @@ def test_each_period_gets_a_shape_s_mean_rate(name, settings, rates):
 def test_an_impossible_shape_is_refused(name, settings, end, message):
     with pytest.raises(transient.InputError, match=message):
         shapes.pieces(name, settings, 0, end, 2)
+
+
+def three_products():
+    by_day = {"repeat_every": 4, "pattern": [[0, 2], [2, 0]]}
+    rates = {"A": [[0, 1], [5, 3]], "B": [[0, 3], [5, 1]], "C": by_day}
+    return shop(*(product(name, step("M", 0.1), rate=rate) for name, rate in rates.items()), horizon=12)
+
+
+def rates_at(scenario, times):
+    return np.array([value_at(each, times) for each in release_rates(scenario)])
+
+
+def test_a_surge_of_the_total_raises_every_product_by_the_same_share():
+    before, times = three_products(), np.arange(0.5, 16)
+    after = totals.with_total(before, shapes.surge_pieces(totals.total_rate(before), 10, 3, 9))
+    assert rates_at(after, times) == pytest.approx(
+        rates_at(before, times) * np.where((times > 3) & (times < 9), 1.1, 1)
+    )
+    assert after.products[2].releases.rate.pattern == before.products[2].releases.rate.pattern
+    with pytest.raises(transient.InputError, match="less than nothing"):
+        shapes.surge_pieces(totals.total_rate(before), -101, 3, 9)
+
+
+def test_a_total_that_is_drawn_where_nothing_is_released_takes_the_mix_of_the_whole_plan():
+    plan = shop(*(product(x, step("M", 0.1), rate=[[0, n], [5, 0]]) for x, n in {"A": 1, "B": 3}.items()), horizon=12)
+    assert rates_at(totals.with_total(plan, [(6, 8, 8)]), [7, 9]).tolist() == [[2, 0], [6, 0]]
+
+
+def test_the_capacity_for_the_total_follows_the_mix_and_the_machines():
+    quick, slow = product("A", step("M", 0.1), rate=1), product("B", step("M", 0.3), rate=[[0, 0], [4, 1]])
+    capacity = transient.check(shop(quick, slow, horizon=12, M={"machines": [[0, 1], [8, 2]]}))
+    assert totals.total_capacity(capacity) == pytest.approx([10, 5, 10])
 
 
 SPANS = {"0": (0, 7), "7": (7, 14), "14": (14, 16)}

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from functools import lru_cache
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import streamlit as st
 
+from dashboard.pages.plan import totals
 from dashboard.state import profiles
 from dashboard.state.columns import Column, Edit
 from dashboard.state.drafts import RESOURCES, STATION, Resource, count_of, number_text, resource_of
@@ -55,7 +57,7 @@ _MAX_ROWS = 2000
 class Subject(NamedTuple):
     """What is being drawn: one product's releases or demand, one station's machines, or one crew's people."""
 
-    name: str
+    name: str  # empty for the releases of all products together
     listing: str = ""  # for a station or a crew: the list that has it
     is_demand: bool = False
 
@@ -76,6 +78,8 @@ class Subject(NamedTuple):
     def profile_in(self, scenario: Scenario) -> Rate | MachineProfile | None:
         if self.resource:
             return station.profile(scenario) if (station := self.station_in(scenario)) else None
+        if not self.name:
+            return totals.total_rate(scenario)
         if (product := next((each for each in scenario.products if each.name == self.name), None)) is None:
             return None
         return (product.demand or NO_DEMAND if self.is_demand else product.releases).rate
@@ -83,7 +87,8 @@ class Subject(NamedTuple):
     def title(self, scenario: Scenario) -> str:
         if self.resource:
             return f"{self.resource.counted.capitalize()}: {self.name}"
-        return ("Demand" if self.is_demand else "Releases") + f": {self.name}" * (len(scenario.products) > 1)
+        whose = f": {self.name or 'all products'}" * (len(scenario.products) > 1)
+        return ("Demand" if self.is_demand else "Releases") + whose
 
     def file_value(self, value: float) -> Any:
         return as_count(value) if self.resource else value
@@ -132,7 +137,9 @@ class OpenProfile(NamedTuple):
     def draw(self, pieces: Iterable[Sequence[float]]) -> None:
         """Writes (start, end, value) pieces into the profile. Raises `InputError` if the result is not valid."""
         pieces = list(pieces)
-        if (pattern := self.pattern) is None:
+        if not self.subject.name:
+            self.workspace.change(totals.with_total(self.scenario, pieces))
+        elif (pattern := self.pattern) is None:
             self.store(profiles.redraw(self.points, pieces, self.horizon))
         elif self.every_repeat:
             self.store(pattern.without_exceptions_in(pieces).in_every_repeat(pieces))
@@ -205,6 +212,8 @@ def show_editor(editing: OpenProfile) -> None:
     }
     if subject.resource:
         data |= _count_lines(check(scenario), subject.name, subject.resource)
+    elif not subject.name:
+        data |= _total_lines(check(scenario))
     else:
         data |= (_demand_lines if subject.is_demand else _release_lines)(check(scenario), subject.name)
     mount_editable("plan_editor", "plan-editor", data, apply)
@@ -212,6 +221,7 @@ def show_editor(editing: OpenProfile) -> None:
         markup.notice(refusal)
 
 
+@lru_cache(maxsize=2)  # the page runs again and again while a large factory is simulated
 def _release_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     scenario = capacity.scenario
     index = [product.name for product in scenario.products].index(name)
@@ -221,7 +231,7 @@ def _release_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     demand = scenario.products[index].demand
     label = "Mean capacity" if patterned else "Capacity"
     # Without shifts the browser finds this product's overloads itself, and is sent only those of the other products.
-    judged = capacity if patterned else check(scenario.with_releases(0, name))
+    judged = capacity if patterned or not capacity.overloads else check(scenario.with_releases(0, name))
     alone = float(capacity.load_per_job(np.eye(1, len(scenario.products), index)[0]).max())
     room = capacity.max_rate_of(index)
     on_shift = capacity.max_rate_of(index, averaged=False) if patterned else room
@@ -238,6 +248,19 @@ def _release_lines(capacity: Capacity, name: str) -> dict[str, Any]:
         "overloads": [(overload.start, overload.end) for overload in judged.overloads],
         "orders": [order for order in orders if order[0] <= scenario.horizon],
         "defaultTop": 1 / alone if 0 < alone < math.inf else 1,
+    }
+
+
+def _total_lines(capacity: Capacity) -> dict[str, Any]:
+    scenario, patterned = capacity.scenario, capacity.has_patterns
+    orders = merge_orders(chain(*dated_releases(scenario)))
+    return {
+        "limit": _by_period(capacity, totals.total_capacity(capacity)),
+        "limitLabel": f"{'Mean capacity' if patterned else 'Capacity'} at this mix",
+        "averaged": patterned,
+        "overloads": [(overload.start, overload.end) for overload in capacity.overloads] if patterned else [],
+        "orders": [order for order in orders if order[0] <= scenario.horizon],
+        "defaultTop": 1,
     }
 
 

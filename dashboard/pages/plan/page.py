@@ -3,6 +3,7 @@
 import streamlit as st
 
 from dashboard.pages.imports import common
+from dashboard.pages.plan import totals
 from dashboard.pages.plan.editor import OpenProfile, Subject, exact_values, show_editor
 from dashboard.pages.plan.results import COLUMNS, show_results
 from dashboard.pages.plan.shapes import downtime_form, repeat_form, shape_form
@@ -16,6 +17,9 @@ from dashboard.widgets.header import header, subtitle
 from transient import Scenario
 from transient._util import listed
 from transient.scenario import check, machine_counts, people_counts, points_of, release_rates
+
+_ALL = "all-products"  # in place of a row id
+_MANY_PRODUCTS = 5  # with releases; from this many on, the editor opens on their total
 
 
 def plan_page() -> None:
@@ -37,15 +41,18 @@ def plan_page() -> None:
                 fields.popover(of.time_out.capitalize(), "stopping", lambda: downtime_form(editing, of), "stretch")
             else:
                 fields.popover("Shapes", "shaping", lambda: shape_form(editing), "stretch")
-                fields.popover("Orders", "ordering", lambda: _orders_panel(editing), "stretch")
+                if subject.name:
+                    fields.popover("Orders", "ordering", lambda: _orders_panel(editing), "stretch")
         with st.container(horizontal=True, gap="xsmall"):
-            fields.popover("Repeat", "repeating", lambda: repeat_form(editing), "stretch")
+            if subject.name:
+                fields.popover("Repeat", "repeating", lambda: repeat_form(editing), "stretch")
             fields.popover("Exact values", "typing", lambda: exact_values(editing), "stretch")
     with drawing:
-        if not subject.resource and not subject.is_demand and work.scenario.product(subject.name).releases.pulled:
+        pulled = {Subject(each.name) for each in work.scenario.products if each.releases.pulled}
+        if subject in pulled:
             markup.notice(_pulled_note(work.scenario, subject.name), "news")
         show_editor(editing)
-    show_results(work, run)
+    show_results(work, run, subject.name if subject.listing == STATIONS else "")
 
 
 def _only_pulled(scenario: Scenario) -> set[str]:
@@ -67,7 +74,9 @@ def _pulled_note(scenario: Scenario, name: str) -> str:
 def _choose_subject(work: Workspace) -> Subject:
     scenario, state, pulled = work.scenario, work.state, _only_pulled(work.scenario)
     products = list(zip(state.product_ids, scenario.products, strict=True))
+    released = totals.released_products(scenario)
     subjects = {row: Subject(each.name) for row, each in sorted(products, key=lambda pair: pair[1].releases.pulled)}
+    subjects |= {_ALL: Subject("")} if released > 1 else {}
     subjects |= {DUE + row: Subject(each.name, is_demand=True) for row, each in products}
     crews = zip(state.valid.ids(CREWS), scenario.crews, strict=True)
     subjects |= {row: Subject(each.name, CREWS) for row, each in crews}
@@ -76,15 +85,19 @@ def _choose_subject(work: Workspace) -> Subject:
 
     # The product is the one that the Factory page shows. One that is only pulled has to be chosen here.
     drawn, product = fields.get_choice("drawn"), fields.get_choice("product")
-    if drawn.startswith(DUE):
+    is_new = st.session_state.get("drawn-document") != state.document
+    st.session_state["drawn-document"] = state.document
+    if is_new and product in ("", state.product_ids[0]) and not drawn.startswith(DUE) and released >= _MANY_PRODUCTS:
+        fields.set_choice("drawn", _ALL)
+    elif drawn.startswith(DUE):
         fields.set_choice("drawn", DUE + product)
-    elif not (drawn in subjects and subjects[drawn].resource) and product in subjects:
+    elif not (drawn in subjects and (subjects[drawn].resource or drawn == _ALL)) and product in subjects:
         fields.set_choice("drawn", drawn if subjects[product].name in pulled else product)
     titles = {row: subject.title(scenario) for row, subject in subjects.items()}
     titles |= {row: f"{titles[row]} (pulled)" for row, each in products if each.releases.pulled}
     label = "Draw releases, machines or people" if scenario.crews else "Draw releases, demand or machines"
     row = fields.choose(label, "drawn", list(titles), titles.__getitem__)
-    if not subjects[row].resource:
+    if not subjects[row].resource and row != _ALL:
         fields.set_choice("product", row.removeprefix(DUE))
     return subjects[row]
 

@@ -64,9 +64,10 @@ COLUMNS = (3.4, 1)
 _FIRST_CURVES_WAIT = 1.0  # seconds that a page with no preview waits for curves, so that its charts stay in place
 _HIDDEN_ERROR = 1.0  # above this error the preview is not drawn, since it would flatten the simulation's curve
 _MAX_LIMITS = 10  # rows in the table of time limits
+_LAST_CURVES = "last-curves"  # the key in the session state
 _COMPILING = "The fast simulation is being compiled. This happens once for each kind of factory."
 
-_FALLBACK = "onbtm"  # compiles in a second, is quick at any size, and refuses only crews and assembly
+_FALLBACK = "onbtm"  # compiles in a second, is quick at any size, and refuses only crews, assembly, moves and intervals
 _LONGEST_WAIT = 1.5  # seconds that a page waits for a better method than that
 _INSTANT = 0.5  # seconds within which any method counts as quick
 _LONG_ROUTES = 300  # steps in all, at which markov takes about as long as a page would wait
@@ -101,7 +102,8 @@ class _Baseline(NamedTuple):
     pending: bool = False
 
 
-def show_results(work: Workspace, run: SimulationRun) -> None:
+def show_results(work: Workspace, run: SimulationRun, station: str = "") -> None:
+    """`station` is the one that is open in the editor, if any."""
     # Not an `st.fragment`: when a fragment's rerun meets the page's, Streamlit can drop the chart and its zoom.
     scenario, revision = work.scenario, work.revision
     controlled = bool(scenario.control.in_force)
@@ -125,7 +127,8 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         if forecast is None:
             run.begin()
             with curves:
-                _await_curves(status, "There is no preview yet.")
+                _await_curves(status, _COMPILING if is_compiling(SIMULATION) else "There is no preview yet.")
+                _show_earlier_curves(work, status)
             return
         sentence = forecast_sentence(forecast, product)
         top.html(_status_bar(status, forecast))
@@ -147,12 +150,14 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         if status.finished and preview and preview.error > _HIDDEN_ERROR:
             previewed = None
         charts = st.container()
-        figure = forecast_figure(forecast, product, previewed, baseline.forecast, part=_choose_part(forecast, product))
+        part = _choose_part(forecast, product)
+        figure = forecast_figure(forecast, product, previewed, baseline.forecast, part=part, station=station)
         figure["layout"]["uirevision"] = work.time_axis
         wait: int | None = 700 if status.forecast else 250 if run.began else 40
         if status.finished:
             wait = 1000 if changing or baseline.pending else None
         label = f"Forecast charts. {sentence}"
+        st.session_state[_LAST_CURVES] = figure, revision
         with charts:
             chart("forecast", figure, label, revision=revision, refresh_ms=wait, on_refresh=run.begin)
         note = f" {PARTS_NOTE}" * bool(status.forecast and parts_of(scenario, product))
@@ -167,6 +172,14 @@ def _await_curves(status: SimulationStatus, reason: str) -> None:
         markup.notice(f"This plan cannot be simulated. {status.failure}")
     else:
         progress("Simulating", 0, reason, "first-curves")
+
+
+def _show_earlier_curves(work: Workspace, status: SimulationStatus) -> None:
+    """Keeps the last plan's charts on the page, faded, so that they keep their place and their zoom."""
+    figure, revision = st.session_state.get(_LAST_CURVES, (None, None))
+    if figure and figure["layout"]["uirevision"] == work.time_axis and revision != work.revision and not status.failure:
+        with st.container():
+            chart("forecast", figure, "The charts of the plan before the last change.", revision=revision)
 
 
 def _choose_part(forecast: Forecast, product: str) -> str:
@@ -317,8 +330,8 @@ def _try_method(scenario: Scenario, name: str, model: Model | None) -> Attempt |
     if name != "markov":
         return instant_result(scenario, name, model)
     if sum(len(product.route) for product in scenario.products) > _LONG_ROUTES:
-        instant_result(scenario, _FALLBACK)  # first, so that it has the processor to itself
-        return instant_result(scenario, name, wait=0)
+        quick = instant_result(scenario, _FALLBACK)  # first, so that it has the processor to itself
+        return instant_result(scenario, name, wait=0 if quick and quick.forecast else _LONGEST_WAIT)
     if is_compiling():
         start_instant(scenario, _FALLBACK)  # so that it is ready if markov takes too long
     return instant_result(scenario, name, wait=_LONGEST_WAIT)

@@ -16,7 +16,7 @@ from dashboard.widgets import forms
 from dashboard.widgets.tables import draft_table
 from transient import InputError
 from transient._util import SECONDS, Floats
-from transient.scenario import LARGEST, check, grid, integral
+from transient.scenario import LARGEST, Points, check, grid, integral, period_edges, value_at
 
 
 class _Parameter(NamedTuple):
@@ -99,6 +99,8 @@ _SHAPES = {
     ),
 }
 
+_SURGE, _SURGE_ABOUT = "Surge", "Raises the present rates by a percentage. A negative one lowers them."
+
 
 def pieces(name: str, parameters: Mapping[str, float], start: float, end: float, length: float) -> list[Piece]:
     """Returns (start, end, rate) for each period of this length, with the shape's mean rate to six digits."""
@@ -112,6 +114,17 @@ def pieces(name: str, parameters: Mapping[str, float], start: float, end: float,
     rates = np.diff(_SHAPES[name].released(np.array(edges), start, end, **parameters)) / np.diff(edges)
     rates[rates < 1e-9 * rates.max()] = 0  # rounding errors in a rate of 0
     return [(*span, float(f"{rate:.6g}")) for span, rate in zip(pairwise(edges), rates, strict=True)]
+
+
+def surge_pieces(points: Points, percent: float, start: float, end: float) -> list[Piece]:
+    """Returns (start, end, rate) for each part of a profile between two times, changed by so many per cent."""
+    if percent < -100:
+        raise InputError("A change below -100% would release less than nothing.")
+    if start >= end:
+        raise InputError("From must come before To.")
+    edges = [start, *(time for time in period_edges([points], end).tolist() if time > start)]
+    rates = value_at(points, edges[:-1]) * (1 + percent / 100)
+    return [(*span, float(f"{rate:.12g}")) for span, rate in zip(pairwise(edges), rates, strict=True)]
 
 
 def downtime_form(editing: OpenProfile, of: Resource) -> None:
@@ -128,7 +141,7 @@ def downtime_form(editing: OpenProfile, of: Resource) -> None:
         about = (
             f"Take machines of {name} out of service." if of is STATION else f"Say when people of {name} are absent."
         )
-        forms.describe(scope, f"{about} That holds whatever its shifts are.")
+        forms.describe(scope, f"{about} That holds whatever its shifts are. Type a number of them, or “all”.")
         with st.form("downtime-form", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
             start = forms.time_field("From", f"{scope}-from", scenario, default)
             end = forms.time_field("To", f"{scope}-to", scenario, 2 * default)
@@ -169,8 +182,9 @@ def repeat_form(editing: OpenProfile) -> None:
 
 
 def shape_form(editing: OpenProfile) -> None:
-    name = st.segmented_control("Shape", list(_SHAPES), default="Level", required=True, label_visibility="collapsed")
-    shape, scenario, pattern = _SHAPES[name], editing.scenario, editing.pattern
+    names, first = [*_SHAPES, _SURGE], "Level" if editing.subject.name else _SURGE
+    name = st.segmented_control("Shape", names, default=first, required=True, label_visibility="collapsed")
+    shape, scenario, pattern = _SHAPES.get(name), editing.scenario, editing.pattern
     # A shape that is longer than the pattern would be written over itself.
     repeat = pattern.every if pattern and editing.every_repeat else math.inf
     length = min(editing.horizon, repeat)
@@ -192,12 +206,19 @@ def shape_form(editing: OpenProfile) -> None:
                 "The shape is longer than one repeat. Shorten it, or have drawing change only these dates."
             )
         parameters = {key: read() for key, read in fields.items()}
-        editing.draw(pieces(name, parameters, start(), end(), editing.period_length))
+        if shape:
+            editing.draw(pieces(name, parameters, start(), end(), editing.period_length))
+        else:
+            editing.draw(surge_pieces(editing.points, parameters["percent"], start(), end()))
 
-    forms.describe(scope + name, f"{shape.about} Each period gets the shape's mean rate.")
+    about = f"{shape.about} Each period gets the shape's mean rate." if shape else _SURGE_ABOUT
+    forms.describe(scope + name, about + " The products keep their shares of the total." * (not editing.subject.name))
     with st.form("shape-form", border=False, width=650), st.container(horizontal=True, vertical_alignment="bottom"):
         start = forms.time_field("From", f"{scope}-from", scenario, 0)
         end = forms.time_field("To", f"{scope}-to", scenario, length)
-        fields = {key: field(f"{scope}-{name}-{key}", parameter) for key, parameter in shape.parameters.items()}
+        if shape:
+            fields = {key: field(f"{scope}-{name}-{key}", parameter) for key, parameter in shape.parameters.items()}
+        else:
+            fields = {"percent": forms.number_field("Change", "%", f"{scope}-{name}", 10)}
         args = (scope + name, "shaping", apply)
         st.form_submit_button("Apply shape", type="primary", on_click=forms.submit, args=args, width=150)

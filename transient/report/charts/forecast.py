@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient.report.charts import panels, style
+from transient.report.charts import large, panels, style
 from transient.report.charts.panels import SHORT_PLOT, Panel, metric_panel, stack
 from transient.report.charts.people_and_parts import crew_panels, part_panels
 from transient.report.charts.style import BLUE, GREEN, GREY, METHOD_LOOKS, ORANGE, RED, Rgb, Spec, colour, escape, line
@@ -20,7 +20,6 @@ from transient.scenario.pricing import Pricing
 from transient.scenario.products import NO_DEMAND, Product
 from transient.scenario.schema import Scenario, stations_with_backlog
 
-_MAX_STATIONS = 16  # rows of the heat map
 _MAX_PRODUCTS = 8  # lines in the chart of a plan
 _MAX_BACKLOG = 5  # times the WIP; a larger backlog would flatten the WIP curve, so it gets its own panel
 
@@ -32,8 +31,12 @@ def forecast_figure(
     baseline: Forecast | None = None,
     top: int = 0,
     part: str = "",
+    station: str = "",
 ) -> Spec:
-    """Draws the total, or one product's curves. A preview is drawn with the WIP, and a baseline behind every curve."""
+    """Draws the total, or one product's curves. A preview is drawn with the WIP, and a baseline behind every curve.
+
+    Of a large factory only some stations are drawn, and `station` is among them.
+    """
     forecast.curve("wip", product=product)  # refuses an unknown product
     scenario, draw = forecast.scenario, CurveTraces(forecast, product)
     scope = style.scope(product, (each.name for each in scenario.products))
@@ -42,7 +45,9 @@ def forecast_figure(
     def panel(metric: str, *traces: Spec) -> Panel:
         own = metric_panel(scenario, metric, list(traces), scope)
         behind = CurveTraces(baseline, product).line(metric, "Baseline", "solid", 2.5, GREY) if baseline else []
-        return own._replace(traces=behind + own.traces)
+        # A large factory's WIP changes by a small share of itself, which an axis from 0 would hide.
+        closer = metric in ("wip", "cycle_time") and large.is_large(scenario) and _stays_high(draw.value(metric))
+        return own._replace(traces=behind + own.traces, axis=own.axis | ({"rangemode": "normal"} if closer else {}))
 
     wip, backlog = [*draw.percentiles(), *draw.mean("wip", "Mean")], draw.loss("backlog", "Backlog outside")
     if not backlog or draw.value("backlog").max() <= _MAX_BACKLOG * draw.value("wip").max():
@@ -59,11 +64,18 @@ def forecast_figure(
         panel("output", *cumulative, *draw.loss("scrap", "Scrap"), *draw.mean("output", "Output")),
         *demand_panels(forecast, product, scope),
         panel("cycle_time", *percentile, *draw.mean("cycle_time", "Mean")),
+        *([] if product else large.product_panels(forecast)),
+        *large.station_panels(forecast, station),
         *_heat_map(forecast, product),
         *crew_panels(forecast, baseline),
         *part_panels(forecast, baseline, product, part),
     ]
     return stack(scenario, rows, check(scenario).overloads, top)
+
+
+def _stays_high(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return bool(known.size and known.min() > known.max() / 2)
 
 
 def standalone_figure(forecast: Forecast, product: str = "", part: str = "") -> Spec:
@@ -146,7 +158,7 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
     wip = station_wip(forecast)
     if not wip:
         return []
-    names = style.stations_to_draw(forecast.scenario, wip, _MAX_STATIONS)
+    names = style.stations_to_draw(forecast.scenario, wip, large.MAX_STATIONS)
     labels = [escape(name) for name in names]
     values = np.array([wip[name] for name in names])
     rgb = METHOD_LOOKS[forecast.method].rgb

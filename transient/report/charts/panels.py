@@ -14,6 +14,7 @@ from transient.scenario.timetable import dated_releases, merge_orders, points_of
 
 PLOT, ABOVE, _BELOW = 175, 32, 52  # in pixels: a panel's plot, its heading, and its time axis
 SHORT_PLOT = PLOT - 45
+_LEGEND_LINE = 26
 _MAX_SHADED_OVERLOADS = 60  # more would be stripes too thin to read, and slow to draw
 _LABEL_WIDTH = 0.03  # of an order's count, as a share of the time axis
 _TITLES = {
@@ -37,6 +38,7 @@ class Panel(NamedTuple):
     traces: list[Spec]
     height: int = PLOT
     note: str = ""  # says why it is empty
+    long_legend: bool = False  # if so, the legend has a line of its own below the heading
 
 
 def metric_panel(scenario: Scenario, metric: str, traces: list[Spec], scope: str) -> Panel:
@@ -49,20 +51,22 @@ def metric_panel(scenario: Scenario, metric: str, traces: list[Spec], scope: str
 
 def stack(scenario: Scenario, panels: Sequence[Panel], overloads: Sequence[Overload] = (), top: int = 0) -> Spec:
     """Returns a figure of the panels above each other, with the overloads shaded and `top` pixels free above."""
-    inner = sum(panel.height for panel in panels) + (ABOVE + _BELOW) * (len(panels) - 1)
+    inner = sum(each.height + _LEGEND_LINE * each.long_legend for each in panels)
+    inner += (ABOVE + _BELOW) * (len(panels) - 1)
     margin = {"l": style.LEFT_MARGIN, "r": style.RIGHT_MARGIN, "t": ABOVE + top, "b": _BELOW, "autoexpand": False}
     layout = style.layout(inner + margin["t"] + _BELOW, margin=margin, hovermode="x unified", annotations=[], shapes=[])
     layout["meta"] = "panels"  # the dashboard rearranges such a figure on a narrow screen
     data: list[Spec] = []
     upper = 1.0
     for index, panel in enumerate(panels):
+        heading, upper = upper, upper - _LEGEND_LINE * panel.long_legend / inner
         n, lower = str(index + 1) if index else "", max(upper - panel.height / inner, 0)
         layout[f"xaxis{n}"] = style.time_axis(scenario, anchor=f"y{n}") | ({"matches": "x"} if index else {})
-        position = {"domain": [lower, upper], "anchor": f"x{n}", "fixedrange": True, "rangemode": "tozero"}
-        layout[f"yaxis{n}"] = {"hoverformat": ",.4~r"} | panel.axis | position
+        position = {"domain": [lower, upper], "anchor": f"x{n}", "fixedrange": True}
+        layout[f"yaxis{n}"] = {"hoverformat": ",.4~r", "rangemode": "tozero"} | panel.axis | position
         corner = style.LEGEND | {"y": upper}
         layout[f"legend{n}"] = corner | {"traceorder": "reversed"}
-        layout["annotations"].append(style.heading(panel.title, upper))
+        layout["annotations"].append(style.heading(panel.title, heading))
         if panel.note:
             layout["annotations"].append(style.label(panel.note, 0.5, (lower + upper) / 2))
         for trace in panel.traces:

@@ -275,8 +275,8 @@ def wrap_names(names: Iterable[str], letters: int) -> dict[str, list[str]]:
 
 
 def _split(name: str, letters: int) -> list[str]:
-    lines = textwrap.wrap(name, letters) if len(name) > letters else [name]
-    if 0 < len(lines) <= 2:
+    lines = textwrap.wrap(name, letters, break_long_words=False) if len(name) > letters else [name]
+    if 0 < len(lines) <= 2 and max(map(len, lines)) <= letters:
         return lines
     # Between words a line may run a little over, which reads better than a broken word.
     breaks = [word.start() for word in _WORD.finditer(name)]
