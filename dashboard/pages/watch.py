@@ -130,10 +130,11 @@ def _station_data(scenario: Scenario, index: int, recording: Animation) -> dict[
     waiting = frames["waiting"] + frames["short"]
     shown = {"name": station.name, "waiting": waiting.tolist(), "pauses": station.pauses}
     shown |= {part: frames[part].tolist() for part in ("short", "lacking") if frames["short"].any()}
+    shown |= {part: frames[part].tolist() for part in ("moving", "leaving") if frames[part].any()}
     if (count := station.most_machines) > frames["jobs"].shape[1]:
         counts = [each.tolist() if each.any() else None for each in frames["machines"].T]
         if station.pauses and station.largest_batch == 1:  # the jobs that no machine on shift holds are paused
-            shown["held"] = (recording.wip[index] - waiting).tolist()
+            shown["held"] = (recording.wip[index] - waiting - frames["moving"] - frames["leaving"]).tolist()
         return shown | {"unlimited": bool(np.isinf(count)), "counts": counts}
     parts = ["jobs", "activity", *["order"] * bool(scenario.work_orders)]
     return shown | {part: frames[part].T[: int(count)].tolist() for part in parts}

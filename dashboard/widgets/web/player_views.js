@@ -7,12 +7,13 @@ const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [380, 58, 14, 8, 44]; // pixels
 const [LOWEST_ROW, HIGHEST_ROW, SMALLEST_DOT, LARGEST_DOT] = [25, 62, 7, 16]; // pixels
 
 // In the order of the simulation's activity codes. Overtime looks like any other work.
-const STATES = ["working", "setup", "blocked", "down", "idle", "working", "setup", "off", "unstaffed", "unrepaired"];
+const STATES = ["working", "setup", "blocked", "down", "idle", "working", "setup", "off", "unstaffed", "unrepaired", "maintained"];
 const WORDS = {
   working: "working",
   setup: "in setup",
   blocked: "blocked",
   down: "down",
+  maintained: "in maintenance",
   unrepaired: "waiting for repair",
   unstaffed: "waiting for people",
   idle: "idle",
@@ -26,6 +27,10 @@ function stateOf(station, machine, frame) {
   const state = STATES[station.activity[machine][frame]];
   return state === "off" && station.pauses && station.jobs[machine][frame] ? "paused" : state;
 }
+
+// Jobs that are neither in the queue nor on a machine: those that move here, and those that have freed their machine.
+const PASSING = { moving: "on the way here", leaving: "finishing, with the machine free" };
+const passing = (station, frame) => Object.keys(PASSING).map((kind) => [kind, station[kind]?.[frame] ?? 0]);
 
 const key = (style, words) => html("span", {}, html("i", { class: style }), words);
 
@@ -86,7 +91,10 @@ export class StationsView {
     const title = html("b", {}, some ? `The fullest ${data.stations.length} of ${data.allStations} stations` : "The shop floor");
     const legend = [this.scale, ...statesThatOccur(data.stations).map((state) => key(`state ${state}`, WORDS[state]))];
     if (data.stations.some(({ short }) => short)) legend.splice(1, 0, key("dot short", "short of parts"));
+    const kinds = Object.keys(PASSING).filter((kind) => data.stations.some((station) => station[kind]));
+    legend.splice(1, 0, ...kinds.map((kind) => key(`dot ${kind}`, PASSING[kind])));
     if (ids.length) legend.push(html("span", {}, "A machine shows the number of its order."));
+    this.root.classList.toggle("long-counts", data.stations.some(({ counts }) => counts?.[STATES.indexOf("maintained")]));
     // Few stations are drawn large, for a projector.
     this.rowHeight = Math.floor(clamp((HEIGHT - GAUGE_ROW * gauges.length) / this.rows.length, LOWEST_ROW, HIGHEST_ROW));
     this.root.style.setProperty("--row", `${this.rowHeight}px`);
@@ -100,7 +108,8 @@ export class StationsView {
 
   // One scale serves every queue and every frame, so that lengths can be compared.
   layOut() {
-    const longest = Math.max(...this.rows.map(({ station }) => Math.max(...station.waiting)));
+    const lengths = (station) => station.waiting.map((jobs, frame) => passing(station, frame).reduce((sum, [, more]) => sum + more, jobs));
+    const longest = Math.max(...this.rows.map(({ station }) => Math.max(...lengths(station))));
     const pitchOf = (lines) => Math.floor((0.8 * this.rowHeight) / lines);
     const roomOf = (lines) => Math.max(Math.floor(this.rows[0].dots.clientWidth / pitchOf(lines)), 1) * lines;
     let lines = 2; // dots shrink to the smallest size before one dot stands for several jobs
@@ -131,12 +140,14 @@ export class StationsView {
   }
 
   showStation({ station, dots, lacks, waiting, boxes, element }, frame) {
-    const count = Math.ceil(station.waiting[frame] / this.perDot);
-    while (dots.childElementCount > count) dots.lastChild.remove();
-    while (dots.childElementCount < count) dots.append(html("i", { class: "dot" }));
-    const short = station.short?.[frame] ?? 0;
-    const ready = count - Math.ceil(short / this.perDot);
-    if (station.short) [...dots.children].forEach((dot, index) => dot.classList.toggle("short", index >= ready));
+    const dotsFor = (jobs) => Math.ceil(jobs / this.perDot);
+    const [short, passers] = [station.short?.[frame] ?? 0, passing(station, frame)];
+    const [moving, leaving] = passers.map(([, jobs]) => dotsFor(jobs));
+    const groups = { "dot leaving": leaving, dot: dotsFor(station.waiting[frame]) - dotsFor(short), "dot short": dotsFor(short), "dot moving": moving };
+    const styles = Object.entries(groups).flatMap(([style, count]) => Array(count).fill(style));
+    while (dots.childElementCount > styles.length) dots.lastChild.remove();
+    while (dots.childElementCount < styles.length) dots.append(html("i"));
+    [...dots.children].forEach((dot, index) => dot.className === styles[index] || (dot.className = styles[index]));
     // Only the first job's part is known. The others may lack another.
     lacks.textContent = short ? `${format(short, 9)} short of parts, such as ${this.data.parts.names[station.lacking[frame]]}` : "";
     waiting.textContent = format(station.waiting[frame], 9);
@@ -160,11 +171,12 @@ export class StationsView {
       if (id) orders.push(id);
     });
     const all = Object.values(tally).reduce((sum, count) => sum + count);
-    const others = ["setup", "blocked", "down", "unrepaired", "unstaffed", "paused", ...(station.unlimited ? [] : ["off"])].filter((state) => tally[state]);
+    const others = ["setup", "blocked", "down", "maintained", "unrepaired", "unstaffed", "paused", ...(station.unlimited ? [] : ["off"])].filter((state) => tally[state]);
     const first = `${tally.working}${station.unlimited ? "" : ` of ${all}`} working`;
     const busy = [first, ...others.map((state) => `${tally[state]} ${WORDS[state]}`)].join(", ");
     if (station.counts) boxes[0].textContent = boxes[0].title = busy;
-    element.ariaLabel = `${station.name}: ${station.waiting[frame]} waiting${short ? ` (${lacks.textContent})` : ""}, ${busy}${orders.length ? `, with ${orders.join(", ")}` : ""}`;
+    const around = passers.map(([kind, jobs]) => (jobs ? `, ${jobs} ${PASSING[kind]}` : "")).join("");
+    element.ariaLabel = `${station.name}: ${station.waiting[frame]} waiting${short ? ` (${lacks.textContent})` : ""}${around}, ${busy}${orders.length ? `, with ${orders.join(", ")}` : ""}`;
   }
 }
 
