@@ -1,5 +1,6 @@
 """Lays out each result for a terminal. The sentences come from `report.text`."""
 
+from collections.abc import Collection
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -89,12 +90,13 @@ def print_forecast(forecast: Forecast) -> None:
     headings, rows = split_table(forecast)
     if rows:
         titles = [each.replace(" ", "\n") if " for " in each else each for each in headings[1:]]
-        print_table(["Busiest stations", *titles], rows[:_MAX_STATIONS])
+        rows = rows[:_MAX_STATIONS]
+        unused = [at for at in range(1, len(headings)) if all(row[at] == "0%" for row in rows)]
+        _print_fitted(["Busiest stations", *titles], rows, (0,), unused)
 
     headings, rows = limits_table(forecast)
-    if rows:  # without the station, each limit can stay on one line
-        headings, *rows = ([*row[:3], *row[4:]] for row in [[each.replace(" ", "\n") for each in headings], *rows])
-        print_table(headings, rows[:_MAX_STATIONS], text_columns=(0, 1, 2))
+    if rows:
+        _print_fitted([each.replace(" ", "\n") for each in headings], rows[:_MAX_STATIONS], range(4), [3], [5], [4])
     if (more := len(rows) - _MAX_STATIONS) > 0:
         print_lines(f"... and {counted(more, 'more time limit')}. --out FILE.xlsx writes them all.")
 
@@ -107,11 +109,18 @@ def print_forecast(forecast: Forecast) -> None:
 
 def print_order_table(orders: OrderForecast, most: int = MAX_ROWS) -> None:
     headings, rows = order_rows(orders, most)
-    headings = [each.replace(" ", "\n") for each in headings]
-    if fits_terminal(headings, rows):
-        print_table(headings, rows, text_columns=(0, 1, 7))
-    else:  # without the product and the quantity, each order can stay on one line
-        print_table([headings[0], *headings[3:]], [[row[0], *row[3:]] for row in rows], text_columns=(0, 5))
+    _print_fitted([each.replace(" ", "\n") for each in headings], rows, (0, 1, 7), [1, 2])
+
+
+def _print_fitted(headings: list[str], rows: list[list[str]], texts: Collection[int], *spare: list[int]) -> None:
+    """Leaves out groups of spare columns, one after another, until each row can stay on one line."""
+    kept = list(range(len(headings)))
+    for group in (*spare, []):
+        shown = [headings[at] for at in kept], [[row[at] for at in kept] for row in rows]
+        if fits_terminal(*shown):
+            break
+        kept = [at for at in kept if at not in group]
+    print_table(*shown, text_columns=tuple(place for place, at in enumerate(kept) if at in texts))
 
 
 def print_model(model: Model, scenario: Scenario) -> None:

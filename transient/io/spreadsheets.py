@@ -22,7 +22,6 @@ from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.report.text.orders import orders_accuracy, orders_sentence
 from transient.report.text.people_and_parts import components_note
-from transient.report.text.time_limits import limits_table
 from transient.report.text.weekly import week_headings, week_note
 from transient.results.comparison import Comparison
 from transient.results.forecast import METRICS, Forecast, Key
@@ -269,9 +268,10 @@ def _limit_sheets(forecasts: Mapping[str, Forecast], kind: str) -> list[_Sheet]:
     tables = {name: each.time_limits() for name, each in forecasts.items() if each.limit_forecast}
     if not tables:
         return []
-    headings = [kind, *limits_table(forecasts[next(iter(tables))])[0][:-2], "Broke it (0 to 1)", *_ENDS]
+    within = f"Within ({wording.UNIT_NAMES[next(iter(forecasts.values())).scenario.time_unit]}s)"
+    headings = [kind, "Product", "From step", "To step", "At station", within, "Jobs judged", "Broke it (0 to 1)"]
     rows = [(name, *row) for name, table in tables.items() for row in table.itertuples(index=False)]
-    return [_Sheet("Time limits", [headings, *rows], (18,))]
+    return [_Sheet("Time limits", [[*headings, *_ENDS], *rows], (18,))]
 
 
 def _week_facts(forecast: Forecast) -> list[_Row]:

@@ -17,7 +17,17 @@ def share_text(share: float) -> str:
 
 
 def interval_text(low: float, high: float) -> str:
-    return f"{share_text(low)} to {share_text(high)}" if math.isfinite(low) else "-"
+    if not math.isfinite(low):
+        return "-"
+    ends = [share_text(low), share_text(high)]
+    return " to ".join(ends if len(set(ends)) > 1 else (f"{wording.number(100 * each, 4)}%" for each in (low, high)))
+
+
+def _length_text(length: float, unit: str) -> str:
+    """A limit of hours in a plan of days is given in hours."""
+    smaller = [each for each in wording.SECONDS if wording.SECONDS[each] <= wording.SECONDS[unit]]
+    lengths = ((length * wording.SECONDS[unit] / wording.SECONDS[each], each) for each in smaller)
+    return wording.duration(*next((each for each in lengths if each[0] > 0.999), (length, unit)))
 
 
 def limits_sentence(forecast: Forecast, product: str = "") -> str:
@@ -43,13 +53,12 @@ def limits_sentence(forecast: Forecast, product: str = "") -> str:
 
 def limits_table(forecast: Forecast, product: str = "") -> tuple[list[str], list[list[str]]]:
     """Returns the headings, and a row for each limit, with the most often broken first."""
-    within = f"Within ({wording.UNIT_NAMES[forecast.scenario.time_unit]}s)"
-    headings = ["Product", "From step", "To step", "At station", within, "Jobs judged", "Broke it", "95% interval"]
+    headings = ["Product", "From step", "To step", "At station", "Within", "Jobs judged", "Broke it", "95% interval"]
     if (found := forecast.limit_forecast) is None:
         return headings, []
     labels, rows = list(zip(*found.labels().values(), strict=True)), []
     for at in found.worst_first(product):
         (*names, limit), (judged, share, low, high) = labels[at], found.limits.row(at)
-        jobs = wording.number(wording.jobs(judged))
-        rows.append([*names, wording.number(limit), jobs, share_text(share), interval_text(low, high)])
+        within, jobs = _length_text(limit, forecast.scenario.time_unit), wording.number(wording.jobs(judged))
+        rows.append([*names, within, jobs, share_text(share), interval_text(low, high)])
     return headings, rows
