@@ -1,10 +1,21 @@
 """Maintenance in the time split, and the jobs that break a time limit, wherever results are shown."""
 
+import io
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import transient
+from dashboard.pages import watch
+from tests.shops import product, shop, step
+from transient.cli import printing
+from transient.io import forecast_workbook
+from transient.io.html import forecast_report
+from transient.methods.simulation import animation_engine, record_animation
 from transient.methods.simulation.limit_tally import LimitTally
+from transient.methods.simulation.rules import MAINTENANCE
+from transient.report.charts import forecast_figure
 
 # A job comes every 2 hours, takes 1 to clean and 2.5 to coat. So the k-th waits (k - 1) / 2 hours between the two.
 COATING = {
@@ -12,7 +23,7 @@ COATING = {
     "name": "Coating",
     "time_unit": "h",
     "horizon": 40,
-    "stations": [{"name": "Clean"}, {"name": "Coat"}],
+    "stations": [{"name": "Clean", "maintenance": [{"every": 20, "time": 2}]}, {"name": "Coat"}],
     "products": [
         {
             "name": "Panel",
@@ -24,6 +35,67 @@ COATING = {
         }
     ],
 }
+
+
+@pytest.fixture(scope="module")
+def coating():
+    return transient.predict(transient.load(COATING), replications=2, progress=False)
+
+
+def test_the_last_three_of_eight_jobs_break_the_limit(coating):
+    (row,) = coating.time_limits().to_dict("records")
+    names = {"product": "Panel", "from_step": "step 1", "to_step": "coat", "station": "Coat"}
+    assert row | {"low": 0, "high": 0} == names | {
+        "within": 2.2,
+        "judged": 8,
+        "share_broken": 3 / 8,
+        "low": 0,
+        "high": 0,
+    }
+    assert row["low"] < 3 / 8 < row["high"]
+    assert coating.summary().endswith("38% of the jobs break the time limit from step 1 to coat.")
+
+
+def test_maintenance_is_a_part_of_down_and_is_drawn_apart_from_it(coating):
+    shares = coating.to_frame().dropna(subset="value").groupby(["station", "metric"])["value"].mean()
+    assert shares["Clean", "share_maintenance"] == shares["Clean", "share_down"] == pytest.approx(2 / 40)
+    assert ("Coat", "share_maintenance") not in shares
+    bars = {each.name: each.x[0] for each in coating.plot_time_split().data if each.x[0]}
+    assert bars == pytest.approx({"Working": 20, "Maintenance": 5, "Idle": 75})
+
+
+def test_the_terminal_the_report_and_the_workbook_have_the_limits(coating, capsys):
+    printing.print_forecast(coating)
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "Time limits: 38% broken" in printed
+    assert "Panel step 1 coat Coat 2.2 hours 8 38%" in printed
+    assert "<td>Coat</td><td>2.2 hours</td><td>8</td><td>38%</td>" in forecast_report(coating)
+    sheet = pd.read_excel(io.BytesIO(forecast_workbook([coating])), sheet_name="Time limits")
+    assert sheet.loc[0, ["Within (hours)", "Jobs judged", "Broke it (0 to 1)"]].tolist() == [2.2, 8, 3 / 8]
+
+
+def test_a_comparison_has_the_share_of_broken_limits(coating):
+    plans = {"One": coating.scenario, "Two": coating.scenario.with_machines(2, "Coat")}
+    table = transient.compare(plans, replications=2, progress=False).to_frame()
+    assert table[table["measure"] == "limits_broken"]["value"].tolist() == [3 / 8, 0]
+
+
+def test_an_approximation_says_that_it_counts_no_limits(coating):
+    with pytest.warns(transient.ForecastWarning):
+        forecast = transient.predict(coating.scenario, "markov")
+    with pytest.raises(transient.InputError, match="Use simulation"):
+        forecast.time_limits()
+
+
+def test_a_large_factory_has_lines_for_its_largest_products_and_its_busiest_and_changed_stations():
+    route = [step(f"S{at}", 0.1 + at / 100) for at in range(20)]
+    products = [product(f"P{at}", *route, rate=0.1 * (at + 1), cv=0) for at in range(6)]
+    scenario = shop(*products, horizon=50, S2={"downtime": [[5, 6, 1]]})
+    figure = forecast_figure(transient.predict(scenario, replications=2, progress=False), station="S0")
+    titles = [each["text"][3:-4] for each in figure["layout"]["annotations"]]
+    lines = {title: {x["name"] for x in figure["data"] if x["yaxis"] == f"y{at}"} for at, title in enumerate(titles, 1)}
+    assert lines["Cycle time by product: the largest 5 of 6"] == {"P1", "P2", "P3", "P4", "P5"}
+    assert lines["WIP at the busiest stations, and at 2 with changes"] == {"S19", "S18", "S17", "S0", "S2"}
 
 
 def estimate(counts):
@@ -58,3 +130,14 @@ def test_a_factory_without_limits_says_so():
         forecast.time_limits()
     assert "limit" not in forecast.summary()
     assert not any(key.metric == "share_maintenance" for key in forecast.curves)
+
+
+def test_the_watch_page_has_every_job_and_the_machines_in_maintenance():
+    scenario = transient.example("sensor-fab")
+    data = watch._frame_data(scenario, record_animation(animation_engine(scenario, 1), 0))
+    stations = {each["name"]: each for each in data["stations"]}
+    parts = ([x["waiting"], x.get("moving"), x.get("leaving"), *x["jobs"]] for x in stations.values())
+    assert np.sum([counts for each in parts for counts in each if counts], axis=0).tolist() == data["wip"]
+    assert any(stations["Clean"]["leaving"])
+    assert any(stations["Litho"]["moving"])
+    assert np.mean(np.array(stations["Litho"]["activity"]) == MAINTENANCE) == pytest.approx(4 / 168, rel=0.15)

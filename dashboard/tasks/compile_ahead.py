@@ -48,6 +48,6 @@ def prepare(opening: Scenario, stop: threading.Event) -> None:
         run(scenario, "markov")
         run(scenario, "onbtm")
         run(scenario, "simulation", 1)
-    for scenario in (line, book, examples.example("gearbox-plant")):
+    for scenario in (line, book, *map(examples.example, ("gearbox-plant", "sensor-fab"))):
         if not stop.is_set():
             simulation.record_animation(simulation.animation_engine(scenario, 1), 0)

@@ -18,6 +18,7 @@ NAMES = (
     "flow-shop",
     "job-shop",
     "wafer-fab",
+    "sensor-fab",
     "board-line",
     "lead-time-study",
     "make-to-stock",
@@ -35,7 +36,7 @@ def example(name: str = NAMES[0]) -> Scenario:
     ----------
     name : str, default "bike-frames"
         One of bike-frames, order-book, gearbox-plant, two-shifts, pump-shop, valve-shop, three-station-line,
-        flow-shop, job-shop, wafer-fab, board-line, lead-time-study, make-to-stock and three-routes.
+        flow-shop, job-shop, wafer-fab, sensor-fab, board-line, lead-time-study, make-to-stock and three-routes.
 
     Returns
     -------
