@@ -1,8 +1,8 @@
 version: 1
 name: Sensor fab
 description: >-
-  Starts rise by 10% for three weeks. Ordinary lots then wait longer and break their time limits more often, while hot
-  lots hardly notice. Try taking a Litho machine down.
+  Starts rise by 10% for three weeks. Ordinary lots then queue at Litho, while hot lots hardly notice.
+  Try taking a Litho machine down.
 time_unit: day
 horizon: 70
 step: 1

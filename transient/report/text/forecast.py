@@ -75,7 +75,7 @@ def _broken_limits(forecast: Forecast, product: str) -> Iterator[Headline]:
         if not judged:
             yield Headline(measures.TIME_LIMITS, "unknown", "no job reaches the end of one")
         else:
-            detail = f"95% interval {interval_text(low, high)}" if np.isfinite(low) else "in one replication"
+            detail = f"likely {interval_text(low, high)}" if np.isfinite(low) else "in one replication"
             yield Headline(measures.TIME_LIMITS, f"{share_text(share)} broken", detail)
 
 

@@ -19,8 +19,10 @@ def share_text(share: float) -> str:
 def interval_text(low: float, high: float) -> str:
     if not math.isfinite(low):
         return "-"
-    ends = [share_text(low), share_text(high)]
-    return " to ".join(ends if len(set(ends)) > 1 else (f"{wording.number(100 * each, 4)}%" for each in (low, high)))
+    ends, digits = [share_text(low), share_text(high)], 3
+    while ends[0] == ends[1] and digits < 6:
+        ends, digits = [f"{wording.number(100 * each, digits)}%" for each in (low, high)], digits + 1
+    return " to ".join(ends)
 
 
 def _length_text(length: float, unit: str) -> str:
@@ -40,8 +42,8 @@ def limits_sentence(forecast: Forecast, product: str = "") -> str:
     labels, shares = found.labels(), found.limits.share
     several = len({labels["product"][at] for at in order}) > 1
     places = [
-        f"from {labels['from_step'][at]} to {labels['to_step'][at]}"
-        + f" of {labels['product'][at]}" * several
+        f"for {labels['product'][at]} " * several
+        + f"from {labels['from_step'][at]} to {labels['to_step'][at]}"
         + f" ({share_text(shares[at])})" * (len(order) > 1)
         for at in order[:_NAMED]
         if shares[at] > 0
