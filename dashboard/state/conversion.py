@@ -131,7 +131,7 @@ def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Diagnostic, ...]]:
     control = draft.control.with_names(
         lambda row: names[STATIONS].get(row, REMOVED_NAME), lambda row: names[PRODUCTS].get(row, REMOVED_NAME)
     )
-    document = from_cells(Scenario, draft.settings, names) | {
+    document: dict[str, Any] = from_cells(Scenario, draft.settings, names) | {
         "version": FORMAT_VERSION,
         **{key: [resources.fields_of(draft, of, x, names) for x in draft.rows(key)] for key, of in RESOURCES.items()},
         PRODUCTS: [_product_fields(draft, row, names) for row in draft.rows(PRODUCTS)],
