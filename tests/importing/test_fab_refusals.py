@@ -58,6 +58,7 @@ def refusal(folder, **options):
         ("order.txt", 3, {"START": "31/03/27"}, "month first"),
         ("order.txt", 3, {"DUE": "03/02/27"}, "DUE is before START"),
         ("order.txt", 3, {"REPEAT": 0}, "REPEAT must be above 0"),
+        ("order.txt", 3, {"RPT#": "100.000"}, "a point between its thousands"),
         ("order.txt", 3, {"PRIOR": "high"}, "PRIOR must be a whole number"),
         ("WIP.txt", 3, {"CURSTEP": 7}, "CURSTEP '7' is not a step"),
         ("attach.txt", 3, {"CALNAME": "Heat"}, "not a calendar in pmcal.txt"),

@@ -248,6 +248,12 @@ def test_files_are_read_however_they_were_saved(small, tmp_path, save):
     assert transient.import_fab(folder).scenario == small.scenario
 
 
+def test_whole_numbers_may_have_a_decimal_point(small, tmp_path):
+    cells = {"CURSTEP": "40.0", "PRIOR": "1.0E+01", "PIECES": "20.0"}
+    scenario = fab(tmp_path, ("WIP.txt", 2, cells), (LOGIC, 4, {"RWKSTEP": "20.0"})).scenario
+    assert (scenario.products, scenario.work_orders) == (small.scenario.products, small.scenario.work_orders)
+
+
 def test_a_zip_is_read_as_its_folder(small, tmp_path):
     packed = shutil.make_archive(tmp_path / "download", "zip", SMALL_FAB.parent, SMALL_FAB.name)
     assert transient.import_fab(packed).scenario == small.scenario

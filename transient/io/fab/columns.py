@@ -84,6 +84,8 @@ ATTACHED = Layout(
 )
 MOVES = Layout("moves", "FROMLOC TOLOC DTIME DUNITS", {"areas": "FROMLOC TOLOC", "time": _time("D", "DTIME")})
 
+# These name a step. Programs write step 40 as 40.0 in a column that has empty cells.
+STEP_COLUMNS = {"STEP", "CURSTEP", "RWKSTEP", "FORSTEP", "STEP_CQT"}
 # The testbed's other columns: comments and labels, and rules of which the import says separately what is lost.
 _LABELS = {"IGNORE", "PARTGRP", "PARTFAM", "ORDER", "TRACE"}
 KNOWN_UNUSED = _LABELS | {"HOTLOT", "RULE", "WAKERESRANK", "STNCAP", "STNFAMSTEP_ACTLIST", "PRERULERWL"}

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from transient._util import files
 from transient._util.diagnostics import Diagnostic, Location
 from transient._util.errors import InputError, suggest
 from transient._util.wording import DAY, SECONDS, listed
-from transient.io.fab.columns import KNOWN_UNUSED, Layout
+from transient.io.fab.columns import KNOWN_UNUSED, STEP_COLUMNS, Layout
 from transient.io.fab.folder import Folder
 from transient.io.tables.sheet import Notes, quoted
 from transient.results.shop_import import TableRead
@@ -66,7 +67,7 @@ class FabLine:
         return int(value)
 
     def priority(self) -> int:
-        if not re.fullmatch(r"[-+]?\d{1,6}(\.0*)?", text := self["PRIOR"] or "0"):
+        if not _NUMBER.fullmatch(text := self["PRIOR"] or "0") or abs(float(text)) >= 1e6 or float(text) % 1:
             self.refuse(f"PRIOR must be a whole number of at most six digits, not {quoted(text)}.")
         return int(float(text))
 
@@ -162,8 +163,8 @@ class FabReading:
             if unused:
                 say = notes.note if self._with_new_columns.isdisjoint(names) else notes.warn
                 say("unused-columns", f"Columns of {listed(names, len(names))} that are not used: {', '.join(unused)}.")
-        if others := [name for name in self.folder.files if name not in self.tables]:
-            notes.note("unused-files", f"Files that are not used: {listed(others, len(others))}.")
+        if unread := [name for name in self.folder.files if name not in self.tables]:
+            notes.note("unused-files", f"Files that are not used: {listed(unread, len(unread))}.")
         return notes.once_each()
 
     def _read(self, name: str, layout: Layout) -> list[FabLine]:
@@ -176,9 +177,11 @@ class FabReading:
         used = {each.upper() for each in layout.used}
         if twice := [each for each in sorted(used) if keys.count(each) > 1]:
             top.refuse(f"the column {twice[0]} is there twice. Keep one.")
+        step_columns = STEP_COLUMNS.intersection(keys)
         lines, above, filled = [], dict[str, str](), set[str]()
         for number, cells in rows:
             line = FabLine(name, number, above | {key: cell for key, cell in zip(keys, cells, strict=False) if cell})
+            line.cells.update({key: re.sub(r"^(\d+)\.0$", r"\1", line[key]) for key in step_columns if line[key]})
             if "" in line.cells or any(cells[len(keys) :]):
                 line.refuse("a cell has no heading. Remove it, or check the tabs in this line.")
             above = {key: line[key] for key in layout.carried.split() if line[key]}
@@ -198,7 +201,7 @@ class FabReading:
     def _rows(self, name: str) -> Iterator[tuple[int, list[str]]]:
         content = self.folder.files[name]()
         self._bytes += len(content)
-        text = io.StringIO(files.decode(content, name), newline="")
+        text = io.StringIO(unicodedata.normalize("NFC", files.decode(content, name)), newline="")
         reader, number = csv.reader(text, delimiter="\t", strict=True), 1
         try:
             for cells in reader:

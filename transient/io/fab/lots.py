@@ -1,6 +1,7 @@
 """Turns a fab's streams of lots into products, and the lots that are in the fab into work orders."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
@@ -51,6 +52,8 @@ def streams(
 
 def _releases(reading: FabReading, line: FabLine, first: float, days: float) -> Fields:
     lots = line.count("LOTSPERRPT", 1)
+    if re.fullmatch(r"[1-9]\d{0,2}\.000", line["RPT#"]):
+        line.refuse(f"RPT# '{line['RPT#']}' may have a point between its thousands. Write it with no point.")
     repeats = line.count("RPT#") if line["RPT#"] else math.inf if line["REPEAT"] else 1
     if repeats == 1 and not line.amount("REPEAT", 0):
         return {"orders": [[first, lots]]}

@@ -152,9 +152,9 @@ def _check_rules(reading: FabReading, tool: Tool) -> None:
     if rule := line.word("RULE", "rule", _RULES, ""):
         least_runs = ", after any least run of its SETUPGRP" * (rule == "rule_LSSU")
         reading.note(line, "rule", f"With {rule}, a free machine takes the first lot by FWLRANK{least_runs}.")
-    if not line.word("WAKERESRANK", "rule", ["wake_LeastSetupTime"], "") and tool.families:
-        message = "A lot goes to the free machine that needs the least setup, though WAKERESRANK does not ask for that."
-        reading.warn(line, "wake-rule", message)
+    say = reading.note if line.word("WAKERESRANK", "rule", ["wake_LeastSetupTime"], "") else reading.warn
+    if tool.families:
+        say(line, "wake-rule", "A lot goes to the free machine that needs the least setup, whatever WAKERESRANK says.")
     if not line.word("BATCHCRITF", "rule", ["crit_sameroutestep"], "") and tool.batch[1] > 1:
         reading.warn(
             line, "batch-rule", "Only lots at one step of one route share a batch, though BATCHCRITF is empty."
