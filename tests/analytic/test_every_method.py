@@ -47,7 +47,7 @@ FAB = shop(
         rate=0.2,
     ),
     horizon=20,
-    M={"machines": 2, "maintenance": [{"every": 10, "time": 1}]},
+    M={"machines": 2, "maintenance": [{"every": 10, "time": 1}], "changeovers": [{"family": "A", "least_run": 2}]},
 )
 WITH_FEATURE = {
     **dict.fromkeys(("crews", "teams", "crew shifts"), CREWED),
@@ -93,7 +93,12 @@ WITH_FEATURE = {
     "pauses": plain(machines=[[0, 1], [50, 0], [60, 1]], at_shift_end="pause"),
     "orders as releases": order_book(("1", "Job", {}), products=ONE_STEP),
     "orders as wip": order_book(("1", "Job", {"at_step": 1}), products=ONE_STEP),
-    **dict.fromkeys(("maintenance", "changeovers", "same machine", "time limits"), FAB),
+    **dict.fromkeys(("maintenance", "changeovers", "least runs", "same machine", "time limits"), FAB),
+    "close intervals": shop(product("Job", step("M", exponential(1), interval=0.8), rate=0.5), horizon=20),
+    "moves to buffers": transient.load(
+        shop(product("Job", step("A", 1), step("M", 1), rate=0.5), horizon=20, M={"buffer": 2}).to_dict()
+        | {"moves": [{"time": 1}]}
+    ),
     "unranked disciplines": plain(discipline="edd"),
     "ranked due dates": order_book(("1", "Job", {"due": 5}), products=ONE_STEP, M={"discipline": "edd"}),
     "lots": order_book(("1", "Job", {"quantity": 2, "lot_size": 1}), products=ONE_STEP),

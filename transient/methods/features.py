@@ -113,8 +113,10 @@ def _ranking_stations(scenario: Scenario) -> list[str]:
 
 
 def _unranked_disciplines(scenario: Scenario) -> list[str]:
-    ranking = set(_ranking_stations(scenario))
-    return [name for name in FEATURES["disciplines"](scenario) if name not in ranking]
+    followed = set(_ranking_stations(scenario))
+    if grouping := {each.name for each in scenario.stations if each.discipline == "least_setup"}:
+        followed |= grouping.intersection(FEATURES["changeovers"](scenario))
+    return [name for name in FEATURES["disciplines"](scenario) if name not in followed]
 
 
 def _has_long_repairs(station: Station, times: list[Distribution]) -> bool:
@@ -207,6 +209,27 @@ def _stations_after_moves(scenario: Scenario) -> list[str]:
     return [scenario.stations[at].name for at in sorted(ends)]
 
 
+def _moves_to_buffers(scenario: Scenario) -> list[str]:
+    buffers = {each.name for each in scenario.stations if each.buffer is not None}
+    return [name for name in _stations_after_moves(scenario) if name in buffers] if buffers else []
+
+
+def _stations_with_close_intervals(scenario: Scenario) -> list[str]:
+    """The stations at which a job's time is often below its interval, and often above it."""
+    network, found = network_of(scenario), set[str]()
+    for step, pieces in zip(network.steps, network.pieces.tolist(), strict=True):
+        if step.overlaps and step.station not in found:
+            time = step.time_for(pieces)
+            found |= {step.station} if abs(step.interval_for(pieces) / time.mean - 1) < 1.5 * time.scv**0.5 else set()
+    return [each.name for each in scenario.stations if each.name in found]
+
+
+def has_fab_rules(scenario: Scenario) -> bool:
+    """Whether it has moves, maintenance, a shared route, or a step with a family or another rule of a fab."""
+    of_products = (each.route_of or any(step.has_station_rules for step in each.route) for each in scenario.products)
+    return bool(scenario.moves) or any(each.maintenance for each in scenario.stations) or any(of_products)
+
+
 def _stations_with_shared_batches(scenario: Scenario) -> list[str]:
     """The stations at which the jobs of products that share a route may be in one batch."""
     shared = {step.station for each in scenario.products if each.route_of for step in each.route}
@@ -273,6 +296,8 @@ FEATURES: dict[str, Finder] = {
     ),
     "shares": _products(lambda product: any(step.share < 1 for step in product.route)),
     "moves": _stations_after_moves,
+    "moves to buffers": _moves_to_buffers,
+    "close intervals": _stations_with_close_intervals,
     "intervals": _by_steps(lambda _, step: step.overlaps),
     "same machine": _by_steps(lambda station, step: step.same_machine_as and station.most_machines > 1),
     "time limits": _products(lambda product: any(step.time_limit for step in product.route)),

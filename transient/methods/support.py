@@ -1,12 +1,13 @@
 """What each method declares that it supports. A field or a choice that a method has not declared is refused."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
-from transient.methods.features import FEATURES, SchemaField, schema_fields, used_fields
+from transient.methods.features import FEATURES, SchemaField, has_fab_rules, schema_fields, used_fields
 from transient.results.forecast import ASSUMPTION
 from transient.scenario.schema import Scenario
 
@@ -103,6 +104,8 @@ _MIXED_QUEUES = {
 }
 _FAB_RULES = {
     "changeovers": "adds the setups between families at {} to the processing times, as an average for each job",
+    "least runs": "lets no machine at {} stand idle to complete a least run. Where machines often do, WIP can be "
+    "many times higher",
     "same machine": "lets a job take any machine at {}, not only the one that it must return to, so the queue "
     "there is too short",
     "time limits": "does not count the jobs of {} that break their time limits",
@@ -175,6 +178,20 @@ _CREWS_AND_ASSEMBLY = {"crews": "the crew at {}", "assembly": "the parts that th
 _BEYOND_FORMULAS = _OTHER_DISCIPLINES | _CREWS_AND_ASSEMBLY | {"least runs": "the least runs at {}"}
 _UNREACHED_WIP = {"unreached wip": "the initial WIP of {} at a step that no released job reaches"}
 
+# A fab has nearly everything, and nobody reads a dozen warnings. There, more than four of these share one.
+_MOST_IN_A_FAB = 4
+_IN_SHORT = {
+    "markov": {
+        "maintenance": "maintenance",
+        "changeovers": "setups between families",
+        "long repairs": "long repairs",
+        "batches": "batches",
+        "same machine": "returns to the same machine",
+        "overtaking": "jobs that overtake each other",
+        "routing": "jobs that overtake each other",
+    }
+}
+
 SUPPORT = {
     # Both engines have this row. It also stands for all that is built on them, such as comparisons and long runs.
     "simulation": Support(_COMMON | _CREWS | _ASSEMBLY | _FAB, _REPLAYED_TRACES),
@@ -237,6 +254,9 @@ SUPPORT = {
             "maintenance": "takes the maintenance at {} as capacity that is lost evenly over time, so its curves do "
             "not show when each machine stops",
             **_FAB_RULES,
+            "moves to buffers": "gives a job that is on its way to {} no place in the buffer there",
+            "close intervals": "keeps a machine at {} for the interval or the mean time, whichever is shorter. Quick "
+            "jobs really free it sooner, so the load there is too high",
         },
         _POLICY,
     ),
@@ -307,7 +327,13 @@ def describe(scenario: Scenario, texts: Mapping[str, str]) -> Iterator[str]:
 
 def assumptions(scenario: Scenario, method: str) -> Iterator[Diagnostic]:
     """A warning for each feature of the scenario that the method only approximates."""
-    for text in describe(scenario, _support_of(method).approximates):
+    texts = {key: list(describe(scenario, {key: text})) for key, text in _support_of(method).approximates.items()}
+    short = {key: name for key, name in _IN_SHORT.get(method, {}).items() if texts[key]}
+    if len(short) > _MOST_IN_A_FAB and has_fab_rules(scenario):
+        names = wording.listed(list(dict.fromkeys(short.values())), len(short))
+        yield Diagnostic.warning(ASSUMPTION, f"{method} only estimates the effect of {names}.")
+        texts = {key: found for key, found in texts.items() if key not in short}
+    for text in chain.from_iterable(texts.values()):
         yield Diagnostic.warning(ASSUMPTION, f"{method} {text}.")
 
 

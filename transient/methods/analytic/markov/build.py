@@ -13,7 +13,7 @@ from transient.methods.analytic.markov.accuracy import fixed_features
 from transient.methods.analytic.markov.build_crews import CrewState, assign_tasks
 from transient.methods.analytic.markov.build_delays import build_delays
 from transient.methods.analytic.markov.build_families import release_together
-from transient.methods.analytic.markov.equivalents import Equivalents, batch_pools
+from transient.methods.analytic.markov.equivalents import Equivalents, avoidable_setups, batch_pools
 from transient.methods.analytic.markov.state import (
     MAX_LAYERS,
     PLACES,
@@ -62,6 +62,7 @@ def initial_state(
     stations["time"] = routes.by_station(steps["time"]) / np.maximum(visits, 1)
     stations[["width", "batch", "speedup", "hazard", "slowness", "in_process", "saturated_share", "tended"]] = 1
     stations["interrupting"] = taken.interrupting
+    stations["avoidable"], stations["usual_queue"] = avoidable_setups(classes)
     steps["smallest_batch"], steps["largest_batch"] = routes.smallest_batch, routes.largest_batch
     left = np.bincount(steps["pool"], initial, len(steps)) % routes.largest_batch
     steps["held"] = left * (left < routes.smallest_batch)
@@ -79,13 +80,15 @@ def initial_state(
     # A factory that needs one part gets them all, so that there are few kernels to compile.
     more = bool(has_buffers or has_priorities or backward.any() or any(map(timetable.orders_of, scenario.products)))
     most_parts = bool(len(staffing.tasks) or len(stores.items))
-    more |= most_parts or bool(len(delayed))
+    more |= most_parts or bool(len(delayed) or stations["avoidable"].any())
     release_scv = (steps["ordered"][first_step[:-1]] < 1) * [each.releases.cv**2 for each in scenario.products]
     if families:
         release_scv = release_together(scenario, families, stores, stations, steps)
     nodes = state.POINTS * most_parts
     return ChainState(
-        uses=ChainParts(more, more, more, more, more, crews=most_parts, parts=most_parts),
+        uses=ChainParts(
+            buffers=more, priorities=more, loops=more, orders=more, fab=more, crews=most_parts, parts=most_parts
+        ),
         stations=stations,
         queues=queues,
         steps=steps,

@@ -13,9 +13,13 @@ from transient.methods.analytic.classes import JobClasses, StepTimes, given_step
 from transient.methods.analytic.maintenance import maintenance_shares, planned_visits
 from transient.methods.analytic.markov import queueing
 from transient.methods.analytic.markov.state import DOWN_POINTS, SCALES
+from transient.scenario.capacity import check
 from transient.scenario.distributions import Distribution
+from transient.scenario.family_setups import families_of
 from transient.scenario.network import network_of
 from transient.scenario.stations import Batch, Breakdowns, Station
+
+MOST_LOAD = 0.98  # of a station with setups, at which its queue is taken to be long
 
 
 class Equivalents(NamedTuple):
@@ -77,6 +81,22 @@ def _with_maintenance(station: Station, shares: list[float]) -> tuple[Station, F
         repair=Distribution.model_construct(dist="gamma", mean=repair, cv=float(repair_scv) ** 0.5),
     )
     return station.model_copy(update={"breakdowns": outages, "maintenance": ()}), weights @ scvs / weights.sum()
+
+
+def avoidable_setups(classes: JobClasses) -> tuple[Floats, Floats]:
+    """[station]: the share of its work that a long queue would save in setups, and its queue at the plan's load."""
+    given, network = classes.given, network_of(classes.scenario)
+    if not families_of(network_of(given)):
+        return np.zeros(len(given.stations)), np.zeros(len(given.stations))
+    workload, steps = check(given).workload, given_steps(given, classes.scenario, classes.product)
+    usual, fewest = (workload.step_setups(network_of(given), long_queue) for long_queue in (False, True))
+    batches = planned_visits(classes.scenario) / network.largest_batch
+    saved = network.by_station(batches * (usual.chance * usual.mean - fewest.chance * fewest.mean)[steps])
+    share = np.clip(saved / np.maximum(network.by_station(batches * classes.times.time), 1e-300), 0, MOST_LOAD)
+    share *= [each.crew is None for each in given.stations]  # a crew sets the machines at work itself
+    lengths = np.diff(workload.edges)
+    load = np.minimum(workload.work() @ lengths / (1 - share) / (workload.machines @ lengths + 1e-100), MOST_LOAD)
+    return share, load / (1 - load)
 
 
 def batch_pools(classes: JobClasses) -> tuple[Integers, Floats]:

@@ -134,7 +134,7 @@ def _record(state: ChainState, results: IntervalResults, interval: int) -> None:
         results.station_wip[interval, index] += state.steps[step].overtime + state.steps[step].carried_over
         for place in range(state.queues[state.steps[step].queue].places):
             results.station_wip[interval, index] += state.jobs[step, place]
-    if state.uses.delays and len(state.delayed):
+    if state.uses.fab and len(state.delayed):
         _record_delayed(state, results, interval)
     if state.uses.parts:
         for gate in state.gates:
@@ -274,7 +274,7 @@ def _total_spread(state: ChainState, spread: Floats) -> None:
             from_releases += variance * inflow * state.release_scv[product] * (2 - kept) / noise
             from_machines += variance * own * kept / noise
             downstream += relaxation**2
-            if state.uses.delays:  # a delay holds the jobs that were released over its length
+            if state.uses.fab:  # a delay holds the jobs that were released over its length
                 from_releases += step.delayed * state.release_scv[product]
                 independent += step.delayed * state.release_scv[product]
     # Several overloaded stations would each count the same bursts of releases.

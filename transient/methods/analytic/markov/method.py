@@ -19,15 +19,20 @@ from transient.methods.analytic.markov.state import SERVICE, ChainState
 from transient.methods.analytic.network import UNLIMITED
 from transient.methods.analytic.pulls import with_pulled_jobs
 from transient.methods.analytic.stepping import IntervalResults
+from transient.methods.features import has_fab_rules
 from transient.methods.options import RunOptions
 from transient.results.forecast import Curve, Forecast, Key
 from transient.scenario import timetable
+from transient.scenario.lost_time import raw_process_times
 from transient.scenario.network import network_of
 from transient.scenario.profiles import value_at
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
-GRID_INTERVALS = 400
+GRID_INTERVALS, FEWEST_INTERVALS = 400, 50
+# A fab with long routes takes longer ticks to stay quick. A job still needs this many, or its flows would oscillate.
+LONG_ROUTE = 100  # steps
+FAB_UPDATES = 1e6  # ticks times route steps over the horizon
 CHUNK = 100  # intervals between two checks for cancellation
 INITIAL_WIDTH, MAX_WIDTH = 512, 32_768  # levels that a station's window can span
 MAX_STATES = 2**25  # in the pmfs of all stations together
@@ -66,9 +71,14 @@ class Chains:
         self.first_stock = self.state.items["stock"] - self.state.items["received"]
         self.scratch = new_scratch(self.state)
         self.machines = self.state.stations["open"] * self.state.stations["machines"]
+        self.intervals, steps = GRID_INTERVALS, len(self.state.steps)
+        if steps > LONG_ROUTE * len(self.classes.product) and has_fab_rules(scenario):
+            ticks, route = FAB_UPDATES / steps, raw_process_times(network_of(self.classes.scenario)).mean()
+            self.intervals = int(np.clip(ticks / 4, FEWEST_INTERVALS, GRID_INTERVALS))
+            self.state.shortest_tick[0] = min(scenario.horizon / ticks, route / LONG_ROUTE)
 
     def run(self, options: RunOptions) -> stepping.Trajectory:
-        model = stepping.Stepper(self.advance, self.adjust, buffered=True, intervals=GRID_INTERVALS, counts=self.counts)
+        model = stepping.Stepper(self.advance, self.adjust, buffered=True, intervals=self.intervals, counts=self.counts)
         return stepping.run(self.classes, model, options, self.refinement)
 
     def crews_and_parts(self, trajectory: stepping.Trajectory) -> dict[Key, Curve]:

@@ -87,7 +87,7 @@ def set_sojourn_times(state: ChainState, index: int, tick: float) -> None:
     sojourn = tick * remaining / max(available - remaining, 1e-12 * available) if available > 1e-6 else station.time
     station.slowness = sojourn * station.hazard / station.time
     # The prediction can be wrong after a sudden change of mix, so machine time is limited to the tick.
-    station.time_left = tick * station.open * station.machines * station.largest_batch
+    station.time_left = tick * station.open * station.machines * max(station.tended, 1.0) * station.largest_batch
 
 
 @inlined

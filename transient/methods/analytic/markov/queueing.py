@@ -196,6 +196,9 @@ def set_queueing_factor(state: ChainState, index: int) -> None:
     station = state.stations[index]
     if station.largest_batch > 1:
         _form_batches(state, station)
+    if state.uses.fab and station.avoidable > 0:  # runs of one family grow in proportion to the queue
+        saved = station.avoidable * max(1 - (station.usual_queue + 1) / (station.waiting + 1), 0.0)
+        station.tended += (1 / (1 - saved) - station.tended) / 2  # damped against oscillation
     station.speedup = 1.0
     if station.layers > 1:
         _set_failures(state, index)

@@ -186,7 +186,7 @@ def _predict_returns(state: ChainState, product: int, released: float, tick: flo
         for place in range(1, state.queues[step.queue].places):
             step.passing *= tick / (tick + state.sojourn[step.queue, place])
         step.freed = share * (freed + state.jobs[position, SERVICE]) + _overtime_done(state, step, tick)
-        if state.uses.delays and step.stages:
+        if state.uses.fab and step.stages:
             step.freed = _through_delay(state, position, step.freed, tick, False)
             for _ in range(step.stages):
                 step.passing *= _stage_share(step, tick)
@@ -251,7 +251,7 @@ def predict_flows(state: ChainState, rates: Floats, tick: float) -> None:
             moving = (moving + in_service) * _service_share(state, step, tick)
             step.flow = moving / step.hazard + 1e-12 * (waiting + in_service) + TINY  # an idle station needs a mix too
             moving += _overtime_done(state, step, tick)
-            if state.uses.delays and step.stages:
+            if state.uses.fab and step.stages:
                 moving = _through_delay(state, position, moving, tick, False)
             if state.uses.parts and step.done > 0:
                 deliver(state, product, position, moving)
@@ -293,7 +293,7 @@ def move_jobs(state: ChainState, rates: Floats, tick: float, results: IntervalRe
             step.overtime, moving = step.overtime - finished, moving + finished
             step.on_machines = state.jobs[position, SERVICE] + step.overtime
             results.departures[interval, step.station] += moving
-            if state.uses.delays and step.stages:
+            if state.uses.fab and step.stages:
                 moving = _through_delay(state, position, moving, tick, True)
             if state.uses.parts and step.done > 0:
                 deliver(state, product, position, moving)

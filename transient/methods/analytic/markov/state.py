@@ -69,12 +69,15 @@ STATION = np.dtype(
         ("repair", "f8"),
         ("repair_scv", "f8"),
         ("effective_repair_scv", "f8"),  # the part of that scv which has had time to take effect
+        # Setups that `least_setup` saves while its queue is long
+        ("avoidable", "f8"),  # their share of its work at the plan's load
+        ("usual_queue", "f8"),  # the jobs that wait at that load
         # Its crews
         ("crewed", "?"),  # whether its jobs need people
         ("work_task", "i8"),  # each of the three is -1 if it has none
         ("setup_task", "i8"),  # only if another crew does the work
         ("repair_task", "i8"),
-        ("tended", "f8"),  # the share of its machines that would be at work if it never starved
+        ("tended", "f8"),  # the share of its machines at work if it never starved. Saved setups raise it above 1
         ("first_rate", "f8"),  # the machines at work while it has only one job
         ("one_rate", "f8"),  # the machines at work while one always has a job
         ("knee", "f8"),  # three rising counts of machines that always have a job, each with those at work
@@ -250,7 +253,7 @@ class ChainParts(Switches):
     priorities: bool
     loops: bool
     orders: bool
-    delays: bool
+    fab: bool
     crews: bool
     parts: bool
 
