@@ -68,7 +68,10 @@ def main() -> None:
         errors = np.abs(estimate - truth)
         errors[0] /= truth[0]
         cells = [f"{errors[0].mean():.1%} ({errors[0].max():.1%})"]
-        cells += [f"{100 * x.mean():.1f} ({100 * x.max():.1f}) of {100 * y.mean():.0f}" for x, y in zip(errors[1:], truth[1:], strict=True)]
+        cells += [
+            f"{100 * x.mean():.1f} ({100 * x.max():.1f}) of {100 * y.mean():.0f}"
+            for x, y in zip(errors[1:], truth[1:], strict=True)
+        ]
         print(f"| {name} | {' | '.join(cells)} |")
 
 

@@ -36,6 +36,10 @@ _WORK_ORDERS = (
     "So an overload makes some order late, unless a job that is finished after its shift makes up for it.\n"
     "Orders can be late without one: the orders command says which."
 )
+_INITIAL_WIP = (
+    "The loads leave out {} on the floor, as they do other initial WIP. Such a job\n"
+    "is an earlier release of its product's rate. The orders command says which are late."
+)
 
 
 def check(
@@ -107,7 +111,7 @@ def _print_capacity(capacity: Capacity) -> None:
         "",
         f"Bottleneck: {'none' if row is None else resources.labels[row]}",
     )
-    if not scenario.work_orders:  # their jobs differ in size, so a rate of jobs says little
+    if not capacity.plan.work_orders:  # their jobs differ in size, so a rate of jobs says little
         mean = f"{counted(mean_rate, 'job', 4)} per {unit}"
         print_lines(f"Largest sustainable release rate: {limit}", f"Mean release rate of the plan: {mean}")
     rows = []
@@ -133,8 +137,10 @@ def _print_capacity(capacity: Capacity) -> None:
             print_lines(
                 f"Setups are counted by order. The discipline at {listed(mixing)} may mix orders, and add more."
             )
-    if scenario.work_orders:
+    if capacity.plan.work_orders:
         print_lines("", _WORK_ORDERS)
+    if wip := len(scenario.work_orders) - len(capacity.plan.work_orders):
+        print_lines("", _INITIAL_WIP.format(counted(wip, "work order")))
     if capacity.overloads:
         rows = [
             [*(time_label(time, scenario, 6) for time in each[:2]), percent(each.peak_load), listed(each.labels)]

@@ -21,6 +21,7 @@ from transient.methods.plan_warnings import (
 from transient.results.forecast import Forecast
 from transient.scenario import routing
 from transient.scenario.capacity import check
+from transient.scenario.floor_orders import is_initial_wip
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
@@ -172,7 +173,9 @@ def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
             "after-horizon", f"The work {what} released after the horizon, so the curves and loads leave that work out."
         )
     by_due_date = {each.name for each in scenario.stations if each.uses_due_dates}
-    dated = (each for each in scenario.products if each.due_after is not None)
+    network = network_of(scenario)
+    with_wip = set(network.orders.product[is_initial_wip(network)].tolist())  # their due dates decide how that counts
+    dated = (each for at, each in enumerate(scenario.products) if each.due_after is not None and at not in with_wip)
     if unused := [each.name for each in dated if by_due_date.isdisjoint(step.station for step in each.route)]:
         yield Diagnostic.warning(
             "unused-due-after",
@@ -192,7 +195,6 @@ def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
         yield Diagnostic.warning(
             "after-horizon", f"Some orders for {wording.listed(late)} are due after the horizon, and are not counted."
         )
-    network = network_of(scenario)
     for product, route in zip(scenario.products, network.routes, strict=True):
         has_branches = routing.has_branches(product.route)
         if has_branches and (unreached := routing.unreachable_steps(product, network.initial_wip[route])):

@@ -9,6 +9,7 @@ import numpy as np
 from transient._util import wording
 from transient._util.arrays import Floats, Integers, true_runs
 from transient.scenario import timetable
+from transient.scenario.floor_orders import counted_plan
 from transient.scenario.loads import NO_CREW, Loads, divide
 from transient.scenario.network import network_of
 from transient.scenario.order_work import order_work
@@ -76,6 +77,7 @@ class Capacity(Loads):
     """
 
     workload: Workload
+    plan: Scenario  # the scenario without the work orders that count as initial WIP
     crews: "CrewWork | None"
 
     def __init__(self, scenario: Scenario, workload: Workload) -> None:
@@ -83,11 +85,11 @@ class Capacity(Loads):
         names, work = [each.name for each in scenario.stations], workload.work()
         rows = names, np.full(len(names), NO_CREW), workload.repeats, work, workload.machines
         super().__init__(scenario, workload.edges, *rows, workload.of_orders, workload.order_totals)
-        self.workload, self.crews = workload, None
+        self.workload, self.plan, self.crews = workload, counted_plan(scenario), None
         if scenario.crews:
             from transient.scenario.crew_work import crew_work
 
-            self.crews = crew_work(scenario, workload)
+            self.crews = crew_work(self.plan, workload)
 
     @property
     def resources(self) -> Loads:
@@ -132,8 +134,8 @@ class Capacity(Loads):
     @cached_property
     def mean_rates(self) -> Floats:
         """[product]: its jobs per time unit. Those of work orders count in full, also if they are on the floor."""
-        orders, horizon = network_of(self.scenario).orders, self.scenario.horizon
-        lots = orders.lots * (order_work(self.scenario).start <= horizon)
+        orders, horizon = network_of(self.plan).orders, self.scenario.horizon
+        lots = orders.lots * (order_work(self.plan).start <= horizon)
         return self._mean(self.workload.jobs) + np.bincount(orders.product, lots, len(self.rates)) / horizon
 
     @cached_property
@@ -154,7 +156,7 @@ class Capacity(Loads):
     @cached_property
     def overtime(self) -> Floats:
         """[station], and then [crew]: an estimate of the share of its work that is done after a shift has ended."""
-        return overtime_shares(self.scenario, self.workload)
+        return overtime_shares(self.plan, self.workload)
 
     @property
     def mix(self) -> Floats:
@@ -275,7 +277,7 @@ class Capacity(Loads):
             kind, then says which a row is.
         """
         rows, counts = self.resources, self.machines
-        if self.crews:
+        if self.crews or any(each.maintenance for each in self.scenario.stations):
             on_shift = [*timetable.machine_counts(self.scenario), *timetable.people_counts(self.scenario)]
             counts = in_periods(on_shift, self.edges)
             counts = np.vstack([counts[: len(self.labels)], counts[len(self.labels) + rows.crew[len(self.labels) :]]])
@@ -289,7 +291,8 @@ class Capacity(Loads):
         """Return each station's and crew's load in hours against its hours available, week by week.
 
         A week starts on Monday at 00:00, which is also time 0 if the scenario has no start date. The hours available
-        are the machine hours on shift, less downtime, the mean time lost to breakdowns, and the time with no crew.
+        are the machine hours on shift, less downtime, the time with no crew, and the mean time lost to
+        breakdowns and to maintenance by calendar.
 
         Returns
         -------

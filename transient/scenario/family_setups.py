@@ -150,12 +150,13 @@ class Families:
         np.minimum.at(lowest, self.station[family], np.where(jobs > 0, priority[:, None], np.inf))
         ahead = priority[:, None] > lowest[self.station[family]]
         every, urgent = self.by_family(member, jobs), self.by_family(member, jobs * ahead)
-        whole = np.maximum(self.at_station(every), _TINY)
-        kept = _from_queue(self.at_station(urgent) / whole, 1 - urgent / np.maximum(self.at_station(urgent), _TINY))
-        # A machine must change back from a family that has no job in the long queue.
-        back = self.at_station(kept * self.by_family(member, sums[CHANGES]) * (urgent >= every))
-        back /= np.maximum(self.at_station(self.by_family(member, sums[CHANGES] * ~ahead)), np.maximum(back, _TINY))
-        return np.where(ahead, kept[family], back[family])
+        whole, all_urgent = np.maximum(self.at_station(every), _TINY), self.at_station(urgent)
+        kept = _from_queue(all_urgent / whole, 1 - urgent / np.maximum(all_urgent, _TINY))
+        # Machines must change back from a family that has more than its share of those jobs.
+        calls = kept * self.by_family(member, sums[CHANGES] * ahead) / np.maximum(1 - every / whole, 1e-9)
+        back = self.at_station(np.maximum(calls - every / whole * self.at_station(calls), 0))
+        others = self.at_station(self.by_family(member, sums[CHANGES] * ~ahead))
+        return np.where(ahead, kept[family], _share(back, others)[family])
 
     def _with_least_runs(self, arrivals: Arrivals, kept: Floats) -> Floats:
         if self.least_run.max() == 1:

@@ -16,6 +16,19 @@ if TYPE_CHECKING:
     from transient.scenario.pulled_work import PulledJobs
 
 
+class OtherLoads(NamedTuple):
+    """Each array has a value for each station, up to the horizon."""
+
+    work: Floats  # the machine time of all but the setups between families
+    room: Floats  # the machine time that there is
+    within: Floats  # the share of the work orders' work
+
+
+class PlanSums(NamedTuple):
+    sums: Floats  # [4, member]
+    batches: Floats  # [member]
+
+
 class FamilyWork(NamedTuple):
     """The methods take a workload's `rates`, `jobs` and `arrivals`, with the pulled jobs among them."""
 
@@ -41,34 +54,21 @@ class FamilyWork(NamedTuple):
         np.add.at(work, self.network.station[self.families.step], time)
         return work / self.up[:, None]
 
-    def over_plan(
-        self,
-        rates: Floats,
-        jobs: Floats,
-        arrivals: Floats,
-        lengths: Floats,
-        loads: tuple[Floats, Floats, Floats] | None,
-    ) -> tuple[Floats, Floats, Floats]:
-        """Returns `Families.moments` over periods of these lengths, at these loads or else with a long queue.
-
-        `loads` has, by station, the work within the horizon but for `work`, the machine time, and the share of the work
-        orders' work that is within the horizon.
-        """
-        families, found = self.families, self._arrivals(rates, jobs, arrivals)
+    def over_plan(self, plan: tuple[Floats, Floats, Floats], lengths: Floats, loads: OtherLoads | None) -> PlanSums:
+        """Adds up periods of these lengths. The setups are those at these loads, or else those with a long queue."""
+        families, found = self.families, self._arrivals(*plan)
         found = found._replace(jobs=found.jobs @ lengths[:, None], sums=found.sums @ lengths[:, None])
         if orders := self.work_orders:
-            station = self.network.station[families.step[orders.member]]
-            within = loads[2][station, None] if loads else 1
+            within = loads.within[self.network.station[families.step[orders.member]], None] if loads else 1
             found = found.joined(orders._replace(jobs=orders.jobs * within, sums=orders.sums * within))
         if loads:
-            work, room, within = loads
-            room, machines = np.maximum(room, 1e-100), np.array([each.most_machines for each in self.network.stations])
-            work = np.maximum(work - within * self.order_setups / self.up, 0)
-            kept = families.at_load(found, machines, np.where(np.isinf(room), 0, work / room), 1 / room / self.up)
+            machines = np.array([each.most_machines for each in self.network.stations])
+            room = np.clip(loads.room, 1e-100, 1e100)
+            kept = families.at_load(found, machines, loads.work / room, 1 / room / self.up)
         else:
             kept = families.with_long_queue(found)[:, 0]
         jobs, *sums = (np.bincount(found.member, x) for x in (found.jobs[:, 0], *(found.sums[:, :, 0] * kept)))
-        return families.moments(np.array(sums), jobs / self.network.largest_batch[families.step])
+        return PlanSums(np.array(sums), jobs / self.network.largest_batch[families.step])
 
 
 def family_work(scenario: Scenario, book: OrderBook, pulled: "PulledJobs | None", by_rate: Floats) -> FamilyWork | None:

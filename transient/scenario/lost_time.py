@@ -5,9 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats, Integers
+from transient._util.wording import Clock
+from transient.scenario.maintenance import Maintenance
 from transient.scenario.network import Network
+from transient.scenario.repeating import Repeating, as_number
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
+
+_SAMPLED_MACHINES = 32
+_SAMPLED_DUES = 840  # a multiple of all numbers up to 8, so that it holds whole rounds of the usual calendars
 
 
 class MaintenanceLosses(NamedTuple):
@@ -23,10 +29,37 @@ def maintenance_losses(scenario: Scenario) -> MaintenanceLosses:
     left = by_calendar + 1
     for at, station in enumerate(scenario.stations):
         for plan in station.maintenance:
-            (per_piece if plan.by_pieces else by_calendar)[at] += plan.time.mean / plan.period
+            if plan.by_pieces:
+                per_piece[at] += plan.time.mean / plan.period
+            else:
+                by_calendar[at] += _share_of_shifts(plan, station, scenario)
         if by_calendar[at]:
             left[at] = max(1 - by_calendar[at] / up_at_stops(station), 0)
     return MaintenanceLosses(by_calendar, per_piece, left)
+
+
+def _share_of_shifts(plan: Maintenance, station: Station, clock: Clock) -> float:
+    """Returns the share of the time on shift that it takes. What falls between two shifts costs nothing."""
+    profile, length = station.profile(clock), plan.time.mean
+    if not isinstance(profile, Repeating) or length >= plan.period:
+        return length / plan.period
+    times, counts = np.array([(time, as_number(count)) for time, count in profile.pattern]).T
+    every, lost, whole = profile.repeat_every, 0.0, 0.0
+    if counts.min() == counts.max():
+        return length / plan.period
+    edges, machines = np.append(times, every), int(counts.max())
+    for machine in np.linspace(0, machines - 1, min(machines, _SAMPLED_MACHINES)).round().astype(int).tolist():
+        on_shift = counts > machine
+        starts = (plan.first_due(machine, int(station.most_machines)) + plan.period * np.arange(_SAMPLED_DUES)) % every
+        if station.pauses:  # it waits for the job that is paused on the machine, and so for the next shift
+            period, opens = edges.searchsorted(starts, side="right") - 1, times[on_shift]
+            starts = np.where(on_shift[period], starts, np.append(opens, opens[0] + every)[opens.searchsorted(starts)])
+        so_far = np.append(0, np.cumsum(on_shift * np.diff(edges)))
+        before, after = (
+            x // every * so_far[-1] + np.interp(x % every, edges, so_far) for x in (starts, starts + length)
+        )
+        lost, whole = lost + float(np.mean(after - before)) / plan.period, whole + so_far[-1] / every
+    return lost / whole
 
 
 def up_at_stops(station: Station) -> float:

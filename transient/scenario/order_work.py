@@ -15,6 +15,7 @@ from transient.scenario.profiles import EXTRA_HORIZONS, integral
 from transient.scenario.schema import Scenario
 
 MOST_MACHINES = 1e12  # stands for unlimited machines
+_NO_VISITS = 1e-13  # fewer visits than this are rounding errors
 
 
 class OrderWork(NamedTuple):
@@ -148,24 +149,24 @@ def _operations(network: Network) -> tuple[Integers, Integers, Floats]:
     orders, firsts = network.orders, network.first_order_step
     order, step = network.order_steps()
     visits = (step >= orders.first_step[order]).astype(float)
-    branching = np.array([routing.has_branches(product.route) for product in network.products])
-    by_start: dict[int, Floats] = {}
-    for index in np.flatnonzero(branching[orders.product]).tolist():
-        if (start := int(orders.first_step[index])) not in by_start:
-            by_start[start] = visits_from(network, start)
-        visits[firsts[index] : firsts[index + 1]] = by_start[start]
+    for product in np.unique(orders.product).tolist():
+        if routing.has_branches(network.products[product].route):
+            own = np.flatnonzero(orders.product == product)
+            starts, which = np.unique(orders.first_step[own], return_inverse=True)
+            by_start = visits_from(network, starts)
+            visits[firsts[own, None] + np.arange(by_start.shape[1])] = by_start[which]
     return order[visits > 0], step[visits > 0], visits[visits > 0]
 
 
-def visits_from(network: Network, start: int) -> Floats:
-    """[step of its route]: the mean visits by a job that starts at this step. An added first step sends it."""
-    product = int(network.product[start])
-    entry = (routing.Branch(start - int(network.first_step[product]) + 1, 1.0),)
-    moved = (
-        tuple(routing.Branch(target + (target >= 0), chance) for target, chance in options)
-        for options in routing.branches(network.products[product].route)
-    )
-    return routing.solve_flow((entry, *moved)).visits[1:]
+def visits_from(network: Network, starts: Integers) -> Floats:
+    """[start, step of the route]: the mean visits by a job that starts at each of these steps of one product."""
+    from scipy.sparse.linalg import splu
+
+    product = int(network.product[starts[0]])
+    matrix = routing.traffic_matrix(routing.branches(network.products[product].route))
+    entries = np.arange(matrix.shape[0])[:, None] == starts - network.first_step[product]
+    visits = splu(matrix.T.tocsc()).solve(entries.astype(float)).T
+    return np.where(visits > _NO_VISITS, visits, 0)
 
 
 def _changes_of_product(scenario: Scenario, order: Integers, step: Integers) -> Floats:

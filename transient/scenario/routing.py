@@ -112,7 +112,7 @@ def flow(product: Product) -> Flow:
     return _FLOWS[id(product)]
 
 
-def _traffic_matrix(by_step: Sequence[Sequence[Branch]]) -> Any:
+def traffic_matrix(by_step: Sequence[Sequence[Branch]]) -> Any:
     """Returns the identity less the chances of going from each step to each other, as a sparse matrix."""
     from scipy import sparse  # slow to import, and a straight route does not need it
 
@@ -130,7 +130,7 @@ def still_to_come(product: Product, amounts: Floats) -> Floats:
         return np.cumsum(amounts[::-1], axis=0)[::-1]
     from scipy.sparse.linalg import splu
 
-    return np.maximum(splu(_traffic_matrix(branches(product.route))).solve(amounts), 0)
+    return np.maximum(splu(traffic_matrix(branches(product.route))).solve(amounts), 0)
 
 
 @lru_cache(maxsize=256)
@@ -141,7 +141,7 @@ def solve_flow(by_step: tuple[tuple[Branch, ...], ...]) -> Flow:
     first = np.zeros(len(by_step))
     first[0] = 1
     done = np.array([sum(chance for target, chance in options if target == DONE) for options in by_step], dtype=float)
-    matrix = _traffic_matrix(by_step)
+    matrix = traffic_matrix(by_step)
     system = splu(matrix)
     reached = np.isin(np.arange(len(by_step)), list(_reachable(_successors(by_step), [0])))
     visits = splu(matrix.T.tocsc()).solve(first) * reached

@@ -60,7 +60,10 @@ class PartsPlan:
         self.made = groups.pieces * network.yields[groups.step]
         queue = np.argsort(self.product, kind="stable")
         self.of_product = np.split(queue, self.product[queue].searchsorted(np.arange(1, len(scenario.products))))
-        self.chances = {step: _chances_from(network, step) for step in np.unique(groups.step).tolist()}
+        starts = (np.unique(groups.step[rows]) for rows in self.of_product if rows.size)
+        self.chances = {
+            step: row for x in starts for step, row in zip(x.tolist(), _chances_from(network, x), strict=True)
+        }
         self.takers: list[dict[int, Floats]] = [{} for _ in self.bill.items]  # by product: the pieces for each group
         for step, needs in self.bill.needs.items():
             product = int(network.product[step])
@@ -228,12 +231,12 @@ def _planned(scenario: Scenario) -> Iterator[tuple[float, float, int, float]]:
         yield from ((time, time, at, count) for time, count in timetable.orders_of(product))
 
 
-def _chances_from(network: Network, first: int) -> Floats:
-    """[step of its route]: the chance that a job which starts at this step comes there. Rework makes it too high."""
-    product = int(network.product[first])
+def _chances_from(network: Network, firsts: Integers) -> Floats:
+    """[first step, step of the route]: the chance that a job comes from one to the other. Rework makes it too high."""
+    product = int(network.product[firsts[0]])
     if routing.has_branches(network.products[product].route):
-        return np.minimum(visits_from(network, first), 1)
-    return (np.arange(*network.first_step[product : product + 2]) >= first).astype(float)
+        return np.minimum(visits_from(network, firsts), 1)
+    return (np.arange(*network.first_step[product : product + 2]) >= firsts[:, None]).astype(float)
 
 
 def _running_total(start: Floats, end: Floats, amounts: Floats) -> tuple[Floats, Floats]:

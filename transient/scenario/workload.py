@@ -10,7 +10,8 @@ from transient.scenario import levelling, timetable
 from transient.scenario.crews import Crew
 from transient.scenario.dated_orders import OrderBook
 from transient.scenario.distributions import Distribution
-from transient.scenario.family_work import FamilyWork, family_work
+from transient.scenario.family_work import FamilyWork, OtherLoads, PlanSums, family_work
+from transient.scenario.floor_orders import counted_plan
 from transient.scenario.lost_time import maintenance_losses, up_at_stops
 from transient.scenario.network import Network, network_of
 from transient.scenario.order_work import has_order_work, setup_moments
@@ -65,6 +66,7 @@ class Workload(NamedTuple):
     visits: Floats  # [product, station]: the mean number of visits by one released job
     unit_work: Floats  # [product, station]: the machine time that one released job takes, with maintenance by pieces
     setup: Floats  # [station]: the machine time that one setup takes from each job of a full batch
+    narrowed: Floats | None  # [product, station]: the visits that the smaller batches of some steps add to that
     changes: Floats  # [product, station]: the share of its orders that follow an order of another product
     machines_used: Floats  # [product, station]: the mean number that one of its orders uses
     own: OwnSetups
@@ -151,6 +153,7 @@ class Workload(NamedTuple):
         for station in np.flatnonzero(self.setup).tolist():
             here, (products, setups) = self.own.station == station, every.setups(station)
             exempt = np.bincount(self.own.product[here], self.own.visits[here], len(self.visits))
+            exempt = exempt if self.narrowed is None else exempt - self.narrowed[:, station]
             work[station] = self.setup[station] * (1 - exempt[products] / self.visits[products, station]) @ setups
         if self.own.time.any():
             steps, setups = every.own_setups()
@@ -180,19 +183,23 @@ class Workload(NamedTuple):
         """
         found = StepSetups(self._chances_without_families(network), *setup_moments(network))
         if self.families:
-            every, lengths = self.with_pulled(), np.diff(self.edges)
-            plan = every.rates, every.jobs, every.arrivals
-            loads = None
-            if not long_queue:
-                others = self._replace(families=None).work() @ lengths
-                loads = (
-                    others,
-                    self.machines @ lengths,
-                    self.of_orders @ lengths / np.maximum(self.order_totals, 1e-300),
-                )
-            for column, values in zip(found, self.families.over_plan(*plan, lengths, loads), strict=True):
-                column[self.families.families.named_steps] = values
+            families = self.families.families
+            for column, values in zip(found, families.moments(*self.family_sums(long_queue)), strict=True):
+                column[families.named_steps] = values
         return found
+
+    def family_sums(self, long_queue: bool = False) -> PlanSums:
+        assert self.families
+        every, loads = self.with_pulled(), None if long_queue else self.other_loads()
+        return self.families.over_plan((every.rates, every.jobs, every.arrivals), np.diff(self.edges), loads)
+
+    def other_loads(self) -> OtherLoads:
+        lengths = np.diff(self.edges)
+        within = (self.of_orders * lengths).sum(axis=1) / np.maximum(self.order_totals, 1e-300)
+        work = self._replace(families=None).work() @ lengths
+        if self.families:
+            work = np.maximum(work - within * self.families.order_setups / self.families.up, 0)
+        return OtherLoads(work, self.machines @ lengths, within)
 
     def _chances_without_families(self, network: Network) -> Floats:
         lengths, chances = np.diff(self.edges), self.setup_chances()[network.product, network.station]
@@ -205,6 +212,7 @@ class Workload(NamedTuple):
 
 
 def workload_of(scenario: Scenario) -> Workload:
+    scenario = counted_plan(scenario)
     network, machines, repeats = network_of(scenario), timetable.machine_counts(scenario), repeat_lengths(scenario)
     windows = levelling.windows_of(scenario) if has_order_work(scenario) else None
     cuts = [[(time, 0.0) for time in windows.edges.tolist()]] if windows else []
@@ -248,7 +256,7 @@ def _plain_workload(
     unit_work = unit_work_of(network, pulls, 1.0)
     unit_work /= [each.availability for each in scenario.stations]  # in place: it can be large
     if any(each.maintenance for each in scenario.stations):
-        unit_work += _maintenance_by_pieces(scenario, pulls, visits)
+        unit_work += maintenance_by_pieces(scenario, pulls, visits)
     book = OrderBook(scenario, visits, unit_work)
     orders = book.spread()
     changes = [*rates, *machines, *(jobs for jobs, _ in orders), *_repeat_starts(scenario, repeats), *cuts]
@@ -259,13 +267,13 @@ def _plain_workload(
     own, counts, nothing = _own_setups(network), in_periods(machines, edges), np.zeros(len(machines))
     families = family_work(scenario, book, pulls.jobs if pulls else None, planned @ np.diff(edges))
     setups, no_orders = (
-        (setup, *book.setups(own.station, pulls.jobs if pulls else None), own, families),
+        (setup, _narrowed(network), *book.setups(own.station, pulls.jobs if pulls else None), own, families),
         (nothing[:, None], nothing, nothing),
     )
     return Workload(edges, planned, jobs, arrivals, counts, visits, unit_work, *setups, pulls, repeats, {}, *no_orders)
 
 
-def _maintenance_by_pieces(scenario: Scenario, pulls: Pulls | None, visits: Floats) -> Floats:
+def maintenance_by_pieces(scenario: Scenario, pulls: Pulls | None, visits: Floats) -> Floats:
     """[product, station]: the machine time that it takes for one released job and all that it pulls."""
     pieces = visits * [[each.pieces] for each in scenario.products]
     if pulls:
@@ -341,6 +349,13 @@ def repeat_lengths(scenario: Scenario, crews: Sequence[Crew] | None = None) -> l
 
 def _setup_time(station: Station, setup: Distribution | None, batch: float) -> float:
     return setup.mean / up_at_stops(station) / batch if setup else 0.0
+
+
+def _narrowed(network: Network) -> Floats | None:
+    if not any(each.batch for each in network.steps):
+        return None
+    more = np.array([each.largest_batch for each in network.stations])[network.station] / network.largest_batch - 1
+    return network.by_product_and_station(network.visits * more * [not (x.setup or x.family) for x in network.steps])
 
 
 def _own_setups(network: Network) -> OwnSetups:

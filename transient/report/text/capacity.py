@@ -24,7 +24,7 @@ def bottleneck_sentence(capacity: Capacity) -> str:
         return f"There is no bottleneck: every station on a route has unlimited machines.{run_outs}"
     if not capacity.max_rate:
         limit = "can never do its work" if capacity.scenario.crews else "never has a machine"
-    elif capacity.scenario.work_orders:  # orders differ in size, so jobs per hour say little
+    elif capacity.plan.work_orders:  # orders differ in size, so jobs per hour say little
         limit = f"has a mean load of {wording.percent(capacity.resources.mean_load[row])}"
     else:
         limit = f"can sustain {limit_clause(capacity)}"
