@@ -115,7 +115,9 @@ class SharedRuns:
 def _size(forecast: Forecast) -> int:
     """Returns a generous estimate of the size in bytes."""
     curves = sum(600 + 3 * curve.value.nbytes for curve in forecast.curves.values())
-    return curves + 20 * len(forecast.scenario.model_dump_json())
+    orders = forecast.order_forecast
+    of_orders = orders.step_times.nbytes + orders.finishes.nbytes if orders else 0
+    return curves + of_orders + 20 * len(forecast.scenario.model_dump_json())
 
 
 _SHARED = SharedRuns(MAX_KEPT_BYTES)
