@@ -1,6 +1,7 @@
 """The command that checks a scenario. It has a module of its own, so that it loads no method."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated
 
@@ -22,11 +23,12 @@ from transient._util.wording import (
 )
 from transient.cli import common
 from transient.cli.common import ScenarioArgument
-from transient.cli.terminal import MAX_ROWS, print_lines, print_remainder, print_table
+from transient.cli.terminal import MAX_ROWS, fits_terminal, print_lines, print_remainder, print_table
 from transient.report.text.capacity import limit_clause, load_clause
 from transient.scenario.capacity import FULL_LOAD, Capacity
 from transient.scenario.loads import Loads
 from transient.scenario.schema import Scenario
+from transient.scenario.station_losses import has_losses, station_losses
 from transient.scenario.weeks import has_weeks, week_labels
 
 _STRIP_WIDTH = 40
@@ -35,6 +37,11 @@ _WORK_ORDERS = (
     "A work order's work is spread from its release to its due date, as evenly as the other orders allow.\n"
     "So an overload makes some order late, unless a job that is finished after its shift makes up for it.\n"
     "Orders can be late without one: the orders command says which."
+)
+_MAX_LOSSES = 10
+_FAMILIES = (
+    "These setups are an estimate for this plan. A busier station may need more or fewer,\n"
+    "so the other loads count the setups that it would make with a long queue."
 )
 _INITIAL_WIP = (
     "The loads leave out {} on the floor, as they do other initial WIP. Such a job\n"
@@ -58,6 +65,8 @@ def check(
         in_weeks = out is None and (weekly or _lists_weeks(opened))
         stations = capacity.resources.busiest_first[: None if weekly else _WEEKLY_COLUMNS].tolist()
         tables = list(_weekly_tables(capacity.resources, stations)) if in_weeks else []
+        if tables and not weekly and has_losses(capacity):
+            tables = [_shortened(*tables[0])]
     if out is not None:
         common.warn(io.write_csv(capacity.by_week() if weekly else capacity.to_frame(), out))
         return
@@ -66,7 +75,7 @@ def check(
         print_table(headings, rows)
     if tables:
         others = f" --weekly gives every station{' and crew' * bool(opened.crews)}."
-        others *= len(stations) < len(capacity.resources.labels)
+        others *= sum(len(headings) - 1 for headings, _ in tables) < len(capacity.resources.labels)
         print_lines("", f"Hours of load / hours available, by week; ! is over.{others}")
 
 
@@ -91,6 +100,17 @@ def _weekly_tables(capacity: Loads, stations: list[int]) -> Iterator[tuple[list[
         yield ["Week", *(capacity.labels[at] for at in shown)], rows
 
 
+def _shortened(headings: list[str], rows: list[list[str]]) -> tuple[list[str], list[list[str]]]:
+    """Leaves out the middle of each run of equal weeks, and the stations that do not fit."""
+    kept = []
+    for cells, group in groupby(rows, lambda row: row[1:]):
+        run = list(group)
+        kept += [run[0], ["...", *("" for _ in cells)], run[-1]] if len(run) > 3 else run
+    while len(headings) > 2 and not fits_terminal(headings, kept):
+        headings, kept = headings[:-1], [row[:-1] for row in kept]
+    return headings, kept
+
+
 def _hours(hours: float) -> str:
     return number(round(hours, 1), 3) if np.isfinite(hours) else "unlimited"
 
@@ -101,7 +121,8 @@ def _hours_cell(load: float, available: float) -> str:
 
 def _print_capacity(capacity: Capacity) -> None:
     scenario, resources, row = capacity.scenario, capacity.resources, capacity.bottleneck_row
-    first_column, percent = ("Station or crew", _crewed_percent) if scenario.crews else ("Station", load_percent)
+    first_column = "Station or crew" if scenario.crews else "Station"
+    percent = _crewed_percent if scenario.crews or has_losses(capacity) else load_percent
     unit = UNIT_NAMES[scenario.time_unit]
     limit = limit_clause(capacity, 4) if capacity.bottleneck else "no limit"
     mean_rate = (capacity.released - capacity.pulled).sum() / scenario.horizon
@@ -127,6 +148,8 @@ def _print_capacity(capacity: Capacity) -> None:
         shown = resources.busiest_first[:MAX_ROWS]
         rows = [[resources.labels[at], _hours(load[at, 0]), _hours(available[at, 0])] for at in shown]
         print_table([first_column, "Hours of load", "Hours available"], rows)
+    if has_losses(capacity):
+        _print_losses(capacity)
     if capacity.has_patterns:
         print_lines("", f"A {first_column.lower()} with a shift pattern is judged over each whole repeat of it.")
     if any(each.has_shifts for each in scenario.crews):
@@ -151,6 +174,20 @@ def _print_capacity(capacity: Capacity) -> None:
         print_remainder(len(capacity.overloads), "overloaded period")
     if capacity.run_outs:
         _print_run_outs(capacity)
+
+
+def _print_losses(capacity: Capacity) -> None:
+    maintenance, setups, load = station_losses(capacity)
+    stations = [at for at in np.argsort(-load, kind="stable").tolist() if maintenance[at] or setups[at]]
+    columns = {"Time in\nmaintenance": maintenance} if maintenance.any() else {}
+    columns |= {"Time in setups\nby family": setups, "Mean load with\nthose setups": load} if setups.any() else {}
+    rows = [[capacity.labels[at], *(_crewed_percent(x[at]) for x in columns.values())] for at in stations[:_MAX_LOSSES]]
+    if rows:
+        print_table(["Station", *columns], rows)
+    if stations[_MAX_LOSSES:]:
+        print_lines(f"... and {counted(len(stations) - _MAX_LOSSES, 'more station')} with a lower load.")
+    if setups.any():
+        print_lines("", _FAMILIES)
 
 
 def _crewed_percent(load: float) -> str:

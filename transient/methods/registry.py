@@ -10,6 +10,7 @@ from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest
 from transient.methods import support
+from transient.methods.fab_warnings import fab_warnings
 from transient.methods.options import RunOptions
 from transient.methods.plan_warnings import (
     ONLY_CYCLE_TIMES,
@@ -158,7 +159,7 @@ def _unused_options(scenario: Scenario, name: str, options: RunOptions) -> Itera
 def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
     """Warns of jobs that are stranded, and of whatever the plan does that no reported point shows."""
     horizon = scenario.horizon
-    yield from crew_and_part_warnings(scenario)
+    yield from (*crew_and_part_warnings(scenario), *fab_warnings(scenario))
     if late := [each.name for each in scenario.products if changes_after(each.releases.rate, horizon)]:
         yield Diagnostic.warning(
             "after-horizon", f"The releases of {wording.listed(late)} change after the horizon. {ONLY_CYCLE_TIMES}"

@@ -13,6 +13,7 @@ from transient.scenario import timetable
 from transient.scenario.bill_of_materials import BOUGHT
 from transient.scenario.crew_hours import repairs_by
 from transient.scenario.network import network_of
+from transient.scenario.order_work import setup_moments
 from transient.scenario.profiles import Points
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
@@ -94,6 +95,7 @@ def _held_up(scenario: Scenario, steps: list[int], visited: Flags) -> str:
 
 def _impossible_tasks(scenario: Scenario, crew: str, people: Points, machines: list[Points]) -> Iterator[_Task]:
     network = network_of(scenario)
+    setups = setup_moments(network)[0]
     for at, station in enumerate(scenario.stations):
         if station.crew is None or crew not in (station.crew.work, station.crew.setup):
             continue
@@ -102,8 +104,8 @@ def _impossible_tasks(scenario: Scenario, crew: str, people: Points, machines: l
             step = network.steps[number]
             if station.crew.work == crew and step.attended and most < step.people:
                 yield _Task(number, step.people, most, True)
-            elif station.crew.setup == crew and (step.setup or station.setup) and not most:
-                yield _Task(number, 1, most, step.setup is not None)
+            elif station.crew.setup == crew and setups[number] and not most:
+                yield _Task(number, 1, most, bool(step.setup or step.family))
 
 
 def _strands(scenario: Scenario, stranded: Stranded, verb: str = "strands") -> str:

@@ -256,7 +256,8 @@ def _plain_workload(
     unit_work = unit_work_of(network, pulls, 1.0)
     unit_work /= [each.availability for each in scenario.stations]  # in place: it can be large
     if any(each.maintenance for each in scenario.stations):
-        unit_work += maintenance_by_pieces(scenario, pulls, visits)
+        per_piece = maintenance_losses(scenario).per_piece / [up_at_stops(each) for each in scenario.stations]
+        unit_work += pieces_per_job(scenario, pulls, visits) * per_piece
     book = OrderBook(scenario, visits, unit_work)
     orders = book.spread()
     changes = [*rates, *machines, *(jobs for jobs, _ in orders), *_repeat_starts(scenario, repeats), *cuts]
@@ -273,14 +274,12 @@ def _plain_workload(
     return Workload(edges, planned, jobs, arrivals, counts, visits, unit_work, *setups, pulls, repeats, {}, *no_orders)
 
 
-def maintenance_by_pieces(scenario: Scenario, pulls: Pulls | None, visits: Floats) -> Floats:
-    """[product, station]: the machine time that it takes for one released job and all that it pulls."""
-    pieces = visits * [[each.pieces] for each in scenario.products]
+def pieces_per_job(scenario: Scenario, pulls: Pulls | None, visits: Floats) -> Floats:
+    """[product, station]: the pieces that are worked for one released job and all that it pulls."""
+    pieces: Floats = visits * [[each.pieces] for each in scenario.products]
     if pulls:
         np.add.at(pieces, (pulls.work.source, pulls.station), pulls.work.pieces)
-    return np.asarray(
-        pieces * maintenance_losses(scenario).per_piece / [up_at_stops(each) for each in scenario.stations]
-    )
+    return pieces
 
 
 def _pulls_of(network: Network) -> Pulls:

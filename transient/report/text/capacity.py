@@ -9,11 +9,13 @@ from transient.scenario.crews import Crew
 from transient.scenario.loads import NO_CREW
 from transient.scenario.repeating import Machines, RepeatingMachines, Shifts, as_count, as_number, values_in
 from transient.scenario.schema import Scenario
+from transient.scenario.station_losses import station_losses
 from transient.scenario.stations import Station
 from transient.scenario.weekdays import as_shifts
 
 _MAX_SHIFTS = 8  # that are listed one by one
 _MAX_RUN_OUTS = 3
+_NEARLY_FULL = 0.95
 _BOTH_BUSY = 0.6  # machines lose time to their crew when both have this share of the bottleneck's load
 
 
@@ -23,7 +25,8 @@ def bottleneck_sentence(capacity: Capacity) -> str:
     if (row := capacity.bottleneck_row) is None:
         return f"There is no bottleneck: every station on a route has unlimited machines.{run_outs}"
     if not capacity.max_rate:
-        limit = "can never do its work" if capacity.scenario.crews else "never has a machine"
+        stopped = capacity.scenario.crews or capacity.scenario.stations[row].maintenance
+        limit = "can never do its work" if stopped else "never has a machine"
     elif capacity.plan.work_orders:  # orders differ in size, so jobs per hour say little
         limit = f"has a mean load of {wording.percent(capacity.resources.mean_load[row])}"
     else:
@@ -89,7 +92,8 @@ def _off_shift_clause(capacity: Capacity, names: list[str], when: str) -> str:
     busiest = int(np.where(closed, rows.mean_load, -1).argmax())
     load, name = rows.mean_load[busiest], f"{'at' if rows.crew[busiest] == NO_CREW else 'of'} {rows.labels[busiest]}"
     mean = f" (the mean load {name} is {wording.percent(load)})" if np.isfinite(load) else ""
-    if any(at >= len(capacity.labels) or capacity.scenario.stations[at].crew for at in np.flatnonzero(closed)):
+    stations = capacity.scenario.stations
+    if any(at >= len(stations) or stations[at].crew or stations[at].maintenance for at in np.flatnonzero(closed)):
         return f"Work is released while {wording.listed(names)} cannot work, {when}{mean}"
     return f"Work is released with no machine on shift at {wording.listed(names)} {when}{mean}"
 
@@ -111,7 +115,19 @@ def limit_clause(capacity: Capacity, digits: int = 3) -> str:
     waiting = ", less what machines lose in waiting for people" if _loses_to_interference(capacity) else ""
     blocking = ", less what blocking takes" if any(each.buffer is not None for each in scenario.stations) else ""
     overtime = ", plus what is finished after a shift ends" if _gains_by_overtime(capacity) else ""
-    return most + pulled + average + mix + blocking + waiting + overtime
+    return most + pulled + average + mix + blocking + waiting + overtime + _long_queue_clause(capacity)
+
+
+def _long_queue_clause(capacity: Capacity) -> str:
+    """Names the stations that are nearly full at the largest rate, and have little time left for setups."""
+    families = capacity.workload.families
+    if not (families and families.families.grouped.any() and 0 < capacity.max_rate < np.inf):
+        return ""
+    full = capacity.load_per_job_of_plan[: len(capacity.labels)] * capacity.max_rate >= _NEARLY_FULL
+    grouping = np.unique(families.families.station[families.families.grouped]).tolist()
+    setups = station_losses(capacity).family_setups
+    names = [capacity.labels[at] for at in grouping if full[at] and setups[at]]
+    return f", and only with a long queue at {wording.listed(names)} to save setups" if names else ""
 
 
 def _loses_to_interference(capacity: Capacity) -> bool:
