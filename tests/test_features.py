@@ -18,7 +18,7 @@ FAILING = {"uptime": exponential(20), "repair": exponential(4)}
 
 
 def floor(mill=None, second=None, milling=1, **rush):
-    route = step("Saw", exponential(0.7), name="saw"), step("Mill", exponential(milling), **second or {})
+    route = step("Saw", exponential(0.7), name="saw"), step("Mill", exponential(milling)) | (second or {})
     products = product("Usual", *route, rate=0.4), product("Rush", *route, rate=0.2, **rush)
     return shop(*products, horizon=200, every=5, Mill=mill or {})
 
@@ -63,6 +63,41 @@ def with_part(**part):
     return transient.load(fields)
 
 
+def with_families(**station):
+    """Each product has a family of its own at the mill."""
+    fields = floor().to_dict()
+    fields["stations"][1] |= station
+    for each in fields["products"]:
+        each["route"][1]["family"] = each["name"]
+    return transient.load(fields)
+
+
+def with_moves(**move):
+    fields = floor({"area": "Hall"}).to_dict()
+    return transient.load(fields | {"moves": [move]})
+
+
+def with_return(**last):
+    """Usual comes back to the mill, which has two machines."""
+    route = step("Mill", exponential(1.5), name="rough"), step("Mill", exponential(1.5), **last)
+    return with_fields(floor({"machines": 2}), route=route)
+
+
+def with_branch_for_share():
+    fields = floor().to_dict()
+    for each in fields["products"]:
+        each["route"][0]["next"] = {"done": 0.5}
+    return transient.load(fields)
+
+
+def with_shared_route():
+    fields = floor({"batch": {"min": 3, "max": 3}}).to_dict()
+    fields["products"][1] |= {"route_of": "Usual", "route": None}
+    return transient.load(fields)
+
+
+CHANGEOVERS = [{"family": name, "time": 0.5} for name in ("Usual", "Rush")]
+LIMITED = step("Saw", exponential(0.7), time_limit={"until": "mill", "within": 1}), step("Mill", 1, name="mill")
 PULLED = {"route": [step("Saw", exponential(0.7))], "releases": {"pulled": True}}
 # The field, the factory with it, and what a message about it must name.
 FEATURES = {
@@ -113,6 +148,27 @@ FEATURES = {
     "bought part": ("needs", with_part(initial_stock=20, receipts=[[100, 100]]), ("parts", "Usual")),
     "pulled": ("pulled", with_part(**PULLED), ("parts", "Usual")),
     "component stock": ("initial_stock", with_part(**PULLED, initial_stock=5), ("parts", "Usual")),
+    "family": ("family", with_families(setup=0.5), ("between families", "Mill")),
+    "changeovers": ("changeovers", with_families(changeovers=CHANGEOVERS), ("between families", "Mill")),
+    "maintenance": ("maintenance", floor({"maintenance": [{"every": 7, "time": 1.4}]}), ("maintenance", "Mill")),
+    "by pieces": (
+        "maintenance",
+        floor({"maintenance": [{"every_pieces": 5, "time": exponential(1)}]}),
+        ("maintenance", "Mill"),
+    ),
+    "moves": ("moves", with_moves(time=2), ("move", "Mill")),
+    "area": ("area", with_moves(destination="Hall", time=2), ("move", "Mill")),
+    "share": ("share", floor(second={"share": 0.5}), ("branches", "Usual")),
+    "interval": ("interval", floor(second={"time": constant(4), "interval": 1}), ("intervals", "Mill")),
+    "piece interval": (
+        "interval_per_piece",
+        floor(second={"time": constant(4), "interval_per_piece": 1}),
+        ("intervals", "Mill"),
+    ),
+    "step batch": ("batch", floor({"batch": {"max": 4}}, {"batch": {"min": 4, "max": 4}}), ("batch", "Mill")),
+    "shared route": ("route_of", with_shared_route(), ("batch", "Mill")),
+    "same machine": ("same_machine_as", with_return(same_machine_as="rough"), ("must return", "Mill")),
+    "time limit": ("time_limit", with_fields(floor(), route=LIMITED), ("time limits", "Usual")),
 }
 # The same without the feature, for methods too rough to be held against simulation. A third of the jobs are Rush,
 # so 4 in 9 follow a job of the other product.
@@ -121,6 +177,11 @@ SPELT_OUT = {
     "unlimited": floor({"machines": 200}),
     "release pattern": with_rate([[0, 0.55], [50, 0], [100, 0.55], [150, 0], [200, 0.55]]),
     "setup": floor(milling=1 + 0.5 * 4 / 9),
+    "family": floor(milling=1 + 0.5 * 4 / 9),
+    "changeovers": floor(milling=1 + 0.5 * 4 / 9),
+    "maintenance": floor(milling=1 / 0.8),
+    "by pieces": floor(milling=1.2),
+    "share": with_branch_for_share(),
     "time per piece": with_summed_times(1),
     "lot size": with_summed_times(2),
     "own setup": floor(milling=1 + 0.5 * 4 / 9),
@@ -160,6 +221,19 @@ two people        F     R   FW     R     R     R   R
 bought part       F     R   FW     R     R     R   R
 pulled            F     R   FW     R     R     R   R
 component stock   F     R   FW     R     R     R   R
+family            F     F   FW     FW    FW    FW  FW
+changeovers       F     F   FW     FW    FW    FW  FW
+maintenance       F     FW  FW     FW    FW    FW  FW
+by pieces         F     F   FW     FW    FW    FW  FW
+moves             F     F   F      R     R     R   R
+area              F     F   F      R     R     R   R
+share             F     FW  FW     FW    FW    FW  F
+interval          F     F   F      R     R     R   R
+piece interval    F     F   F      R     R     R   R
+step batch        F     F   FW     W     W     W   W
+shared route      F     F   FW     W     W     W   W
+same machine      F     F   W      W     W     W   W
+time limit        F     W   W      W     W     W   W
 """
 _, HEAD, *ROWS = TABLE.splitlines()
 CELLS = [
@@ -183,7 +257,6 @@ def test_the_table_has_every_method_and_every_field():
     assert {feature for _, feature, _ in CELLS} == FEATURES.keys()
     older = {
         "name",
-        "batch",
         "breakdowns",
         "uptime",
         "repair",
@@ -197,7 +270,9 @@ def test_the_table_has_every_method_and_every_field():
     fields = {name for part in (Station, Breakdowns, Product, Step, Releases) for name in part.model_fields}
     priced = {"demand", "costs"}  # which move no curve
     controlled = {"next_by"}  # the same as chance, but with buffers or a policy; tests/control has those
-    assert (fields | {"work_orders"}) - older - priced - controlled == {field for field, _, _ in FEATURES.values()}
+    assert (fields | {"work_orders", "moves"}) - older - priced - controlled == {
+        field for field, _, _ in FEATURES.values()
+    }
 
 
 @pytest.mark.parametrize(

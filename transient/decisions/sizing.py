@@ -21,6 +21,7 @@ from transient._util.options import Option, Options
 from transient.decisions import designs
 from transient.decisions.designs import apply_design, changeable_crews, changeable_stations, why_unchangeable
 from transient.decisions.progress import SearchProgress
+from transient.methods.features import FEATURES
 from transient.methods.options import RunOptions
 from transient.methods.parallel import connected
 from transient.methods.steady import level, registry
@@ -255,10 +256,10 @@ class _MachineSearch:
     def tune_disciplines(self, design: Design) -> Design:
         """Tries the disciplines that the formulas know.
 
-        It uses formulas even with buffers, because there are many choices and simulation confirms the last. With crews
-        or assembly each choice takes a simulation, so it tries only the two that help most often.
+        It uses formulas even with buffers, because there are many choices and simulation confirms the last. With crews,
+        assembly or least runs each choice takes a simulation, so it tries only the two that help most often.
         """
-        by_simulation = self.has_crews or any(each.is_assembly for each in self.level.scenario.products)
+        by_simulation = self.has_crews or any(FEATURES[x](self.level.scenario) for x in ("assembly", "least runs"))
         choices: Sequence[Discipline] = ("fcfs", "spt") if by_simulation else SIMPLE_DISCIPLINES
         for at in range(len(self.names)):
             others = [each for each in choices if each != design[at].discipline]

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import weakref
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -25,12 +26,16 @@ _EXCLUDED_FROM_PRODUCT: Any = {
 }
 _EXCLUDED_FROM_STEP = {"name", "initial_wip", "time_limit"}  # a time limit is only counted
 _EXCLUDED_FROM_STATION: Any = {"name": True, "area": True, "maintenance": {"__all__": {"name"}}}
+_FINGERPRINTS: dict[int, str] = {}  # keyed on identity, because hashing a scenario reads all its routes
 
 
 def factory_fingerprint(scenario: Scenario) -> str:
-    # Defaults are left out, so that a field added to the format leaves stored models' fingerprints as they are.
-    text = json.dumps(_factory_fields(scenario, defaults=False), sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
+    if id(scenario) not in _FINGERPRINTS:
+        # Defaults are left out, so that a field added to the format leaves stored models' fingerprints as they are.
+        text = json.dumps(_factory_fields(scenario, defaults=False), sort_keys=True)
+        _FINGERPRINTS[id(scenario)] = hashlib.sha256(text.encode()).hexdigest()[:32]
+        weakref.finalize(scenario, _FINGERPRINTS.pop, id(scenario), None)
+    return _FINGERPRINTS[id(scenario)]
 
 
 def without_plan(scenario: Scenario) -> Scenario:
