@@ -42,7 +42,7 @@ def plans(folder: str) -> Iterator[tuple[str, Scenario, int]]:
         rate = np.array(product.releases.rate) * [1, SURGE]
         surge = surge.with_releases(rate.tolist(), product.name)
     yield "surge", surge, 20
-    busiest = int(transient.check(fab).loads.mean(axis=1).argmax())
+    busiest = int(transient.check(fab).mean_load.argmax())
     fields = fab.to_dict()
     fields["stations"][busiest]["downtime"] = [OUTAGE]
     yield f"{fab.stations[busiest].name} down", transient.load(fields), 20

@@ -67,10 +67,9 @@ def _with_maintenance(station: Station, shares: list[float]) -> tuple[Station, F
     weights, total = lost * [length.mean for length in lengths], float(lost.sum())
     repair, scvs = float(weights.sum() / total), np.zeros((len(lost), SCALES))
     for row, plan, share in zip(scvs, station.maintenance, shares, strict=False):
-        # Staggered machines stop in turn, and the others stop together.
-        stops, together = (machines, 1) if plan.staggered else (1, machines)
-        gap = Distribution.model_construct(dist="constant", mean=plan.time.mean / max(share, 1e-9) / stops)
-        row[:] = together * queueing.uptime_scvs(gap, repair)
+        # Machines that stop together add up their losses. The stops of staggered ones overlap less than by chance.
+        together = 1 / (1 + (machines - 1) * share) if plan.staggered else machines
+        row[:] = together * queueing.regular_uptime_scvs(share, 1 - total)
     uptime_scv = 0.0
     if failures:
         scvs[-1] = queueing.uptime_scvs(failures.uptime, repair)

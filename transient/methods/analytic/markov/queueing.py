@@ -99,6 +99,23 @@ def uptime_scvs(uptime: Distribution, repair: float) -> Floats:
     return np.asarray(np.maximum(2 / lasting - 1 - 2 * lengths / (values @ weights), 0))
 
 
+@inlined
+def _failure_scale(load: float, availability: float) -> float:
+    """Returns the time over which failures add up, as a position among the scales of `uptime_scvs`."""
+    lasting = calibration.FAILURE_WINDOW * load * (1 - load * availability) / max(1 - load, 1e-3) ** 2
+    return float(np.log(lasting + 1e-9) / np.log(SCALE_RATIO) + 2)
+
+
+def regular_uptime_scvs(share: float, availability: float) -> Floats:
+    """Returns the same for stops at a fixed period that take this share of the time.
+
+    Each value gives the exact mean of the fluid queue behind such stops, at the load that has that time scale.
+    """
+    load = 1 - np.geomspace(0.99, 1e-3, 50)
+    positions = [_failure_scale(each, availability) for each in load.tolist()]
+    return np.asarray(np.interp(np.arange(SCALES), positions, (1 - load) / (1 - load * (1 - share))))
+
+
 def down_probabilities(breakdowns: Breakdowns, horizon: float) -> Floats:
     """Returns the probability that a machine is down, at evenly spaced times up to the horizon.
 
@@ -142,9 +159,7 @@ def _set_failures(state: ChainState, index: int) -> None:
 @inlined
 def _set_speedup(station: Record, uptime_scv: Floats) -> None:
     """Sets the speed-up. The variance of uptimes matters only if the queue behind one repair lasts until the next."""
-    spare = max(1 - station.load, 1e-3)
-    lasting = calibration.FAILURE_WINDOW * station.load * (1 - station.load * station.availability) / spare**2
-    position = min(max(np.log(lasting + 1e-9) / np.log(SCALE_RATIO) + 2, 0.0), SCALES - 1.0)
+    position = min(max(_failure_scale(station.load, station.availability), 0.0), SCALES - 1.0)
     effective_scv = at_scale(uptime_scv, position)
     long_run = max(station.uptime_scv + station.repair_scv, MIN_NOISE)
     station.speedup = long_run / max(effective_scv + station.effective_repair_scv, MIN_NOISE)
