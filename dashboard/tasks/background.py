@@ -28,7 +28,7 @@ LONG_WAIT = 60.0  # for work that the visitor asked for
 
 _CHECK_INTERVAL = 1.0  # seconds
 _PUBLISH_INTERVAL = 0.2  # seconds
-_FIRST_WAIT = 0.25  # seconds: long enough for an instant method to need no progress bar
+FIRST_WAIT = 0.25  # seconds: long enough for an instant method to need no progress bar
 Holder = TypeVar("Holder")
 Result = TypeVar("Result")
 
@@ -221,7 +221,7 @@ class Tasks:
     ) -> BackgroundTask[Result]:
         """Like `ask`, for a function of the run options alone. It waits a moment for the result."""
         task: BackgroundTask[Result] = self.ask(name, (question, seed), lambda task: run(task.options(seed)))
-        task.wait(_FIRST_WAIT)
+        task.wait(FIRST_WAIT)
         return task
 
     def cancel(self, name: str) -> None:

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dashboard.tasks.background import BackgroundTask, Tasks, page_tasks, per_visitor
+from dashboard.tasks.background import FIRST_WAIT, BackgroundTask, Tasks, page_tasks, per_visitor
 from transient import Scenario
 from transient.decisions import forecast_orders
 from transient.methods import Progress, RunOptions
-from transient.methods.simulation import order_replication
+from transient.methods.simulation import order_replication, replication_cost
 from transient.results import OrderForecast
 
 _REMEMBERED = 4  # forecasts, so that a few steps of Undo and Redo need no simulation
+_SLOW_EVENTS = 250_000  # in one replication; with more, a whole forecast takes over ten seconds
+_FIRST_REPLICATIONS = 10  # are then shown while it runs
 
 _tasks = per_visitor(partial(Tasks, _REMEMBERED), Tasks.cancel_all)
 
@@ -23,6 +25,7 @@ class OrdersStatus(NamedTuple):
     before: OrderForecast | None = None  # of the earlier scenario, unless that cannot be simulated
     progress: Progress | None = None  # while either is simulated
     failure: str = ""
+    provisional: bool = False  # the forecast has only the first few replications
 
 
 def orders_status(scenario: Scenario, earlier: Scenario | None, seed: int) -> OrdersStatus:
@@ -34,7 +37,10 @@ def orders_status(scenario: Scenario, earlier: Scenario | None, seed: int) -> Or
     # A change or an Undo moves a scenario from one name to the other, so both let go before either asks.
     tasks.cancel_unless("now", (scenario, seed))
     tasks.cancel_unless("earlier", (earlier, seed))
-    task = tasks.run("now", scenario, partial(forecast_orders, scenario), seed)
+    task: BackgroundTask[OrderForecast] = tasks.ask("now", (scenario, seed), partial(_whole_forecast, scenario, seed))
+    task.wait(FIRST_WAIT)
+    if first := task.partial_result:
+        return OrdersStatus(first, None, task.progress, provisional=True)
     if (forecast := task.result) is None or earlier is None:
         tasks.cancel("matched")
         failure = task.failure
@@ -44,6 +50,12 @@ def orders_status(scenario: Scenario, earlier: Scenario | None, seed: int) -> Or
         task = tasks.run("matched", (earlier, count), partial(_forecast, earlier, count), seed)
         before = task.result
     return OrdersStatus(forecast, before, None if before or task.error else task.progress)
+
+
+def _whole_forecast(scenario: Scenario, seed: int, task: BackgroundTask[OrderForecast]) -> OrderForecast:
+    if replication_cost(scenario) > _SLOW_EVENTS:
+        task.partial_result = _forecast(scenario, _FIRST_REPLICATIONS, task.options(seed))
+    return forecast_orders(scenario, task.options(seed))
 
 
 def _forecast(scenario: Scenario, replications: int, options: RunOptions) -> OrderForecast:

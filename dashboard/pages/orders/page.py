@@ -82,12 +82,13 @@ def _show_orders(work: Workspace, view: TableView) -> None:
     history = earlier_scenarios(work, view.seen)
     if not view.seen or view.seen[-1] is not work.scenario:
         view.seen.append(work.scenario)
-    forecast = _show_answer(work, view, history[-1 if st.session_state.get(_SINCE_FIRST) else 0] if history else None)
+    earlier = history[-1 if st.session_state.get(_SINCE_FIRST) else 0] if history else None
+    forecast, provisional = _show_answer(work, view, earlier)
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         new_order.open_button(new_order.PROMISE, primary=True)
         new_order.open_button(new_order.ADD)
         common.open_button("orders", "Import orders")
-        _downloads(work, forecast)
+        _downloads(work, None if provisional else forecast)
         if len(history) > 1:
             st.checkbox("Gains and losses since the first change", **fields.persistent_field(_SINCE_FIRST))
     with st.container():
@@ -103,9 +104,9 @@ def _show_orders(work: Workspace, view: TableView) -> None:
         _show_chart(drawn, rows)
 
 
-def _show_answer(work: Workspace, view: TableView, earlier: Scenario | None) -> OrderForecast | None:
-    """Shows the sentence, and how far to trust it. Returns the forecast of the present orders, once it is ready."""
-    forecast, before, waiting, failure = orders_status(work.scenario, earlier, work.seed)
+def _show_answer(work: Workspace, view: TableView, earlier: Scenario | None) -> tuple[OrderForecast | None, bool]:
+    """Shows the sentence, and how far to trust it. Returns any forecast of these orders, and if it is provisional."""
+    forecast, before, waiting, failure, provisional = orders_status(work.scenario, earlier, work.seed)
     if failure:
         view.results = None
     elif forecast:
@@ -123,12 +124,13 @@ def _show_answer(work: Workspace, view: TableView, earlier: Scenario | None) -> 
             detail = (
                 f"{waiting.detail} so far." if waiting.detail else "Compiling, once." * is_compiling() or "Starting."
             )
+            detail += f" The figures are from {orders_accuracy(forecast)}" if provisional and forecast else ""
             progress("Simulating…", waiting.share, detail, "orders-progress")
         elif forecast:
             st.html(markup.status("Simulated", orders_accuracy(forecast), 1, "finished"))
     with st.container():
         markup.warn(view.results.forecast.diagnostics if view.results else ())
-    return forecast
+    return forecast, provisional
 
 
 def _results(last: OrderResults | None, forecast: OrderForecast, before: OrderForecast | None) -> OrderResults:

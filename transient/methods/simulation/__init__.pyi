@@ -1,5 +1,9 @@
 from .deadlock import DeadlockError as DeadlockError
-from .engines import check_size_limits as check_size_limits, replication_size as replication_size
+from .engines import (
+    check_size_limits as check_size_limits,
+    replication_cost as replication_cost,
+    replication_size as replication_size,
+)
 from .policy_tables import policy_warnings as policy_warnings
 from .trace import (
     Animation as Animation,
