@@ -19,9 +19,9 @@ function recordLeaving(event) {
 addEventListener("click", recordLeaving, true);
 
 // A refresh would make a stroke stutter, or break off a zoom that is being dragged. Just after a click, it would
-// interrupt Streamlit before the click's callback had run.
-const busy = () =>
-  link.state.editing || document.querySelector(".dragcover") || performance.now() - lastInput < QUIET_MS;
+// interrupt Streamlit before the click's callback had run. It would also restart a slow run, which might never end.
+const UNDER_WAY = '.dragcover, [data-test-script-state="running"]';
+const busy = () => link.state.editing || document.querySelector(UNDER_WAY) || performance.now() - lastInput < QUIET_MS;
 
 // Asks Streamlit to run the page again. Unlike a timer in Python, this cannot pile up work on a slow browser.
 export class Refresher {
