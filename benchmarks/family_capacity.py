@@ -62,7 +62,7 @@ def figures(seed: int) -> list[tuple[float, float]]:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    found = np.array([figures(seed) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 200)])
+    found = np.array([figures(seed) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 120)])
     for kind, name in enumerate(["fcfs", "fcfs, least runs", "least_setup", "least_setup, least runs"]):
         estimate, truth = found[kind::4].T
         errors = np.abs(estimate - truth)

@@ -158,12 +158,16 @@ class Families:
         others = self.at_station(self.by_family(member, sums[CHANGES] * ~ahead))
         return np.where(ahead, kept[family], _share(back, others)[family])
 
-    def _with_least_runs(self, arrivals: Arrivals, kept: Floats) -> Floats:
+    def _with_least_runs(self, arrivals: Arrivals, kept: Floats, most: Floats | float = np.inf) -> Floats:
+        """`most` has, by family, a further limit on the changes to it."""
         if self.least_run.max() == 1:
             return kept
         member = arrivals.member
         changes, jobs = (self.by_family(member, each) for each in (arrivals.sums[CHANGES] * kept, arrivals.jobs))
-        fewer = np.where(self.least_run[:, None] > 1, np.minimum(changes, jobs / self.least_run[:, None]), changes)
+        # Under `least_setup` a run goes on from its last job as any other does. Else the oldest job ends it.
+        run, least = jobs / np.maximum(changes, 1e-100), self.least_run[:, None]
+        longer = np.where(self.grouped[:, None], run + least - 1, np.maximum(run, least))
+        fewer = np.minimum(np.where(least > 1, jobs / longer.clip(_TINY), changes), most)
         # Each change to a family follows a run of another, so the least runs of the others save some too.
         before, after = (self.at_station(each) - each for each in (changes, fewer))
         shares = np.minimum(_share(fewer, changes), _share(after, before))
@@ -180,17 +184,29 @@ class Families:
         fewest = np.where(self.grouped[family, None], self._for_priority(arrivals), 0)
         places, place = np.unique(self.station, return_inverse=True)
         counts = np.clip(np.round(machines[places]), 1, _MOST_FREE)
-        low, high = np.zeros(len(load)), np.ones(len(load))
+        low, high, most = np.zeros(len(load)), np.ones(len(load)), self._most_rounds(jobs[:, 0], machines)[:, None]
         for _ in range(20):  # setups add to the load, and the load changes the setups
             busy = (low + high) / 2
             free = _free_machines(counts, busy[places])[place]
             from_queue = np.where(self.grouped, _from_queue(busy[self.station], others), 1)
             choice = (free[:, 1:] * others[:, None] ** np.arange(free.shape[1] - 1)).sum(axis=1)
             kept = choice[family, None] + free[family, :1] * (fewest + (1 - fewest) * from_queue[family, None])
-            kept = self._with_least_runs(arrivals, kept)[:, 0]
+            kept = self._with_least_runs(arrivals, kept, most)[:, 0]
             more = load + per_time * np.bincount(station, kept * arrivals.sums[TIME, :, 0], len(load)) > busy
             low, high = np.where(more, busy, low), np.where(more, high, busy)
         return kept
+
+    def _most_rounds(self, jobs: Floats, machines: Floats) -> Floats:
+        """[family]: the most runs under `least_setup`, where a machine takes all that waits of each family in turn.
+
+        While least runs of rare families hold all the machines, the jobs of the others gather into longer runs.
+        """
+        most, has_run = np.full(len(jobs), np.inf), self.grouped & (self.least_run > 1) & (jobs > 0)
+        for at in np.unique(self.station[has_run]).tolist():
+            here, count = self.station == at, int(max(machines[at], 1))
+            if len(runs := np.sort((jobs / self.least_run)[here & has_run])) >= count:
+                most[here] = runs[count - 1]
+        return most
 
 
 _FOUND: WeakKeyDictionary[Network, Families | None] = WeakKeyDictionary()
