@@ -52,12 +52,6 @@ def first_due(scenario: Scenario, station: Station, plan: Maintenance, machine: 
 
 
 @inlined
-def setup_rank(is_set_up: bool, mean_setup: float) -> float:
-    """A job of a family goes to the free machine for which this is lowest."""
-    return -1.0 if is_set_up else mean_setup
-
-
-@inlined
 def next_due(first: float, period: float, count: int) -> float:
     """Returns the time or the pieces at which a maintenance falls due, after it has done so `count` times."""
     return first + count * period

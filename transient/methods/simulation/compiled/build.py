@@ -39,15 +39,15 @@ _EXITS = {routing.DONE: int(records.DONE), routing.SCRAP: int(records.SCRAP)}
 
 def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     """Returns the arrays. An unlimited station gets `spares` more machines than its largest finite count."""
-    streams, demands = StreamTable(), rules.simulated_demands(scenario)
-    network = network_of(scenario)
-    has_lots = queue_rules.has_lots(network)
+    network, demands = network_of(scenario), rules.simulated_demands(scenario)
+    has_lots, has_fab = queue_rules.has_lots(network), fab_rules.has_fab_rules(network)
+    streams = StreamTable(direct=has_fab)
     steps, branches = _steps(network, streams)
     stations, machines, queues, words = _stations(scenario, steps, streams, spares, has_lots)
     lot_steps = _lot_steps(network, stations, streams) if has_lots else []
     products, segments = _products(scenario, demands, streams)
     entries = _timetable(scenario, demands)
-    has_fab, fab = fab_rules.has_fab_rules(network), empty_fab_state()
+    fab = empty_fab_state()
     slots = len(machines) + len(products) + (has_fab or len(entries) > 1)
     if has_fab:
         fab = build_fab(scenario, stations, lot_steps, streams, first_slot=slots)
@@ -73,6 +73,7 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     products["plain"] = [stations[steps[first]["station"]]["plain"] for first in products["first_step"]]
     products["plain"] &= products["demand_for"] == NONE
     event_rate = max(rules.expected_events(scenario, scenario.horizon), 1) / scenario.horizon
+    event_rate *= 1 + has_fab  # for the moves
     state = SimState(
         uses=uses.covering(),
         wheel=empty_wheel(event_rate, len(machines)),
@@ -236,6 +237,7 @@ def _stations(
     scenario: Scenario, steps: list[Row], streams: StreamTable, spares: int, has_lots: bool
 ) -> tuple[list[Row], list[Row], list[Row], int]:
     """Returns the stations, their machines, their queues, and the length of `free_machines`. Sets each step's queue."""
+    has_fab = fab_rules.has_fab_rules(network_of(scenario))
     at_risk, blockable = deadlock.stations_at_risk(scenario), deadlock.blockable_stations(scenario)
     stations, words, visits = [], 0, defaultdict(list)
     machines: list[Row] = []
@@ -250,7 +252,9 @@ def _stations(
         row = _station_parameters(station, streams) | {"at_risk": station.name in at_risk}
         row |= {"first_machine": len(machines), "first_word": words, "first_queue": len(queues)}
         row |= {"chooses_machine": index in choosing, "has_restrictions": index in restricted}
-        row["is_searched"] |= index in restricted
+        row["keeps_order"] = has_fab and station.discipline in ("fcfs", "least_setup")
+        row["starts_directly"] = math.isfinite(station.most_machines) and not station.fails_only_at_work
+        row["is_searched"] |= index in restricted or row["keeps_order"]
         kinds: dict[tuple[int, int], int] = {}
         for step, priority_class, owner in visits[index]:
             kind = 0 if has_lots else priority_class, owner if station.largest_batch > 1 else 0

@@ -26,6 +26,12 @@ def job_in_wheel(state: SimState, owner: Index) -> np.uint32:
 
 
 @inlined
+def take_job(state: SimState, slot: Index) -> np.uint32:
+    """Returns the job whose delay ends with the event of this slot, or of this owner in the wheel."""
+    return _pop_first(state) if slot == state.fab.counters[0].delay_slot else job_in_wheel(state, slot)
+
+
+@inlined
 def ends_before(state: SimState, one: Index, two: Index) -> bool:
     first, second = state.fab.jobs[one], state.fab.jobs[two]
     return bool(
@@ -45,7 +51,7 @@ def _push(state: SimState, index: Index) -> None:
 
 
 @outlined
-def pop_first(state: SimState) -> np.uint32:
+def _pop_first(state: SimState) -> np.uint32:
     counters, heap = state.fab.counters[0], state.fab.heap
     counters.heap_size -= 1
     first, last, place, size = heap[0], heap[counters.heap_size], np.int64(0), np.int64(counters.heap_size)

@@ -39,16 +39,22 @@ def join(state: SimState, index: Index, now: float) -> None:
     station = state.stations[state.steps[state.jobs[index].step].station]
     station.wip += 1
     length = lots.draw_move(state, index) if state.uses.fab else 0.0
-    if state.uses.fab and length:
+    if state.uses.fab and length > state.config[0].instant:
         station.moving += 1
         state.fab.jobs[index].is_moving = True
         delays.start_delay(state, index, length, now)
     else:
-        arrive(state, station, index, now)
+        _arrive(state, station, index, now)
+
+
+@outlined
+def end_move(state: SimState, station: Record, index: Index, now: float) -> None:
+    station.moving -= 1
+    _arrive(state, station, index, now)
 
 
 @inlined
-def arrive(state: SimState, station: Record, index: Index, now: float) -> None:
+def _arrive(state: SimState, station: Record, index: Index, now: float) -> None:
     """The job waits for its parts, or else in the queue."""
     if state.uses.parts and parts.lacks_parts(state, index):
         number_arrival(state, index)

@@ -14,6 +14,7 @@ from transient.methods.simulation.compiled import (
     control,
     crews,
     delays,
+    fab_fast_path,
     fast_path,
     jobs,
     lots,
@@ -140,6 +141,10 @@ def _replicate(state: SimState, runs: Runs, stop: Integers) -> int:
         if not (state.uses.control or state.uses.lots):  # a controller has to see every event, and so does a log
             alone = instant_ended and following > now + instant
             took_fast_path = alone and fast_path.try_event(state, runs, slot, now)
+        if state.uses.fab and not (state.uses.blocking or state.uses.crews):
+            if instant_ended and following > now + instant and fab_fast_path.try_event(state, runs, slot, now):
+                instant_ended = not (counters.dispatch_requests or counters.ready_orders)
+                continue
         if took_fast_path:
             instant_ended = not (state.uses.crews or counters.dispatch_requests)
         elif _handle_event(state, runs, slot, now):
@@ -164,7 +169,9 @@ def _take_event(state: SimState, now: float) -> tuple[Index, float]:
             machines.empty_bucket(state, first.bucket)
         else:
             machines.take_from_wheel(state, state.machines[slot])
-        if first.events and not state.uses.fab:
+        if state.uses.fab:
+            _prefetch_owner(state, first.owner)
+        elif first.events:
             _prefetch_finish(state, state.machines[first.owner])
         return slot, _next_time(state)
     return slot, min(calendar.second_time(state.calendar, slot), first.time)
@@ -176,6 +183,21 @@ def _wins_tie(state: SimState, owner: Index, slot: Index) -> bool:
     if state.uses.fab and owner > slot and slot == state.fab.counters[0].delay_slot:
         return delays.ends_before(state, delays.job_in_wheel(state, owner), state.fab.heap[0])
     return bool(owner < slot)
+
+
+@inlined
+def _prefetch_owner(state: SimState, owner: Index) -> None:
+    """Starts to load the records of the job that the next event is about."""
+    if owner < len(state.machines):
+        job = np.uint32(state.machines[owner].jobs)
+        prefetch(state.fab.machines[owner])
+        prefetch(state.steps[state.machines[owner].step])
+        prefetch(state.fab.steps[state.machines[owner].step])
+        prefetch(state.fab.jobs[job])
+    else:
+        job = delays.job_in_wheel(state, owner)
+    prefetch(state.jobs[job])
+    prefetch(state.lots[job])
 
 
 @inlined
@@ -194,8 +216,7 @@ def _handle_event(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
     if slot < len(state.machines):
         machines.handle_machine_event(state, runs, slot, now)
     elif state.uses.fab and slot >= state.fab.counters[0].delay_slot:
-        in_heap = slot == state.fab.counters[0].delay_slot
-        moves.end_delay(state, runs, delays.pop_first(state) if in_heap else delays.job_in_wheel(state, slot), now)
+        moves.end_delay(state, runs, delays.take_job(state, slot), now)
     elif state.uses.fab and index > len(state.products):
         machine = maintenance.follow_calendar(state, np.uint32(index - len(state.products) - 1))
         machines.update_and_request(state, machine, now)

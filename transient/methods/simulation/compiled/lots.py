@@ -11,7 +11,7 @@ from transient._util.jit import inlined, outlined
 from transient.methods.simulation import order_runs, queue_rules, rules
 from transient.methods.simulation.compiled import maintenance, marks, setups
 from transient.methods.simulation.compiled.records import NONE, SimState
-from transient.methods.simulation.compiled.streams import CONSTANT, draw, draw_once, is_sequence
+from transient.methods.simulation.compiled.streams import CONSTANT, draw, draw_directly, draw_once, is_sequence
 from transient.methods.simulation.runs import Runs
 
 
@@ -51,6 +51,8 @@ def priority_of(state: SimState, index: Index) -> np.int64:
 def draw_for(state: SimState, index: Index, stream: Index) -> float:
     """Returns a job's value from a stream of its step. See `rules.lot_stream` for a work order's job."""
     source = state.streams[stream]
+    if state.uses.fab and source.is_direct & (state.lots[index].stream == 0):
+        return draw_directly(source)
     return float(source.a) if source.family == CONSTANT else _draw_random(state, state.lots[index], index, source)
 
 
@@ -83,9 +85,18 @@ def begin_wait(state: SimState, index: Index, now: float) -> None:
         order_runs.record_arrival(state.order_steps, _order_step(state, index), now)
 
 
-@outlined
+@inlined
 def arrive(state: SimState, station: Record, index: Index, now: float) -> None:
     """Works out what the disciplines read, for a job that joins a queue."""
+    job = state.jobs[index]
+    if state.uses.fab:
+        state.fab.jobs[index].machine = marks.required_machine(state, index, state.fab.steps[job.step])
+    if not (state.uses.fab and station.keeps_order):
+        _set_keys(state, station, index, now)
+
+
+@outlined
+def _set_keys(state: SimState, station: Record, index: Index, now: float) -> None:
     job, lot = state.jobs[index], state.lots[index]
     step = state.lot_steps[job.step]
     lot.arrival, lot.joined = job.arrival, queue_rules.joining_time(now, state.config[0].instant)
@@ -93,8 +104,6 @@ def arrive(state: SimState, station: Record, index: Index, now: float) -> None:
     if station.knows_times_ahead:
         _draw_times(state, index, 0)
     job.key = queue_rules.lot_sort_key(station.discipline, lot, 0.0, now)  # only a heap reads it
-    if state.uses.fab and station.chooses_machine:
-        state.fab.jobs[index].machine = marks.required_machine(state, index, state.fab.steps[job.step])
 
 
 @inlined
@@ -143,6 +152,8 @@ def find_first(
     It searches the queues in this range, and reads only the root of a heap. The first job of a batch must come from a
     queue that fills one.
     """
+    if state.uses.fab and station.keeps_order:
+        return _find_first_in_order(state, station, queues, is_first, machine)
     best, before_best, priority, lowest, ties = NONE, NONE, 0, 0.0, 0
     for number in range(queues[0], queues[1]):
         queue = state.queues[number]
@@ -164,6 +175,30 @@ def find_first(
                 order = -1 if np.exp(-draw(state.streams[station.order_stream], state.tables)) * ties < 1 else 1
             if order < 0 or (order == 0 and lot.arrival < state.lots[best].arrival):
                 best, before_best, priority, lowest = index, before, lot.priority, key
+            index, before = np.uint32(state.jobs[index].next), index
+    return best, before_best
+
+
+@inlined
+def _find_first_in_order(
+    state: SimState, station: Record, queues: tuple[Index, Index], is_first: bool, machine: Index
+) -> tuple[Index, Index]:
+    """Does the same where the station `keeps_order`, and reads each list only as far as it must."""
+    best, before_best, rank = NONE, NONE, (np.int64(0), 0.0, np.int64(0))
+    for number in range(queues[0], queues[1]):
+        queue = state.queues[number]
+        index, before = np.uint32(queue.head), NONE
+        is_ready = queue.length > 0 and (not is_first or fills_batch(state, station, queue))
+        for _ in range(is_ready * queue.length):
+            priority = -np.int64(state.lots[index].priority)
+            if best != NONE and priority > rank[0]:
+                break
+            if not station.has_restrictions or setups.may_take(state, index, machine):
+                setup = _key(state, station.discipline, index, machine, 0.0)
+                if best == NONE or (priority, setup, state.jobs[index].arrival) < rank:
+                    best, before_best, rank = index, before, (priority, setup, state.jobs[index].arrival)
+                if not setup:
+                    break
             index, before = np.uint32(state.jobs[index].next), index
     return best, before_best
 

@@ -152,7 +152,7 @@ def handle_machine_event(state: SimState, runs: Runs, index: Index, now: float) 
         state.tasks[index].attended = False
         _go_on(state, index, state.tasks[index].unattended, now)
     else:
-        _finish_batch(state, runs, index, now)
+        finish_batch(state, runs, index, now)
     update(state, index, now)
     jobs.request_dispatch(state, machine.station)
     jobs.request_admission(state, machine.station)
@@ -169,12 +169,12 @@ def _go_on(state: SimState, index: Index, length: float, now: float) -> None:
 
 
 @inlined
-def _finish_batch(state: SimState, runs: Runs, index: Index, now: float) -> None:
+def finish_batch(state: SimState, runs: Runs, index: Index, now: float) -> None:
     machine = state.machines[index]
     while machine.jobs != NONE:
         job = machine.jobs
         machine.jobs = state.jobs[job].next
-        if state.uses.fab and state.fab.machines[index].overlap:
+        if state.uses.fab and state.fab.machines[index].overlap > state.config[0].instant:
             machine.load -= 1
             state.stations[machine.station].leaving += 1
             state.fab.jobs[job].is_moving = False

@@ -78,17 +78,20 @@ def move_on(state: SimState, runs: Runs, index: Index, machine: Index, now: floa
 
 
 @inlined
+def end_overlap(state: SimState, runs: Runs, station: Record, index: Index, now: float) -> None:
+    """A job leaves the station where its machine was free before. A valid scenario has nothing that could block it."""
+    station.leaving -= 1
+    station.wip -= 1
+    move_on(state, runs, index, state.fab.jobs[index].machine, now)
+
+
+@outlined
 def end_delay(state: SimState, runs: Runs, index: Index, now: float) -> None:
-    """A job ends its move, or leaves the station where its machine was free before. Nothing can block it then."""
-    position, own = state.steps[state.jobs[index].step].station, state.fab.jobs[index]
-    station = state.stations[position]
-    if own.is_moving:
-        station.moving -= 1
-        jobs.arrive(state, station, index, now)
+    position = state.steps[state.jobs[index].step].station
+    if state.fab.jobs[index].is_moving:
+        jobs.end_move(state, state.stations[position], index, now)
     else:
-        station.leaving -= 1
-        station.wip -= 1
-        move_on(state, runs, index, own.machine, now)
+        end_overlap(state, runs, state.stations[position], index, now)
     jobs.request_admission(state, position)
 
 

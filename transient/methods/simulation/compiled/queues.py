@@ -76,10 +76,7 @@ def push(state: SimState, station: Record, step: Record, index: Index, now: floa
     queue = state.queues[step.queue]
     if state.uses.lots:
         lots.arrive(state, station, index, now)
-        if station.is_searched:
-            append(state.jobs, queue, index)
-        else:
-            _push_heap(state, station, queue, index)
+        place_lot(state, station, queue, index)
     elif station.discipline == FCFS:
         if station.knows_times_ahead:
             state.jobs[index].key = draw(state.streams[step.stream], state.tables)
@@ -87,6 +84,33 @@ def push(state: SimState, station: Record, step: Record, index: Index, now: floa
     else:
         _set_key(state, station, queue, step, state.jobs[index])
         _push_heap(state, station, queue, index)
+
+
+@inlined
+def place_lot(state: SimState, station: Record, queue: Record, index: Index) -> None:
+    if not station.is_searched:
+        _push_heap(state, station, queue, index)
+    elif state.uses.fab and queue.length and state.lots[queue.tail].priority < state.lots[index].priority:
+        _insert_in_order(state, queue, index)
+    else:
+        append(state.jobs, queue, index)
+
+
+@inlined
+def _is_listed_before(state: SimState, one: Index, two: Index) -> bool:
+    """A list is in order of arrival. With the switch `fab` priority goes first, so that a search can stop early."""
+    if state.uses.fab and state.lots[one].priority != state.lots[two].priority:
+        return bool(state.lots[one].priority > state.lots[two].priority)
+    return bool(state.jobs[one].arrival < state.jobs[two].arrival)
+
+
+@outlined
+def _insert_in_order(state: SimState, queue: Record, index: Index) -> None:
+    """The job must go before the last in the list."""
+    before, after = NONE, np.uint32(queue.head)
+    while _is_listed_before(state, after, index):
+        before, after = after, np.uint32(state.jobs[after].next)
+    insert(state.jobs, queue, before, index)
 
 
 @outlined
@@ -98,11 +122,8 @@ def put_back(state: SimState, station: Record, index: Index) -> None:
         if station.discipline == RANDOM:
             _set_key(state, station, queue, state.steps[job.step], job)
         _push_heap(state, station, queue, index)
-    elif queue.length and state.jobs[queue.tail].arrival > job.arrival:
-        before, after = NONE, np.uint32(queue.head)
-        while state.jobs[after].arrival < job.arrival:
-            before, after = after, np.uint32(state.jobs[after].next)
-        insert(state.jobs, queue, before, index)
+    elif queue.length and _is_listed_before(state, index, queue.tail):
+        _insert_in_order(state, queue, index)
     else:
         append(state.jobs, queue, index)
 
@@ -151,9 +172,22 @@ def first_ready_queue(jobs: Records, queues: Records, station: Record) -> Index:
     return chosen
 
 
-@outlined
+@inlined
 def take_lots(state: SimState, station: Record, position: Index, now: float) -> bool:
     """Gives a machine the first job whose queue fills a batch, and more from there. Returns False for none."""
+    if state.uses.fab and station.keeps_order & (station.discipline == FCFS) & (station.largest_batch == 1) & (
+        not station.has_restrictions
+    ):
+        machine = state.machines[position]
+        _load(state, machine, NONE, pop_front(state.jobs, state.queues[station.first_queue]))
+        machine.load = 1
+        station.waiting -= 1
+        return True
+    return _search_and_take(state, station, position, now)
+
+
+@outlined
+def _search_and_take(state: SimState, station: Record, position: Index, now: float) -> bool:
     machine, most = state.machines[position], station.largest_batch
     span, last = (station.first_queue, station.end_queue), NONE
     while machine.load < most:

@@ -65,6 +65,8 @@ STATION = record(
     must_choose_again=FLAG,
     chooses_machine=FLAG,  # see `fab_rules.stations_choosing_machines`
     has_restrictions=FLAG,  # see `fab_rules.stations_with_restrictions`
+    starts_directly=FLAG,  # it may take the fast path of a kernel with the switch `fab`
+    keeps_order=FLAG,  # with that switch: of the jobs that need no setup, the first in a queue goes first
     moving="i4",  # jobs on their way here
     leaving="i4",  # jobs that are still here, though their machine is free
 )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from transient._util.arrays import Index, Record
-from transient._util.jit import inlined
-from transient.methods.simulation import fab_rules, queue_rules
+from transient._util.jit import inlined, outlined, trailing_zeros
+from transient.methods.simulation import queue_rules
 from transient.methods.simulation.compiled.records import NONE, SimState
 
 
@@ -40,10 +40,22 @@ def may_take(state: SimState, index: Index, position: Index) -> bool:
     return bool(family == own.family or (family == NONE and setup_for(state, index, position)[0] == NONE))
 
 
-@inlined
-def setup_rank(state: SimState, index: Index, position: Index) -> float:
-    is_set_up = state.fab.steps[state.jobs[index].step].family == state.fab.machines[position].family
-    return fab_rules.setup_rank(is_set_up, setup_for(state, index, position)[1])
+@outlined
+def best_machine(state: SimState, station: Record, index: Index) -> np.uint32:
+    """Returns the first free machine that may take a job, or NONE. With a family, the least setup goes first."""
+    best, least, family = NONE, 0.0, state.fab.steps[state.jobs[index].step].family
+    for word in range((np.int64(station.end_machine - station.first_machine) + 63) >> 6):
+        bits = state.free_machines[station.first_word + word]
+        while bits:
+            position = np.uint32(station.first_machine + 64 * word + np.int64(trailing_zeros(bits)))
+            bits &= bits - np.uint64(1)
+            if may_take(state, index, position):
+                if family == NONE or family == state.fab.machines[position].family:
+                    return position
+                setup = setup_for(state, index, position)[1]
+                if best == NONE or setup < least:
+                    best, least = position, setup
+    return best
 
 
 @inlined

@@ -3,12 +3,12 @@
 import numpy as np
 
 from transient._util.arrays import Index, Record
-from transient._util.jit import inlined, outlined, trailing_zeros
+from transient._util.jit import inlined, outlined
 from transient.methods.simulation.compiled import crews, jobs, lots, machines, queues, setups
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import can_start, joining_time, needs_setup, time_from_key
-from transient.methods.simulation.rules import PROCESSING, SETTING_UP, WAITING_FOR_CREW, WORKING
+from transient.methods.simulation.rules import IDLE, PROCESSING, SETTING_UP, WAITING_FOR_CREW, WORKING
 
 
 @inlined
@@ -45,22 +45,13 @@ def choose_machine(state: SimState, station: Record, now: float) -> np.uint32:
 
     It is the first that finds a job. If that job has a family, it is the one on which the job needs the least setup.
     """
-    best, job, least = NONE, NONE, 0.0
-    span = station.first_queue, station.end_queue
-    for word in range((np.int64(station.end_machine - station.first_machine) + 63) >> 6):
-        bits = state.free_machines[station.first_word + word]
-        while bits:
-            index = np.uint32(station.first_machine + 64 * word + np.int64(trailing_zeros(bits)))
-            bits &= bits - np.uint64(1)
-            if job == NONE:
-                job = np.uint32(lots.find_first(state, station, span, True, index, now)[0])
-            if job != NONE and setups.may_take(state, job, index):
-                if state.fab.steps[state.jobs[job].step].family == NONE:
-                    return index
-                rank = setups.setup_rank(state, job, index)
-                if best == NONE or rank < least:
-                    best, least = index, rank
-    return best
+    for index in range(station.first_machine, station.end_machine):
+        if state.machines[index].activity == IDLE:
+            span = station.first_queue, station.end_queue
+            job = np.uint32(lots.find_first(state, station, span, True, np.uint32(index), now)[0])
+            if job != NONE:
+                return setups.best_machine(state, station, job)
+    return NONE
 
 
 @inlined

@@ -24,6 +24,7 @@ STREAM = np.dtype(
         ("size", "u1"),  # of the last block. It starts small, because a replication may need few values
         ("largest", "u1"),
         ("family", "u1"),
+        ("is_direct", "?"),  # it is uniform from `a` to `b`, and its blocks have one value
         ("state", "u8"),
         ("id", "u8"),
         *((name, "f8") for name in "abc"),  # their meaning depends on the family: see `_sample`
@@ -76,7 +77,9 @@ NORMAL_WIDTHS, NORMAL_HEIGHTS = _ziggurat(
 class StreamTable:
     """Collects a scenario's streams for the kernel. Each method returns the position of the stream that it adds."""
 
-    def __init__(self) -> None:
+    def __init__(self, direct: bool = False) -> None:
+        """If `direct`, constant and uniform streams suit `draw_directly`. It spares a large factory's cache."""
+        self.direct = direct
         self.rows: list[tuple[float, ...]] = []
         self.tables: list[float] = []
 
@@ -88,7 +91,10 @@ class StreamTable:
         return self._append(stream_id, code, parameters, block)
 
     def _append(self, stream_id: int, code: int, parameters: tuple[float, ...], block: int) -> int:
-        self.rows.append((0.0, 0, 0, len(self.tables), 0, block, code, 0, stream_id, *(*parameters, 0.0, 0.0)[:3]))
+        if is_direct := self.direct and code in (CONSTANT, UNIFORM):
+            block, parameters = 1, (parameters[0], parameters[-1])
+        head = 0.0, 0, 0, len(self.tables), 0, block, code, is_direct
+        self.rows.append((*head, 0, stream_id, *(*parameters, 0.0, 0.0)[:3]))
         self.tables += [0.0] * block
         return len(self.rows) - 1
 
@@ -333,6 +339,14 @@ def restart(stream: Record, tables: Floats, seed: np.uint64, replication: int) -
         stream.c = np.nan
     stream.position = stream.end = stream.size = 0
     draw(stream, tables)
+
+
+@inlined
+def draw_directly(stream: Record) -> float:
+    """Does the same as `draw`, with no branch and no block, for a stream that `is_direct`."""
+    value: float = stream.upcoming
+    stream.upcoming = stream.a + (stream.b - stream.a) * _uniform(stream)
+    return value
 
 
 @inlined

@@ -115,7 +115,7 @@ class Machine:
 
             self.moves = {}
             for job in batch:
-                if kept < whole:
+                if whole - kept > self.env.instant:
                     station.leaving += 1
                     RankedProcess(self.env, station.let_go(job, whole - kept), DELAYS)
                 elif move := self.factory.move_on(job):
@@ -307,9 +307,10 @@ class StationStore(simpy.Store):
         job.station = self
         self.wip += 1
         times, job.move_times = job.move_times, None
-        if times and (length := times.draw(job)):
-            self.moving += 1
+        if length := times.draw(job) if times else 0.0:
             job.record(lambda steps, place, _: order_runs.record_move(steps, place, length))
+        if length > self.factory.env.instant:
+            self.moving += 1
             RankedProcess(self.factory.env, self.await_move(job, length), DELAYS)
         else:
             self.arrive(job)

@@ -1,6 +1,6 @@
 """Setups in SimPy: what a machine is set up for, which setup a job needs there, and whether it may take the job."""
 
-from transient.methods.simulation import fab_rules, queue_rules
+from transient.methods.simulation import queue_rules
 from transient.methods.simulation.simpy.lots import Lot, StepDraws, StepValues
 
 
@@ -25,8 +25,9 @@ class SetupState:
         setups = self.setup_for(job, step)
         return setups.distribution.mean if setups else 0.0
 
-    def rank(self, job: Lot, step: StepDraws) -> float:
-        return fab_rules.setup_rank(step.spec.family == self.family, self.mean_setup(job, step))
+    def rank(self, job: Lot, step: StepDraws) -> tuple[bool, float]:
+        """A job of a family goes to the free machine for which this is lowest."""
+        return step.spec.family != self.family, self.mean_setup(job, step)
 
     def may_take(self, job: Lot, step: StepDraws) -> bool:
         if job.machines_used.get(step.same_machine_as, self.machine) != self.machine:
