@@ -50,7 +50,8 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     fab = empty_fab_state()
     slots = len(machines) + len(products) + (has_fab or len(entries) > 1)
     if has_fab:
-        fab = build_fab(scenario, stations, lot_steps, streams, first_slot=slots)
+        steps, lot_steps = [step | more for step, more in zip(steps, lot_steps, strict=True)], []
+        fab = build_fab(scenario, steps, machines, streams, first_slot=slots)
         slots += len(fab.calendar_plans) + 1
     dispatching = [step for step in steps if step["following"] == records.BY_DISPATCH]
     config: Row = {
@@ -81,10 +82,10 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         config=array_of([config], records.CONFIG),
         counters=np.zeros(1, dtype=records.COUNTERS),
         stations=array_of(stations, records.STATION),
-        machines=array_of(machines, records.MACHINE),
+        machines=array_of(machines, records.FAB_MACHINE if has_fab else records.MACHINE),
         activity_times=np.zeros(len(stations) * rules.ACTIVITIES, dtype=records.ACTIVITY_TIME),
         queues=array_of(queues, records.QUEUE),
-        steps=array_of(steps, records.STEP),
+        steps=array_of(steps, records.FAB_STEP if has_fab else records.STEP),
         branches=array_of(branches, records.BRANCH),
         products=products,
         segments=segments,

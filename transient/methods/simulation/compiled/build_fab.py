@@ -1,7 +1,6 @@
 """Builds the arrays for families, maintenance, moves, intervals and time limits."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,31 +16,29 @@ from transient.scenario.schema import Scenario
 
 
 def build_fab(
-    scenario: Scenario, stations: Sequence[Row], lot_steps: Sequence[Row], streams: StreamTable, first_slot: int
+    scenario: Scenario, steps: list[Row], machines: list[Row], streams: StreamTable, first_slot: int
 ) -> FabState:
-    """Also sets the usual setup of each of the `lot_steps` that has a family. Its slots start at `first_slot`."""
-    network = network_of(scenario)
-    steps: list[Row] = [
-        {"interval": step.interval_for(0), "interval_per_piece": step.interval_per_piece or 0.0}
-        | {"smallest_batch": least, "largest_batch": most}
-        | dict.fromkeys(("move_stream", "family", "limit", "own_machine", "same_machine"), NONE)
-        for step, least, most in zip(network.steps, network.smallest_batch, network.largest_batch, strict=True)
-    ]
+    """Also adds their further fields to the steps and machines. Its slots in the calendar start at `first_slot`."""
+    network, no_time = network_of(scenario), streams.add(0, "constant", (0.0,))
+    for row, step, least, most in zip(steps, network.steps, network.smallest_batch, network.largest_batch, strict=True):
+        row |= {"interval": step.interval_for(0), "interval_per_piece": step.interval_per_piece or 0.0}
+        row |= {"smallest_batch": least, "largest_batch": most}
+        row |= dict.fromkeys(("family", "limit", "own_machine", "same_machine"), NONE)
+        if not step.time_per_piece:  # a draw is quicker than a branch that the processor cannot predict
+            row["piece_stream"] = no_time
     branch_moves = _add_moves(network, steps, streams)
-    families, pairs = _add_families(network, steps, lot_steps, streams)
+    families, pairs = _add_families(network, steps, streams)
     limits, checks, places = _add_marks(network, steps)
-    machines, plans = _maintenance(scenario, stations, streams)
+    plans = _add_maintenance(scenario, machines, streams)
     by_calendar = [at for at, plan in enumerate(plans) if not plan["by_pieces"]]
     for number, at in enumerate(by_calendar):
         plans[at]["slot"] = first_slot + number
     counters = {"delay_slot": first_slot + len(by_calendar), "has_warm_up": rules.has_warm_up(scenario)}
     return fab_records.empty_fab_state()._replace(
         counters=array_of([counters], fab_records.FAB_COUNTERS),
-        steps=array_of(steps, fab_records.FAB_STEP),
         branch_moves=np.array(branch_moves, dtype=np.int64),
         families=array_of(families, fab_records.FAMILY),
         pairs=array_of(pairs, fab_records.PAIR),
-        machines=array_of(machines, fab_records.FAB_MACHINE),
         plans=array_of(plans, fab_records.PLAN),
         calendar_plans=np.array(by_calendar, dtype=np.int64),
         limits=array_of(limits, fab_records.LIMIT),
@@ -59,9 +56,7 @@ def _add_moves(network: Network, steps: list[Row], streams: StreamTable) -> list
     return [by_row[row] for rows in network.move_rows if len(rows) > 1 for row in rows]
 
 
-def _add_families(
-    network: Network, steps: list[Row], lot_steps: Sequence[Row], streams: StreamTable
-) -> tuple[list[Row], list[Row]]:
+def _add_families(network: Network, steps: list[Row], streams: StreamTable) -> tuple[list[Row], list[Row]]:
     """Returns the families of all stations, and the setups between pairs of them."""
     tables = [Changeovers(each.changeovers, each.setup) for each in network.stations]
     stream_of = {
@@ -71,12 +66,12 @@ def _add_families(
         if row.time
     }
     numbers: dict[tuple[int, str], int] = {}
-    for step, at, own, lot_step in zip(network.steps, network.station.tolist(), steps, lot_steps, strict=True):
+    for step, at, own in zip(network.steps, network.station.tolist(), steps, strict=True):
         if step.family:
             own["family"] = numbers.setdefault((at, step.family), len(numbers))
             if not step.setup and (row := tables[at].from_any.get(step.family)):
-                lot_step["setup_stream"] = stream_of.get((at, None, step.family), NONE)
-                lot_step["mean_setup"] = row.time.mean if row.time else 0.0
+                own["setup_stream"] = stream_of.get((at, None, step.family), NONE)
+                own["mean_setup"] = row.time.mean if row.time else 0.0
     into = defaultdict[tuple[int, str], list[Row]](list)
     for at, table in enumerate(tables):
         for (after, family), time in table.pairs.items():
@@ -109,22 +104,19 @@ def _add_marks(network: Network, steps: list[Row]) -> tuple[list[Row], list[int]
     for position, at in enumerate(checks):
         steps[limits[at]["until"]].setdefault("first_check", position)
         steps[limits[at]["until"]]["end_check"] = position + 1
+    for row in steps:
+        row["has_marks"] = "end_check" in row or min(row["limit"], row["own_machine"], row["same_machine"]) != NONE
     return limits, checks, max(used)
 
 
-def _maintenance(scenario: Scenario, stations: Sequence[Row], streams: StreamTable) -> tuple[list[Row], list[Row]]:
-    """Returns the machines and their plans."""
-    machines, plans = list[Row](), list[Row]()
-    for station, row in zip(scenario.stations, stations, strict=True):
-        for number in range(row["end_machine"] - row["first_machine"]):
-            first = len(plans)
-            for at, plan in enumerate(station.maintenance):
-                stream = streams.durations(fab_rules.maintenance_stream(station, at, number), plan.time, block=1)
-                due = {
-                    "by_pieces": plan.by_pieces,
-                    "first": fab_rules.first_due(scenario, station, plan, number),
-                    "period": plan.period,
-                }
-                plans.append({"machine": len(machines), "stream": stream} | due)
-            machines.append({"first_plan": first, "end_plan": len(plans)})
-    return machines, plans
+def _add_maintenance(scenario: Scenario, machines: list[Row], streams: StreamTable) -> list[Row]:
+    """Returns the plans of all machines."""
+    plans, firsts = list[Row](), dict[int, int]()
+    for position, row in enumerate(machines):
+        station, number = scenario.stations[row["station"]], position - firsts.setdefault(row["station"], position)
+        row |= {"first_plan": len(plans), "end_plan": len(plans) + len(station.maintenance)}
+        for at, plan in enumerate(station.maintenance):
+            stream = streams.durations(fab_rules.maintenance_stream(station, at, number), plan.time, block=1)
+            due = {"first": fab_rules.first_due(scenario, station, plan, number), "period": plan.period}
+            plans.append({"machine": position, "stream": stream, "by_pieces": plan.by_pieces} | due)
+    return plans

@@ -13,11 +13,16 @@ from transient.methods.simulation.compiled.records import SimState
 
 @inlined
 def start_delay(state: SimState, index: Index, length: float, now: float) -> None:
-    counters, job = state.fab.counters[0], state.fab.jobs[index]
-    job.ready_at, job.sequence = now + length, counters.delays
-    counters.delays += 1
-    if wheel.try_add(state.wheel, np.uint32(counters.delay_slot + 1 + index), job.ready_at, now) == wheel.NOWHERE:
+    counters, owner = state.counters[0], _owner(state, index)
+    state.fab.ends[owner], state.jobs[index].arrival = now + length, counters.arrivals
+    counters.arrivals += 1
+    if wheel.try_add(state.wheel, owner, now + length, now) == wheel.NOWHERE:
         _push(state, index)
+
+
+@inlined
+def _owner(state: SimState, index: Index) -> np.uint32:
+    return np.uint32(state.fab.counters[0].delay_slot + 1 + index)
 
 
 @inlined
@@ -33,10 +38,8 @@ def take_job(state: SimState, slot: Index) -> np.uint32:
 
 @inlined
 def ends_before(state: SimState, one: Index, two: Index) -> bool:
-    first, second = state.fab.jobs[one], state.fab.jobs[two]
-    return bool(
-        first.ready_at < second.ready_at or (first.ready_at == second.ready_at and first.sequence < second.sequence)
-    )
+    first, second = state.fab.ends[_owner(state, one)], state.fab.ends[_owner(state, two)]
+    return bool(first < second or (first == second and state.jobs[one].arrival < state.jobs[two].arrival))
 
 
 @outlined
@@ -47,7 +50,7 @@ def _push(state: SimState, index: Index) -> None:
     while place and ends_before(state, index, heap[(place - 1) >> 1]):
         heap[place], place = heap[(place - 1) >> 1], (place - 1) >> 1
     heap[place] = index
-    calendar.reschedule(state.calendar, counters.delay_slot, state.fab.jobs[heap[0]].ready_at)
+    calendar.reschedule(state.calendar, counters.delay_slot, state.fab.ends[_owner(state, heap[0])])
 
 
 @outlined
@@ -62,5 +65,5 @@ def _pop_first(state: SimState) -> np.uint32:
             break
         heap[place], place = heap[child], child
     heap[place] = last
-    calendar.schedule(state.calendar, counters.delay_slot, state.fab.jobs[heap[0]].ready_at if size else np.inf)
+    calendar.schedule(state.calendar, counters.delay_slot, state.fab.ends[_owner(state, heap[0])] if size else np.inf)
     return np.uint32(first)

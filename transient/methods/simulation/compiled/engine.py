@@ -47,7 +47,7 @@ class CompiledEngine:
         self.pages = DEFAULT_PAGES
         self.stop_flag = np.zeros(1, dtype=np.int64)
         # Any compiling happens here in the caller's thread, because a pool's thread could not be interrupted.
-        self._run_block(self.spares_and_state[1], empty_runs(scenario, 0, 0), 0)
+        self._run_block(self.spares_and_state[1].private_copy(0), empty_runs(scenario, 0, 0), 0)
 
     def run(self, replications: range, policy: Sequence[PolicyTable] | None = None) -> Runs:
         """`policy` replaces the scenario's own, which must hold releases and watch stock if this one does."""

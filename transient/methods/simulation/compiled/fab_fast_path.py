@@ -21,7 +21,7 @@ def try_event(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
     if slot >= state.fab.counters[0].delay_slot:
         job = delays.take_job(state, slot)
         station = state.stations[state.steps[state.jobs[job].step].station]
-        if not state.fab.jobs[job].is_moving:
+        if not state.jobs[job].is_moving:
             moves.end_overlap(state, runs, station, job, now)
         elif station.starts_directly & (station.largest_batch == 1):
             station.moving -= 1
@@ -41,7 +41,7 @@ def try_event(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
         return False
     machines.finish_batch(state, runs, slot, now)
     counters = state.counters[0]
-    if counters.dispatch_requests or counters.ready_orders or state.fab.machines[slot].maintenance_due:
+    if counters.dispatch_requests or counters.ready_orders or state.machines[slot].maintenance_due:
         machines.update_and_request(state, slot, now)
     elif station.waiting and queues.take_lots(state, station, slot, now):
         _begin(state, station, slot, WORKING, now)

@@ -7,24 +7,23 @@ import numpy as np
 from transient._util.arrays import Floats, Integers, Records
 from transient.methods.simulation.compiled.record_types import COUNT, FLAG, INDEX, REAL, record
 
+# These three add fields to a step, a machine and a job: see `records.FAB_STEP`.
 # The fields from `own_machine` on are places among a job's `FabState.marks`, or NONE.
-FAB_STEP = record(
+STEP_FIELDS = record(
     interval=REAL,  # infinite if the machine is free only when the job leaves
     interval_per_piece=REAL,
     move_stream=INDEX,  # to its only next step, or NONE
     family=INDEX,  # or NONE
     smallest_batch=INDEX,
     largest_batch=INDEX,
+    has_marks=FLAG,  # it needs one of the fields below
     first_check=INDEX,  # in `FabState.checks`
     end_check=INDEX,
     limit=INDEX,  # that starts when a job leaves it, or NONE
     own_machine=INDEX,  # where it notes its machine, for a later step
     same_machine=INDEX,  # where an earlier step has noted the machine that it must use
 )
-FAMILY = record(least_run=COUNT, first_pair=INDEX, end_pair=INDEX)
-# The setup to a family from one other family. The stream is NONE if it takes no time.
-PAIR = record(after=INDEX, stream=INDEX, mean=REAL)
-FAB_MACHINE = record(
+MACHINE_FIELDS = record(
     overlap=REAL,  # how long its current jobs stay after it is free
     maintenance_due=REAL,  # the time that this will take
     pieces=REAL,  # that it has started
@@ -34,50 +33,46 @@ FAB_MACHINE = record(
     first_plan=INDEX,
     end_plan=INDEX,
 )
-# One kind of maintenance on one machine. `first` and `period` are in time or in pieces.
-PLAN = record(machine=INDEX, stream=INDEX, slot=INDEX, by_pieces=FLAG, first=REAL, period=REAL, count=COUNT)
 # A job is delayed while it moves, and while it stays at a station after its machine is free.
-FAB_JOB = record(
-    ready_at=REAL,  # the end of its delay
-    sequence=COUNT,  # its number in the order in which delays began, which breaks ties
-    began=REAL,  # its current step
+JOB_FIELDS = record(
+    began=REAL,  # its current step, if the run is recorded
     machine=INDEX,  # while it waits, the one that it must use or NONE. Later, the one that it has used
     move_stream=INDEX,  # of the move that it has still to make, or NONE
     is_moving=FLAG,
 )
+FAMILY = record(least_run=COUNT, first_pair=INDEX, end_pair=INDEX)
+# The setup to a family from one other family. The stream is NONE if it takes no time.
+PAIR = record(after=INDEX, stream=INDEX, mean=REAL)
+# One kind of maintenance on one machine. `first` and `period` are in time or in pieces.
+PLAN = record(machine=INDEX, stream=INDEX, slot=INDEX, by_pieces=FLAG, first=REAL, period=REAL, count=COUNT)
 LIMIT = record(step=INDEX, until=INDEX, mark=INDEX, within=REAL, judged=COUNT, broken=COUNT)
 NO_MARK = -1.0
 FAB_COUNTERS = record(
     delay_slot=INDEX,  # in the calendar's tree. In the wheel, the owner of a delay is this plus 1 plus its job
     heap_size=INDEX,
-    delays=COUNT,  # so far
     has_warm_up=FLAG,
 )
 
 
 class FabState(NamedTuple):
     counters: Records  # one record
-    steps: Records
     branch_moves: Integers  # [branch]: the stream of its move, or NONE
     families: Records
     pairs: Records
-    machines: Records
     plans: Records
     calendar_plans: Integers  # the plans that go by the calendar, in the order of their slots
     limits: Records
     checks: Integers  # for each step, the limits that end there
-    jobs: Records
+    ends: Floats  # [owner in the wheel]: the end of the machine's work, or of the job's delay
     heap: Integers  # the delayed jobs that are not in the wheel
     marks: Floats  # [job, place]: the end of a time limit, the position of a machine, or NO_MARK
 
-    def private_copy(self, jobs: int) -> "FabState":
-        copies: list[Records] = [array.copy() for array in self]
-        heap, marks = np.empty(jobs, dtype=np.int64), np.empty((jobs, self.marks.shape[1]))
-        return FabState(*copies)._replace(jobs=np.empty(jobs, dtype=FAB_JOB), heap=heap, marks=marks)
+    def for_jobs(self, jobs: int) -> "FabState":
+        ends, heap = np.zeros(self.counters["delay_slot"][0] + 1 + jobs), np.zeros(jobs, dtype=np.int64)
+        return self._replace(ends=ends, heap=heap, marks=np.zeros((jobs, self.marks.shape[1])))
 
 
 def empty_fab_state() -> FabState:
-    none, records = np.zeros(0, dtype=np.int64), {"steps": FAB_STEP, "families": FAMILY, "pairs": PAIR}
-    records |= {"counters": FAB_COUNTERS, "machines": FAB_MACHINE, "plans": PLAN, "limits": LIMIT, "jobs": FAB_JOB}
-    arrays: dict[str, Records] = {name: np.zeros(0, dtype=kind) for name, kind in records.items()}
-    return FabState(**arrays, branch_moves=none, calendar_plans=none, checks=none, heap=none, marks=np.zeros((0, 0)))
+    kinds = {"counters": FAB_COUNTERS, "families": FAMILY, "pairs": PAIR, "plans": PLAN, "limits": LIMIT}
+    arrays: dict[str, Records] = {name: np.zeros(0, dtype=kinds.get(name, np.int64)) for name in FabState._fields}
+    return FabState(**arrays)._replace(ends=np.zeros(0), marks=np.zeros((0, 0)))

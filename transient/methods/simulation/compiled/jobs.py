@@ -41,7 +41,7 @@ def join(state: SimState, index: Index, now: float) -> None:
     length = lots.draw_move(state, index) if state.uses.fab else 0.0
     if state.uses.fab and length > state.config[0].instant:
         station.moving += 1
-        state.fab.jobs[index].is_moving = True
+        state.jobs[index].is_moving = True
         delays.start_delay(state, index, length, now)
     else:
         _arrive(state, station, index, now)
@@ -117,7 +117,7 @@ def new_job(state: SimState, step: Index) -> Index:
         own = state.job_parts[index]
         own.taken, own.is_pulled, own.has_pulled = state.assembly_steps[step].earlier_bits, False, False
     if state.uses.fab:
-        state.fab.jobs[index].move_stream = NONE
+        state.jobs[index].move_stream = NONE
         marks.clear_marks(state, index)
     return index
 

@@ -187,17 +187,10 @@ def _wins_tie(state: SimState, owner: Index, slot: Index) -> bool:
 
 @inlined
 def _prefetch_owner(state: SimState, owner: Index) -> None:
-    """Starts to load the records of the job that the next event is about."""
-    if owner < len(state.machines):
-        job = np.uint32(state.machines[owner].jobs)
-        prefetch(state.fab.machines[owner])
-        prefetch(state.steps[state.machines[owner].step])
-        prefetch(state.fab.steps[state.machines[owner].step])
-        prefetch(state.fab.jobs[job])
-    else:
-        job = delays.job_in_wheel(state, owner)
-    prefetch(state.jobs[job])
-    prefetch(state.lots[job])
+    """Starts to load the machine or the job of the next event. It loads one of each, which spares a branch."""
+    machine = np.uint32(min(owner, len(state.machines) - 1))
+    prefetch(state.machines[machine])
+    prefetch(state.jobs[np.uint32(min(delays.job_in_wheel(state, owner), len(state.jobs) - 1))])
 
 
 @inlined

@@ -10,7 +10,7 @@ from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import order_runs, queue_rules, rules
 from transient.methods.simulation.compiled import maintenance, marks, setups
-from transient.methods.simulation.compiled.records import NONE, SimState
+from transient.methods.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, NONE, SimState
 from transient.methods.simulation.compiled.streams import CONSTANT, draw, draw_directly, draw_once, is_sequence
 from transient.methods.simulation.runs import Runs
 
@@ -65,12 +65,12 @@ def _draw_random(state: SimState, lot: Record, index: Index, source: Record) -> 
 
 
 @inlined
-def _draw_times(state: SimState, index: Index, machine_number: int) -> None:
-    lot, number = state.lots[index], state.jobs[index].step
+def _draw_times(state: SimState, index: Index, machine_number: int) -> tuple[float, float]:
+    """Returns a job's fixed time and its time per piece."""
+    number = state.jobs[index].step
     step, piece_stream = state.steps[number], state.lot_steps[number].piece_stream
-    lot.fixed_time = draw_for(state, index, np.uint32(step.stream + step.has_machine_streams * machine_number))
-    lot.piece_time = 0.0 if piece_stream == NONE else draw_for(state, index, piece_stream)
-    lot.time = lot.fixed_time + lot.piece_time * lot.pieces
+    fixed_time = draw_for(state, index, np.uint32(step.stream + step.has_machine_streams * machine_number))
+    return fixed_time, 0.0 if piece_stream == NONE else draw_for(state, index, piece_stream)
 
 
 @inlined
@@ -90,7 +90,7 @@ def arrive(state: SimState, station: Record, index: Index, now: float) -> None:
     """Works out what the disciplines read, for a job that joins a queue."""
     job = state.jobs[index]
     if state.uses.fab:
-        state.fab.jobs[index].machine = marks.required_machine(state, index, state.fab.steps[job.step])
+        state.jobs[index].machine = marks.required_machine(state, index, state.steps[job.step])
     if not (state.uses.fab and station.keeps_order):
         _set_keys(state, station, index, now)
 
@@ -102,7 +102,8 @@ def _set_keys(state: SimState, station: Record, index: Index, now: float) -> Non
     lot.arrival, lot.joined = job.arrival, queue_rules.joining_time(now, state.config[0].instant)
     lot.work_left = step.fixed_work_left + step.piece_work_left * lot.pieces
     if station.knows_times_ahead:
-        _draw_times(state, index, 0)
+        lot.fixed_time, lot.piece_time = _draw_times(state, index, 0)
+        lot.time = lot.fixed_time + lot.piece_time * lot.pieces
     job.key = queue_rules.lot_sort_key(station.discipline, lot, 0.0, now)  # only a heap reads it
 
 
@@ -139,7 +140,7 @@ def goes_before(state: SimState, station: Record, one: Index, two: Index) -> boo
 def fills_batch(state: SimState, station: Record, queue: Record) -> bool:
     """It works without the switch too. The queue must not be empty."""
     if state.uses.fab and station.largest_batch > 1:
-        return queue_rules.fills_batch(queue.length, state.fab.steps[state.jobs[queue.head].step].smallest_batch)
+        return queue_rules.fills_batch(queue.length, state.steps[state.jobs[queue.head].step].smallest_batch)
     return queue_rules.fills_batch(queue.length, station.smallest_batch)
 
 
@@ -214,17 +215,24 @@ def begin_batch(state: SimState, station: Record, position: Index, now: float) -
         if state.lots[index].order != NONE:
             order_runs.record_start(state.order_steps, _order_step(state, index), now)
         if state.uses.fab:
-            state.fab.jobs[index].machine, state.fab.jobs[index].began = position, now
-            marks.follow_start(state, index, state.fab.steps[state.jobs[index].step], position, now)
+            state.jobs[index].machine = position
+            if state.uses.recording:
+                state.jobs[index].began = now
+            if state.steps[step].has_marks:  # the steps of a shared route are alike
+                marks.follow_start(state, index, state.steps[state.jobs[index].step], position, now)
         index = np.uint32(state.jobs[index].next)
-    if not station.knows_times_ahead:
-        _draw_times(state, first, int(position - station.first_machine))
-    machine.phase, machine.duration = rules.PROCESSING, lot.fixed_time + lot.piece_time * pieces
+    if station.knows_times_ahead:
+        fixed_time, piece_time = lot.fixed_time, lot.piece_time
+    else:
+        fixed_time, piece_time = _draw_times(state, first, int(position - station.first_machine))
+    machine.phase, machine.duration = rules.PROCESSING, fixed_time + piece_time * pieces
     setup_stream = setups.setup_for(state, first, position)[0]
     if state.uses.fab:
-        own, fab_step = state.fab.machines[position], state.fab.steps[step]
-        setups.follow_family(state, own, fab_step.family, machine.load, setup_stream != NONE)
-        machine.duration = keep_machine(state, own, fab_step, machine.duration, pieces)
+        setups.follow_family(state, machine, state.steps[step].family, machine.load, setup_stream != NONE)
+        whole = machine.duration
+        machine.duration = min(whole, state.steps[step].interval + state.steps[step].interval_per_piece * pieces)
+        machine.overlap = whole - machine.duration
+        maintenance.count_pieces(state, machine, pieces)
     length = machine.duration
     if setup_stream != NONE:
         machine.phase, length = rules.SETTING_UP, draw_for(state, first, setup_stream)
@@ -233,18 +241,9 @@ def begin_batch(state: SimState, station: Record, position: Index, now: float) -
 
 
 @inlined
-def keep_machine(state: SimState, own: Record, step: Record, whole: float, pieces: float) -> float:
-    """Returns how much of their whole time these pieces keep their machine, and counts them for its maintenance."""
-    kept = min(whole, step.interval + step.interval_per_piece * pieces)
-    own.overlap = whole - kept
-    maintenance.count_pieces(state, own, pieces)
-    return float(kept)
-
-
-@inlined
 def draw_move(state: SimState, index: Index) -> float:
     """Returns the time of the move that a job has still to make, or 0."""
-    own = state.fab.jobs[index]
+    own = state.jobs[index]
     if own.move_stream == NONE:
         return 0.0
     length, own.move_stream = draw_for(state, index, own.move_stream), NONE
@@ -256,7 +255,7 @@ def draw_move(state: SimState, index: Index) -> float:
 @inlined
 def end_step(state: SimState, index: Index, now: float) -> None:
     if state.uses.fab:
-        marks.follow_end(state, index, state.fab.steps[state.jobs[index].step], now)
+        marks.follow_end(state, index, state.steps[state.jobs[index].step], now)
     if state.lots[index].order != NONE:
         order_runs.record_end(state.order_steps, _order_step(state, index), now)
 
@@ -267,10 +266,10 @@ def move(state: SimState, index: Index, origin: Index, now: float) -> None:
     state.lots[index].stream += rules.RETURN * (state.jobs[index].step <= origin and state.lots[index].stream != 0)
     begin_wait(state, index, now)
     if state.uses.fab:
-        step, own = state.steps[origin], state.fab.jobs[index]
-        own.move_stream = state.fab.steps[origin].move_stream
-        if step.first_branch != step.end_branch:
-            own.move_stream = state.fab.branch_moves[step.last_branch]
+        step, job = state.steps[origin], state.jobs[index]
+        job.move_stream = step.move_stream
+        if step.following == BY_CHANCE or step.following == BY_DISPATCH:
+            job.move_stream = state.fab.branch_moves[step.last_branch]
 
 
 @inlined

@@ -43,9 +43,8 @@ def change_activity(state: SimState, index: Index, old: int, new: int, now: floa
 def update(state: SimState, index: Index, now: float) -> None:
     """Records a machine's activity and schedules its next event. Call it after every change."""
     machine = state.machines[index]
-    if state.uses.fab and machine.phase == EMPTY and state.fab.machines[index].maintenance_due:
-        own = state.fab.machines[index]
-        machine.phase, machine.work_left, own.maintenance_due = MAINTAINING, own.maintenance_due, 0.0
+    if state.uses.fab and machine.phase == EMPTY and machine.maintenance_due:
+        machine.phase, machine.work_left, machine.maintenance_due = MAINTAINING, machine.maintenance_due, 0.0
         machine.ends_at = now + machine.work_left if machine.up else np.inf
     activity = rules.activity(machine.phase, machine.up, machine.on_shift, machine.pauses)
     if state.uses.crews and machine.lacks_people:
@@ -62,6 +61,8 @@ def update(state: SimState, index: Index, now: float) -> None:
 def schedule(state: SimState, index: Index, now: float) -> None:
     """Puts a machine's next events in the calendar. Its failure can stay in the tree while jobs pass in the wheel."""
     machine = state.machines[index]
+    if state.uses.fab:
+        state.fab.ends[index] = machine.ends_at
     machine.bucket = wheel.try_add(state.wheel, index, machine.ends_at, now)
     in_tree = min(machine.ends_at, machine.switches_at) if machine.bucket == wheel.NOWHERE else machine.switches_at
     calendar.reschedule(state.calendar, index, in_tree)
@@ -77,10 +78,7 @@ def take_from_wheel(state: SimState, machine: Record) -> None:
 def empty_bucket(state: SimState, bucket: Index) -> None:
     if wheel.remove(state.wheel, bucket):
         first = state.wheel.head[0]
-        if state.uses.fab and first.owner >= len(state.machines):
-            first.time = state.fab.jobs[delays.job_in_wheel(state, first.owner)].ready_at
-        else:
-            first.time = state.machines[first.owner].ends_at
+        first.time = state.fab.ends[first.owner] if state.uses.fab else state.machines[first.owner].ends_at
 
 
 @inlined
@@ -174,11 +172,11 @@ def finish_batch(state: SimState, runs: Runs, index: Index, now: float) -> None:
     while machine.jobs != NONE:
         job = machine.jobs
         machine.jobs = state.jobs[job].next
-        if state.uses.fab and state.fab.machines[index].overlap > state.config[0].instant:
+        if state.uses.fab and machine.overlap > state.config[0].instant:
             machine.load -= 1
             state.stations[machine.station].leaving += 1
-            state.fab.jobs[job].is_moving = False
-            delays.start_delay(state, job, state.fab.machines[index].overlap, now)
+            state.jobs[job].is_moving = False
+            delays.start_delay(state, job, machine.overlap, now)
         elif moves.move_on(state, runs, job, index, now):
             machine.load -= 1
             state.stations[machine.station].wip -= 1

@@ -12,18 +12,18 @@ from transient.methods.simulation.fab_rules import next_due, pieces_reach
 
 @outlined
 def reset_fab_machine(state: SimState, index: Index) -> None:
-    own = state.fab.machines[index]
-    own.family, own.run_left, own.pieces, own.maintenance_due = NONE, 0, 0.0, 0.0
-    for plan in state.fab.plans[own.first_plan : own.end_plan]:
+    machine = state.machines[index]
+    machine.family, machine.run_left, machine.pieces, machine.maintenance_due = NONE, 0, 0.0, 0.0
+    for plan in state.fab.plans[machine.first_plan : machine.end_plan]:
         plan.count = 0
         if not plan.by_pieces:
             calendar.schedule(state.calendar, plan.slot, plan.first)
-    own.pieces_due = 0.0 if own.first_plan < own.end_plan else np.inf
+    machine.pieces_due = 0.0 if machine.first_plan < machine.end_plan else np.inf
 
 
 @inlined
 def _fall_due(state: SimState, plan: Record) -> None:
-    state.fab.machines[plan.machine].maintenance_due += draw(state.streams[plan.stream], state.tables)
+    state.machines[plan.machine].maintenance_due += draw(state.streams[plan.stream], state.tables)
     plan.count += 1
 
 
@@ -37,17 +37,17 @@ def follow_calendar(state: SimState, number: Index) -> np.uint32:
 
 
 @inlined
-def count_pieces(state: SimState, own: Record, pieces: float) -> None:
-    own.pieces += pieces
-    if pieces_reach(own.pieces, own.pieces_due):
-        _follow_pieces(state, own)
+def count_pieces(state: SimState, machine: Record, pieces: float) -> None:
+    machine.pieces += pieces
+    if pieces_reach(machine.pieces, machine.pieces_due):
+        _follow_pieces(state, machine)
 
 
 @outlined
-def _follow_pieces(state: SimState, own: Record) -> None:
-    own.pieces_due = np.inf
-    for plan in state.fab.plans[own.first_plan : own.end_plan]:
+def _follow_pieces(state: SimState, machine: Record) -> None:
+    machine.pieces_due = np.inf
+    for plan in state.fab.plans[machine.first_plan : machine.end_plan]:
         if plan.by_pieces:
-            while pieces_reach(own.pieces, next_due(plan.first, plan.period, plan.count)):
+            while pieces_reach(machine.pieces, next_due(plan.first, plan.period, plan.count)):
                 _fall_due(state, plan)
-            own.pieces_due = min(own.pieces_due, next_due(plan.first, plan.period, plan.count))
+            machine.pieces_due = min(machine.pieces_due, next_due(plan.first, plan.period, plan.count))

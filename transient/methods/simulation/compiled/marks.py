@@ -18,12 +18,12 @@ def clear_marks(state: SimState, index: Index) -> None:
 
 @inlined
 def required_machine(state: SimState, index: Index, step: Record) -> np.uint32:
-    if step.same_machine == NONE or state.fab.marks[index, step.same_machine] == NO_MARK:
+    if not step.has_marks or step.same_machine == NONE or state.fab.marks[index, step.same_machine] == NO_MARK:
         return NONE
     return np.uint32(state.fab.marks[index, step.same_machine])
 
 
-@inlined
+@outlined
 def follow_start(state: SimState, index: Index, step: Record, machine: Index, now: float) -> None:
     """Notes the machine if a later step needs it, and judges the time limits that end at this step."""
     if step.own_machine != NONE:
@@ -38,7 +38,7 @@ def follow_start(state: SimState, index: Index, step: Record, machine: Index, no
 
 @inlined
 def follow_end(state: SimState, index: Index, step: Record, now: float) -> None:
-    if step.limit != NONE:
+    if step.has_marks and step.limit != NONE:
         limit = state.fab.limits[step.limit]
         state.fab.marks[index, limit.mark] = now + limit.within
 

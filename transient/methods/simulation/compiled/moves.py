@@ -55,7 +55,7 @@ def move_on(state: SimState, runs: Runs, index: Index, machine: Index, now: floa
         line = state.log[min(state.counters[0].operations, len(state.log)) - 1]
         line.job, line.step, line.target, line.machine = index, job.step, target, machine
         line.entered = np.nan if job.cohort == NONE else job.entered
-        line.began, line.ended = state.fab.jobs[index].began if state.uses.fab else state.machines[machine].began, now
+        line.began, line.ended = state.jobs[index].began if state.uses.fab else state.machines[machine].began, now
         line.order, line.pieces = -1, state.products[step.product].pieces
         if state.uses.lots:
             line.order, line.pieces = np.int32(state.lots[index].order), state.lots[index].pieces
@@ -82,13 +82,13 @@ def end_overlap(state: SimState, runs: Runs, station: Record, index: Index, now:
     """A job leaves the station where its machine was free before. A valid scenario has nothing that could block it."""
     station.leaving -= 1
     station.wip -= 1
-    move_on(state, runs, index, state.fab.jobs[index].machine, now)
+    move_on(state, runs, index, state.jobs[index].machine, now)
 
 
 @outlined
 def end_delay(state: SimState, runs: Runs, index: Index, now: float) -> None:
     position = state.steps[state.jobs[index].step].station
-    if state.fab.jobs[index].is_moving:
+    if state.jobs[index].is_moving:
         jobs.end_move(state, state.stations[position], index, now)
     else:
         end_overlap(state, runs, state.stations[position], index, now)

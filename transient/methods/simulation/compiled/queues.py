@@ -195,7 +195,7 @@ def _search_and_take(state: SimState, station: Record, position: Index, now: flo
         if index == NONE:
             break
         if state.uses.fab and most > 1:
-            most = state.fab.steps[state.jobs[index].step].largest_batch
+            most = state.steps[state.jobs[index].step].largest_batch
         number = state.steps[state.jobs[index].step].queue
         queue, span = state.queues[number], (number, np.uint32(number + 1))
         if not station.is_searched:

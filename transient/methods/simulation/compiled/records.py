@@ -1,14 +1,25 @@
 """The kernel's data: arrays of numpy records, which hold both the factory's parameters and its changing state."""
 
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from transient._util.arrays import Floats, Integers, Records
 from transient._util.jit import Switches
-from transient.methods.simulation.compiled.fab_records import FabState
-from transient.methods.simulation.compiled.record_types import CODE, COUNT, FLAG, INDEX, REAL, WORD, record
+from transient.methods.simulation.compiled.fab_records import JOB_FIELDS, MACHINE_FIELDS, STEP_FIELDS, FabState
+from transient.methods.simulation.compiled.record_types import (
+    CODE,
+    COUNT,
+    FLAG,
+    INDEX,
+    REAL,
+    WORD,
+    copies_in_one_block,
+    joined,
+    record,
+)
 from transient.methods.simulation.compiled.wheel import Wheel
 from transient.methods.simulation.crew_rules import TASKS
 from transient.methods.simulation.rules import ACTIVITIES
@@ -247,6 +258,19 @@ LOT = record(
     stream=COUNT,  # see `rules.order_stream`
     step_offset=COUNT,  # its order's
 )
+# With the switch `fab`, a job is its own lot, and a step its own lot step. The fields that every operation reads lead.
+FAB_JOB = joined("step next priority order pieces stream arrival machine move_stream is_moving", JOB, LOT, JOB_FIELDS)
+_READ_OF_A_STEP = (
+    "station following stream piece_stream setup_stream move_stream family product has_machine_streams has_marks"
+)
+FAB_STEP = joined(
+    f"interval interval_per_piece {_READ_OF_A_STEP} next_stream first_branch last_branch", STEP, LOT_STEP, STEP_FIELDS
+)
+FAB_MACHINE = joined(
+    "station jobs step load overlap maintenance_due pieces pieces_due switches_at ends_at family run_left duration began",
+    MACHINE,
+    MACHINE_FIELDS,
+)
 ORDER = record(
     first_step=INDEX,
     first_follower=INDEX,
@@ -391,9 +415,18 @@ class SimState(NamedTuple):
 
     def private_copy(self, jobs: int) -> "SimState":
         """Returns a state for one thread to work on, with records for this many jobs at once."""
+        parts = np.empty(jobs * self.uses.parts, dtype=JOB_PARTS)
+        if self.uses.fab:
+            return self._fab_copy(jobs)._replace(job_parts=parts)
         copies: list[Records] = [array.copy() for array in self[3:]]
-        copy = SimState(
-            self.uses, Wheel(*map(np.copy, self.wheel)), self.fab.private_copy(jobs * self.uses.fab), *copies
-        )
-        lots, parts = np.empty(jobs * self.uses.lots, dtype=LOT), np.empty(jobs * self.uses.parts, dtype=JOB_PARTS)
+        copy = SimState(self.uses, Wheel(*map(np.copy, self.wheel)), self.fab, *copies)
+        lots = np.empty(jobs * self.uses.lots, dtype=LOT)
         return copy._replace(jobs=np.empty(jobs, dtype=JOB), lots=lots, job_parts=parts)
+
+    def _fab_copy(self, jobs: int) -> "SimState":
+        """A fab is slow if it does not fit in the cache. So its arrays lie together, and some records are joined."""
+        sized = self._replace(jobs=np.zeros(jobs, dtype=FAB_JOB), lot_steps=self.lot_steps[:0])
+        copies = iter(copies_in_one_block([*self.wheel, *self.fab.for_jobs(jobs), *sized[3:]]))
+        wheel, fab = Wheel(*islice(copies, len(self.wheel))), FabState(*islice(copies, len(self.fab)))
+        copy = SimState(self.uses, wheel, fab, *copies)
+        return copy._replace(lots=copy.jobs, lot_steps=copy.steps)

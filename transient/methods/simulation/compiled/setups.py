@@ -13,12 +13,12 @@ def setup_for(state: SimState, index: Index, position: Index) -> tuple[np.uint32
     """Returns the stream and the mean of the setup that a job needs on the machine at this position, or NONE and 0."""
     number, machine = state.jobs[index].step, state.machines[position]
     step = state.lot_steps[number]
-    if state.uses.fab and state.fab.steps[number].family != NONE:
-        family, before = state.fab.families[state.fab.steps[number].family], state.fab.machines[position].family
+    if state.uses.fab and state.steps[number].family != NONE:
+        family, before = state.fab.families[state.steps[number].family], state.machines[position].family
         for place in range(family.first_pair, family.end_pair):
             if state.fab.pairs[place].after == before:
                 return np.uint32(state.fab.pairs[place].stream), float(state.fab.pairs[place].mean)
-        is_needed = before != state.fab.steps[number].family
+        is_needed = before != state.steps[number].family
     elif step.setup_stream == NONE:
         is_needed = False
     elif step.has_own_setup:
@@ -31,26 +31,26 @@ def setup_for(state: SimState, index: Index, position: Index) -> tuple[np.uint32
 @inlined
 def may_take(state: SimState, index: Index, position: Index) -> bool:
     """A job may have to return to another machine, and a machine may have to finish a least run."""
-    required, own = state.fab.jobs[index].machine, state.fab.machines[position]
+    required, machine = state.jobs[index].machine, state.machines[position]
     if required != NONE and required != position:
         return False
-    if own.run_left <= 0:
+    if machine.run_left <= 0:
         return True
-    family = state.fab.steps[state.jobs[index].step].family
-    return bool(family == own.family or (family == NONE and setup_for(state, index, position)[0] == NONE))
+    family = state.steps[state.jobs[index].step].family
+    return bool(family == machine.family or (family == NONE and setup_for(state, index, position)[0] == NONE))
 
 
 @outlined
 def best_machine(state: SimState, station: Record, index: Index) -> np.uint32:
     """Returns the first free machine that may take a job, or NONE. With a family, the least setup goes first."""
-    best, least, family = NONE, 0.0, state.fab.steps[state.jobs[index].step].family
+    best, least, family = NONE, 0.0, state.steps[state.jobs[index].step].family
     for word in range((np.int64(station.end_machine - station.first_machine) + 63) >> 6):
         bits = state.free_machines[station.first_word + word]
         while bits:
             position = np.uint32(station.first_machine + 64 * word + np.int64(trailing_zeros(bits)))
             bits &= bits - np.uint64(1)
             if may_take(state, index, position):
-                if family == NONE or family == state.fab.machines[position].family:
+                if family == NONE or family == state.machines[position].family:
                     return position
                 setup = setup_for(state, index, position)[1]
                 if best == NONE or setup < least:
@@ -59,9 +59,9 @@ def best_machine(state: SimState, station: Record, index: Index) -> np.uint32:
 
 
 @inlined
-def follow_family(state: SimState, own: Record, family: Index, jobs: int, sets_up: bool) -> None:
+def follow_family(state: SimState, machine: Record, family: Index, jobs: int, sets_up: bool) -> None:
     """Follows the start of jobs of this family, or of NONE."""
-    if family != own.family and (family != NONE or sets_up):
-        own.family, own.run_left = family, 0 if family == NONE else state.fab.families[family].least_run
-    if family == own.family:
-        own.run_left = max(own.run_left - jobs, 0)
+    if family != machine.family and (family != NONE or sets_up):
+        machine.family, machine.run_left = family, 0 if family == NONE else state.fab.families[family].least_run
+    if family == machine.family:
+        machine.run_left = max(machine.run_left - jobs, 0)
