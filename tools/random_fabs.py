@@ -54,7 +54,10 @@ def _station(random: Generator, steps: list[Fields], load: float, cv: float, rul
     station: Fields = {"name": steps[0]["station"], "machines": machines}
     if random.random() < 0.5:
         repair, down = log_uniform(random, 0.5, 10), random.uniform(0.01, 0.07)
-        station["breakdowns"], up = {"uptime": _time(repair * (1 - down) / down, 1), "repair": _time(repair, 1)}, 1 - down
+        station["breakdowns"], up = (
+            {"uptime": _time(repair * (1 - down) / down, 1), "repair": _time(repair, 1)},
+            1 - down,
+        )
     shares = np.array([step.get("share", 1) for step in steps])
     for _ in range(random.integers(1, 3) if "maintenance" in has else 0):
         every, lost = log_uniform(random, 24, 400), random.uniform(0.02, 0.08)

@@ -126,6 +126,27 @@ def _crews_and_parts(draw, stations, products):
 
 
 @some.composite
+def _fab_rules(draw, stations, products):
+    """Returns the moves. It also changes the stations and the steps, and may add a product that shares a route."""
+    by_name = {each["name"]: each for each in stations}
+    plan = some.fixed_dictionaries({"every": POSITIVE, "time": TIMES}, optional={"name": NAMES, "first": RATE})
+    plan |= some.fixed_dictionaries({"every_pieces": POSITIVE, "time": TIMES, "staggered": some.booleans()})
+    for route in (product["route"] for product in products):
+        last, station = route[-1], by_name[route[-1]["station"]]
+        if "unlimited" not in str(station.get("machines")):
+            last["family"] = draw(NAMES)
+            station["changeovers"] = [{"family": last["family"], "time": draw(TIMES | some.just(0))}]
+            station |= {"maintenance": draw(some.lists(plan, max_size=2)), "area": "The hall"}
+        if len(route) > 1 and "name" in last:
+            last["share"] = draw(some.floats(0, 1))
+            route[0]["time_limit"] = {"until": last["name"], "within": draw(RATE)}
+        last |= draw(some.fixed_dictionaries({}, optional={"interval": POSITIVE, "interval_per_piece": POSITIVE}))
+    products += draw(some.lists(some.just({"name": "The same route", "route_of": products[0]["name"]}), max_size=1))
+    ends = dict.fromkeys(("origin", "destination"), some.sampled_from(list(by_name)))
+    return {"moves": draw(some.lists(some.fixed_dictionaries({"time": TIMES}, optional=ends), max_size=1))}
+
+
+@some.composite
 def scenarios(draw):
     stations = draw(_named({}, STATION))
     step = some.fixed_dictionaries(
@@ -153,6 +174,7 @@ def scenarios(draw):
     )
     parts = {"stations": stations, "products": products, "work_orders": draw(_work_orders(products))}
     parts |= draw(_crews_and_parts(stations, products))
+    parts |= draw(some.just({}) | _fab_rules(stations, products))
     try:
         return transient.load({"version": 1, "horizon": horizon} | parts | draw(settings))
     except transient.InputError:  # such as two steps of one name

@@ -24,6 +24,7 @@ from transient.methods.simulation.compiled import streams
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.simpy.streams import Streams
 from transient.results.forecast import TIME_SPLIT, Key
+from transient.scenario.network import network_of
 
 ENGINES = ("simulation", "simpy")
 
@@ -57,6 +58,8 @@ def assert_same(compiled, in_simpy):
     assert list(compiled.warnings) == [text.replace("simpy", "simulation") for text in in_simpy.warnings]
     for key, curve in compiled.curves.items():
         assert_allclose(curve.value, in_simpy.curves[key].value, atol=1e-8, err_msg=str(key))
+    if network_of(compiled.scenario).time_limits:
+        assert compiled.time_limits().equals(in_simpy.time_limits())
     if compiled.scenario.work_orders:
         for name in ("finishes", "on_time", "step_times", "part_waits"):
             found = (getattr(each.order_forecast, name) for each in (compiled, in_simpy))

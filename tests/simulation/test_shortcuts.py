@@ -5,7 +5,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transient
-from tests.simulation.random_factories import SHAPES, random_factory, with_assembly, with_crews
+from tests.simulation.random_factories import (
+    SHAPES,
+    random_factory,
+    with_assembly,
+    with_crews,
+    with_fab_rules,
+    with_work_orders,
+)
 from tests.simulation.test_agreement import ENGINES, assert_same, compiled_draws, outcome
 from transient.methods.simulation.compiled import build, wheel
 from transient.methods.simulation.compiled.engine import CompiledEngine
@@ -79,6 +86,19 @@ def test_the_recursion_gives_the_events_of_the_event_loop(seeds):
         assert_same_runs(ours, theirs)
         assert follow or ours.operations.tolist() == theirs.operations.tolist()
     assert taken > len(seeds) / 2
+
+
+@pytest.mark.parametrize("seeds", [range(100), pytest.param(range(100, 1000), marks=pytest.mark.slow)])
+def test_the_fast_path_for_fabs_gives_the_events_of_the_general_path(seeds):
+    for seed in seeds:
+        chance = seed % 4 > 0
+        scenario = random_factory(seed, chance, disciplines=["fcfs", "fcfs", "spt"])
+        scenario = with_work_orders(scenario, seed, chance) if seed % 3 == 0 else scenario
+        scenario = with_fab_rules(scenario, 3 * seed + 1, chance)  # these seeds leave no buffers
+        ours, theirs = CompiledEngine(scenario, 5, True).run(range(4)), by_the_general_loop(scenario, True, range(4))
+        assert_same_runs(ours, theirs)
+        assert_array_equal(ours.time_limits, theirs.time_limits)
+        assert_allclose(ours.orders.step_times, theirs.orders.step_times, atol=1e-8)
 
 
 @pytest.mark.parametrize("seeds", [range(200), pytest.param(range(200, 2000), marks=pytest.mark.slow)])

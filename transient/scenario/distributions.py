@@ -50,6 +50,7 @@ _VALUES_HELP = (
 )
 _UNIT_HELP = "A time may have a unit of its own, such as 20 min or 1.5 h."
 _ESTIMATE_HELP = "In {unit}s. " + _UNIT_HELP
+_SURE_SPREAD = 5  # standard deviations. Hardly any time is further below its mean
 
 
 def _as_list(given: Any) -> Any:
@@ -204,9 +205,24 @@ def scaled(given: Distribution, factor: float) -> Distribution:
 
 def sum_of(first: Distribution, second: Distribution) -> Distribution:
     """Returns a gamma or constant time with the mean and variance of the sum of two independent times."""
-    mean = first.mean + second.mean
-    cv = math.sqrt(first.scv * first.mean**2 + second.scv * second.mean**2) / mean
-    if cv < MIN_CV:
+    return _with_moments(first.mean + second.mean, first.scv * first.mean**2 + second.scv * second.mean**2)
+
+
+def capped(given: Distribution, most: float) -> Distribution:
+    """Returns a time with the mean and variance that `given` has when it is cut off at `most`."""
+    spread = given.mean * math.sqrt(given.scv) * (math.sqrt(3) if given.dist == "uniform" else _SURE_SPREAD)
+    if not given.values and given.mean - spread >= most:  # the table is slow, and most intervals are well below
+        return _with_moments(most, 0.0)
+    times = np.array(given.parameters()) if given.values or not spread else quantile_table(given)
+    if times.max() <= most:
+        return given
+    weights = None if given.values or not spread else score_weights(len(times))
+    mean = float(np.average(kept := np.minimum(times, most), weights=weights))
+    return _with_moments(mean, float(np.average((kept - mean) ** 2, weights=weights)))
+
+
+def _with_moments(mean: float, variance: float) -> Distribution:
+    if (cv := math.sqrt(variance) / mean) < MIN_CV:
         return Distribution.model_construct(dist="constant", mean=mean)
     return Distribution.model_construct(dist="gamma", mean=mean, cv=cv)
 

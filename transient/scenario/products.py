@@ -159,11 +159,9 @@ class Step(Part):
         return (self.interval or 0.0) + (self.interval_per_piece or 0.0) * pieces if self.overlaps else math.inf
 
     def machine_time_for(self, pieces: float) -> Distribution:
-        """Returns how long so many pieces keep a machine: their interval, if that is below their mean time."""
+        """Returns how long so many pieces keep a machine, which is their time or their interval if that is less."""
         time = self.time_for(pieces)
-        if (interval := self.interval_for(pieces)) >= time.mean:
-            return time
-        return Distribution.model_construct(dist="constant", mean=interval)
+        return distributions.capped(time, self.interval_for(pieces)) if self.overlaps else time
 
     def time_for(self, pieces: float) -> Distribution:
         """Returns the processing time of so many pieces. The sum of two times has only its mean and cv exact."""

@@ -141,8 +141,9 @@ def _replicate(state: SimState, runs: Runs, stop: Integers) -> int:
         if not (state.uses.control or state.uses.lots):  # a controller has to see every event, and so does a log
             alone = instant_ended and following > now + instant
             took_fast_path = alone and fast_path.try_event(state, runs, slot, now)
-        if state.uses.fab and not (state.uses.blocking or state.uses.crews):
-            if instant_ended and following > now + instant and fab_fast_path.try_event(state, runs, slot, now):
+        if state.uses.fab and not state.uses.control:
+            alone = instant_ended and following > now + instant
+            if alone and fab_fast_path.try_event(state, runs, slot, now):
                 instant_ended = not (counters.dispatch_requests or counters.ready_orders)
                 continue
         if took_fast_path:

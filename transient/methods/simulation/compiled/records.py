@@ -258,19 +258,15 @@ LOT = record(
     stream=COUNT,  # see `rules.order_stream`
     step_offset=COUNT,  # its order's
 )
-# With the switch `fab`, a job is its own lot, and a step its own lot step. The fields that every operation reads lead.
-FAB_JOB = joined("step next priority order pieces stream arrival machine move_stream is_moving", JOB, LOT, JOB_FIELDS)
-_READ_OF_A_STEP = (
-    "station following stream piece_stream setup_stream move_stream family product has_machine_streams has_marks"
-)
-FAB_STEP = joined(
-    f"interval interval_per_piece {_READ_OF_A_STEP} next_stream first_branch last_branch", STEP, LOT_STEP, STEP_FIELDS
-)
-FAB_MACHINE = joined(
-    "station jobs step load overlap maintenance_due pieces pieces_due switches_at ends_at family run_left duration began",
-    MACHINE,
-    MACHINE_FIELDS,
-)
+# With the switch `fab`, a job is its own lot, and a step its own lot step. The fields read most often lead.
+_OF_A_JOB = "step next priority order pieces stream arrival machine move_stream is_moving"
+_OF_A_STEP = """interval interval_per_piece station following stream piece_stream setup_stream move_stream family
+    product has_machine_streams has_marks next_stream first_branch last_branch"""
+_OF_A_MACHINE = """station jobs step load overlap maintenance_due pieces pieces_due switches_at ends_at family
+    run_left duration began"""
+FAB_JOB = joined(_OF_A_JOB, JOB, LOT, JOB_FIELDS)
+FAB_STEP = joined(_OF_A_STEP, STEP, LOT_STEP, STEP_FIELDS)
+FAB_MACHINE = joined(_OF_A_MACHINE, MACHINE, MACHINE_FIELDS)
 ORDER = record(
     first_step=INDEX,
     first_follower=INDEX,
@@ -361,9 +357,11 @@ class LoopParts(Switches):
     def covering(self, recording: bool = False) -> "LoopParts":
         """Adds parts, so that there are fewer kernels to compile.
 
-        Each of the first three brings the earlier ones with it, and crews and parts come together.
+        Each of the first three brings the earlier ones with it, and crews and parts come together. A fab has
+        control wherever it cannot take its fast path.
         """
-        control, either = self.control or recording, self.crews or self.parts
+        either = self.crews or self.parts
+        control = self.control or recording or (self.fab and (self.blocking or either))
         return LoopParts(self.blocking or control, control, recording, self.lots, either, either, self.fab)
 
 
