@@ -20,6 +20,7 @@ from transient.methods.simulation.rules import WarmUpScenario
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY
 from transient.methods.simulation.tally import ControlPeriods, Tally, control_periods
 from transient.results.forecast import Forecast
+from transient.scenario.floor_orders import counted_plan
 from transient.scenario.schema import Scenario
 
 _DEFAULT_PRECISION = 0.01
@@ -36,7 +37,7 @@ def simulate(
     with closing(_running_totals(engine_type, scenario, run, most, options)) as totals:
         for tally in totals:
             so_far = progress(tally.replications, estimates.precision(tally), most, cost, options)
-            if scenario.work_orders and options.replications is options.precision is None:
+            if options.replications is options.precision is None and counted_plan(scenario).work_orders:
                 share = tally.replications / min(ORDER_REPLICATIONS, most or ORDER_REPLICATIONS)
                 so_far = so_far._replace(share=min(so_far.share, share))
             if so_far.share >= 1:
