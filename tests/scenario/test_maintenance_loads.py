@@ -137,7 +137,7 @@ def test_check_prints_the_losses_and_tells_equal_weeks_once(command):
     products = (product(name, step("M", 1, family=name), rate=0.2) for name in "AB")
     station = {"setup": 1, "discipline": "least_setup", "maintenance": [{"every": 100, "time": 20}]}
     fields = shop(*products, horizon=168 * 6, M=station).to_dict() | {"start": "2027-01-04"}
-    transient.load(fields).save("shop.yaml")
+    transient.save(transient.load(fields), "shop.yaml")
     code, out, _ = command("check shop.yaml")
     assert (code, out.count("67.2 / 134"), "Time in setups" in out, "an estimate" in out) == (0, 2, True, True)
     assert command("check shop.yaml --weekly")[1].count("67.2 / 134") == 6
