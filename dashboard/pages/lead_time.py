@@ -64,7 +64,7 @@ from transient.report.text import (
     steady_summary,
 )
 from transient.results import HIGHEST_SERVICE_LEVEL, Key
-from transient.scenario import only_pulled
+from transient.scenario import counted_plan, only_pulled
 
 VIEW = "lead-view"
 _VIEWS = ("Quote", "Queues", "Other loads", "Machines needed", "Start settled")
@@ -94,7 +94,7 @@ def lead_time_page() -> None:
     work = workspace.current()
     header(work)
     subtitle(work, _ABOUT)
-    if work.scenario.work_orders:
+    if counted_plan(work.scenario).work_orders:
         markup.paragraph("This plan has work orders, so a date depends on the orders that are ahead.", "sentence")
         markup.paragraph(_ABOUT_ORDERS)
         st.button("Go to Orders", type="primary", on_click=fields.go_to, args=("Orders",))

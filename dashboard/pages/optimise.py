@@ -23,14 +23,21 @@ from transient._util import file_stem, listed
 from transient.decisions.optimize import ByProduct, OptimizeOptions, products_without_late_cost, why_not_optimizable
 from transient.methods import RunOptions
 from transient.report.charts import best_plan_figure, comparison_figure
-from transient.scenario import has_costs, has_demand, network_of, only_pulled, to_yaml
+from transient.scenario import counted_plan, has_costs, has_demand, network_of, only_pulled, to_yaml
 
 _ABOUT = "What should you release to meet the demand, at the least cost of WIP, stock and lateness?"
 _ABOUT_COSTS = (
     "Only the ratios of the costs matter. If lateness costs 9 times as much as stock, and there is capacity to spare, "
     "the best plan is on time about 9 times in 10."
 )
-_ABOUT_ORDERS = "On the Orders page you can change an order's release or priority, and see who gains and who loses."
+_MADE_TO_ORDER = (
+    "Every product here is made to work orders, so there is no release rate to choose.",
+    "On the Orders page you can change an order's release or priority, and see who gains and who loses.",
+)
+_ORDERS_ON_THE_FLOOR = (
+    "The jobs on the floor are work orders, and the optimiser cannot plan a product that has any.",
+    "Give those jobs as initial WIP instead, or draw other releases on the Plan page and compare the plans.",
+)
 _FIND = "Find the best plan"
 _EFFORTS = {"Quick": 0.15, "Usual": 1.0, "Careful": 4.0}
 _MAX_PRODUCTS = 3  # with more, the products share one field for each limit
@@ -160,10 +167,9 @@ def _show_inputs(work: Workspace) -> None:
     scenario = work.scenario
     ordered = {each.product for each in scenario.work_orders}
     if ordered and len(ordered) + len(only_pulled(scenario)) == len(scenario.products) and not has_demand(scenario):
-        markup.paragraph(
-            "Every product here is made to work orders, so there is no release rate to choose.", "sentence"
-        )
-        markup.paragraph(_ABOUT_ORDERS)
+        cause, remedy = _MADE_TO_ORDER if counted_plan(scenario).work_orders else _ORDERS_ON_THE_FLOOR
+        markup.paragraph(cause, "sentence")
+        markup.paragraph(remedy)
         with st.container(horizontal=True):
             st.button("Go to Orders", type="primary", on_click=fields.go_to, args=("Orders",))
             _example_button(work)

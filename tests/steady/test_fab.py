@@ -114,3 +114,16 @@ def test_the_search_for_machines_allows_for_maintenance_and_returns_to_a_machine
     assert found.scenario.stations[0].machines == 3  # two leave one machine's time for the work of 1.2
     with pytest.raises(transient.InputError, match="the quote would still be 1 hour"):
         transient.fewest_machines(scenario, lead_time=0.9, progress=False)
+
+
+def test_orders_that_only_place_the_jobs_of_a_rate_on_the_floor_are_initial_wip(settle):
+    plain = shop(product("Job", step("M", exponential(1)), rate=0.5) | {"due_after": 9}, horizon=9)
+    placed = plain.with_work_orders(
+        [{"id": f"{at}", "product": "Job", "quantity": 1, "at_step": 1} for at in range(30)]
+    )
+    assert cycle_time(settle(placed, "qna")) == pytest.approx(2)
+    forecast = transient.predict(placed, settled=True, replications=400, progress=False)
+    assert values(forecast, "wip")[0] == pytest.approx(1, abs=0.25)
+    assert "takes the place of the initial WIP of Job" in " ".join(forecast.warnings)
+    with pytest.raises(transient.InputError, match="cannot take the work orders of Job"):
+        settle(plain.with_work_orders([{"id": "1", "product": "Job", "quantity": 1, "release": 5}]))

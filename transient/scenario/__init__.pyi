@@ -29,6 +29,7 @@ from .fingerprint import (
     visited_stations as visited_stations,
     without_plan as without_plan,
 )
+from .floor_orders import counted_plan as counted_plan
 from .maintenance import Maintenance as Maintenance
 from .moves import Move as Move
 from .network import Network as Network, network_of as network_of

@@ -18,6 +18,7 @@ from transient.results.forecast import Key
 from transient.results.steady_state import Figure
 from transient.scenario import policy, timetable
 from transient.scenario.capacity import check
+from transient.scenario.floor_orders import counted_plan
 from transient.scenario.lost_time import maintenance_losses
 from transient.scenario.network import network_of
 from transient.scenario.profiles import integral
@@ -106,6 +107,7 @@ class LevelScenario(NamedTuple):
 
 def level_scenario(scenario: Scenario, scale: float = 1.0) -> LevelScenario:
     """Returns the level scenario at a multiple of the plan's mean rates."""
+    scenario = counted_plan(scenario)  # without the orders that are only initial WIP, which plays no part
     if ordered := FEATURES["work orders"](scenario):
         raise InputError(
             f"A steady state needs releases that go on for ever, so it cannot take the work orders of "

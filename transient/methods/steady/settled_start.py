@@ -31,11 +31,12 @@ def simulate(engine_type: type[Engine], scenario: Scenario, options: RunOptions)
             f"There is no settled start: more of {wording.listed(names)} is made than assemblies take, so its stock "
             f"never settles. Let it be pulled and give it no releases of its own, or simulate the plan as it is."
         )
-    scenario = always_there(scenario)
+    ordered = {order.product for order in scenario.work_orders}  # all are initial WIP, or they would be refused
+    scenario = always_there(level.given)
     warm_up = long_runs.find_warm_up(level, options).warm_up
     forecast = runner.simulate(engine_type, scenario, options, _with_warm_up(scenario, level, warm_up))
     notes = [*level.supply.warnings(), *level.load_diagnostics]
-    if names := [product.name for product in scenario.products if product.initial_wip]:
+    if names := [product.name for product in scenario.products if product.initial_wip or product.name in ordered]:
         text = f"The settled state takes the place of the initial WIP of {wording.listed(names)}."
         notes.append(Diagnostic.warning("initial-wip-replaced", text))
     return replace(forecast, warm_up=warm_up, diagnostics=(*notes, *forecast.diagnostics))
