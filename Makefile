@@ -49,6 +49,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.orders
 	$(BIN)/python -m benchmarks.orders_page
 	$(BIN)/python -m benchmarks.order_accuracy
+	$(BIN)/python -m benchmarks.fab_accuracy
 	$(BIN)/python -m benchmarks.crew_capacity
 	$(BIN)/python -m benchmarks.optimising
 	$(BIN)/python -m benchmarks.steady_accuracy

@@ -9,6 +9,7 @@ from tests.shops import error, exponential, machine, product, shop, step, values
 from tools.random_fabs import small_fab
 from transient.scenario.network import network_of
 
+MARKOV_AND_SIMULATION = ("markov", {}), ("simulation", {"replications": 100})
 DELAY = {"machines": "unlimited"}
 ROUGH = ["onbtm", "rwbtm", "mva", "psa"]
 
@@ -82,12 +83,9 @@ def test_maintenance_holds_no_job_where_other_machines_are_free(run):
 def test_long_maintenance_makes_the_queue_that_simulation_has(run):
     maintenance = [{"every": 100, "time": 15}]
     scenario = machine(0.5, rate=1.1, horizon=1000, every=2, maintenance=maintenance)
-    ours, truth = (values(run(scenario, *each[:1], **each[1]), "wip")[100:].mean() for each in MARKOV_AND_SIMULATION)
+    ours, truth = (values(run(scenario, name, **more), "wip")[100:].mean() for name, more in MARKOV_AND_SIMULATION)
     assert ours == pytest.approx(truth, rel=0.2)
     assert values(run(scenario, "onbtm"), "wip")[-1] < 0.6 * truth  # which takes it as slower work
-
-
-MARKOV_AND_SIMULATION = ("markov", {}), ("simulation", {"replications": 100})
 
 
 def test_maintenance_counts_at_a_station_whose_repairs_need_a_crew(run):
@@ -175,12 +173,25 @@ def test_a_long_route_takes_long_ticks_and_keeps_its_steady_state(run):
     assert values(run(scenario, "markov", follow=False), "wip")[-1] == pytest.approx(20 * 4 + 399 * 0.01, rel=0.03)
 
 
+@pytest.mark.parametrize(
+    ("fields", "steps", "words"),
+    [
+        ({"maintenance": [{"every": 10, "time": 1}]}, 2, "up to 25% here"),
+        ({"changeovers": [{"family": "F", "least_run": 3}]}, 2, "many times too low here, because of the least runs"),
+        ({"maintenance": [{"every": 10, "time": 1}]}, 120, "On a test fab"),
+    ],
+)
+def test_the_stated_error_is_that_of_similar_factories(run, fields, steps, words):
+    route = [step("M", exponential(1 / steps), family="FG"[number % 2]) for number in range(steps)]
+    forecast = run(shop(product("Job", *route, rate=0.3), horizon=50, M=fields), "markov")
+    (stated,) = [each.message for each in forecast.diagnostics if each.code == "estimated-error"]
+    assert words in stated
+
+
 def test_a_fab_has_few_warnings_and_is_close_to_simulation(run):
     scenario = transient.example("sensor-fab")
     ours, truth = (run(scenario, method, **options) for method, options in MARKOV_AND_SIMULATION)
     assert len(ours.assumptions) <= 5
     assert all(word in " ".join(ours.assumptions) for word in ("maintenance", "families", "same machine", "limits"))
-    (stated,) = [each.message for each in ours.diagnostics if each.code == "estimated-error"]
-    assert "maintenance" in stated
     assert error(values(ours, "wip"), values(truth, "wip")) < 0.25
     assert np.isfinite(values(ours, "cycle_time")[1:]).all()

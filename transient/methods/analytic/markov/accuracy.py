@@ -38,6 +38,8 @@ POWER = 1.5  # of the norm that combines the stations' errors: 1 if they never c
 MAX_STATIONS = 10  # in the factories that the network was trained on
 IGNORED_SHARE = 0.1  # ignored features always get the warning if their stations have this share of the exposure
 CAUSE_SHARE = 0.5  # a station is named as a cause if its error is at least this share of the largest
+ROUGH_RULES = "maintenance", "changeovers", "same machine", "step batches", "shared batches"
+FAB_BOUND = 0.25  # on the error in 9 of 10 small shops with those rules
 NOW, SUMMED = range(2)  # the two rows of a station in `ChainState.features`
 
 
@@ -197,7 +199,31 @@ def has_ignored_features(inputs: ErrorFeatures) -> bool:
     return bool(inputs.ignored.sum() > IGNORED_SHARE)
 
 
-def error_warnings(scenario: Scenario, inputs: ErrorFeatures) -> Iterator[Diagnostic]:
+def fab_warning(scenario: Scenario, long_routes: bool) -> Diagnostic | None:
+    """The network has seen none of a fab's rules. These figures are from `python -m benchmarks.fab_accuracy`."""
+    found = scenario_features.FEATURES
+    if not scenario_features.has_fab_rules(scenario) or not any(found[rule](scenario) for rule in ROUGH_RULES):
+        return None
+    if long_routes:
+        text = (
+            "On a test fab, markov's total WIP was within 1% for a month from the starting WIP, but 12% too low over "
+            "two years. Its WIP by station was 24% off, and its band for the month was over twice too wide."
+        )
+    elif names := found["least runs"](scenario):
+        text = (
+            f"markov's WIP may be many times too low here, because of the least runs at {wording.listed(names)}. In "
+            f"tests on small shops with least runs, it was typically half of the true WIP."
+        )
+    else:
+        text = (
+            f"markov's WIP may be off by up to {FAB_BOUND:.0%} here, and is more often too low. In tests on shops with "
+            f"maintenance, families and other rules of a fab, 9 in 10 were within that, and half were within 8%."
+        )
+    return Diagnostic.warning("estimated-error", f"{text} Simulate before you rely on it.")
+
+
+def error_warnings(scenario: Scenario, inputs: ErrorFeatures, of_fab: Diagnostic | None = None) -> Iterator[Diagnostic]:
+    """`of_fab` is the warning to give unless a larger error is expected."""
     # The network has seen no batches with a time per piece, and would promise too much.
     if names := scenario_features.FEATURES["batches by piece"](scenario):
         yield Diagnostic.warning(
@@ -213,6 +239,10 @@ def error_warnings(scenario: Scenario, inputs: ErrorFeatures) -> Iterator[Diagno
     # The network was trained on few factories with each ignored feature, so its low estimates are not trusted there.
     if has_ignored_features(inputs) and weights["ignored"][1] > bound:
         (usual, bound), by_station = weights["ignored"], inputs.ignored
+    unseen = len(by_station) > MAX_STATIONS or any(each.has_least_runs for each in scenario.stations)
+    if of_fab and (unseen or bound <= FAB_BOUND):
+        yield of_fab
+        return
     if not bound:
         return
     order = np.argsort(-by_station)[:3]

@@ -42,13 +42,13 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     """Returns the forecast. Every tick is `refinement` times shorter than usual."""
     chains = Chains(scenario, refinement, options.cancel)
     trajectory = chains.run(options)
+    given, of_fab = chains.classes.given, accuracy.fab_warning(scenario, chains.is_large_fab)
     # The estimate of the error was fitted to factories that have none of these.
-    if chains.classes.given.work_orders or len(chains.state.tasks) or len(chains.state.gates):
-        warnings = chains.classes.warnings("markov")
+    if given.work_orders or len(chains.state.tasks) or len(chains.state.gates):
+        warnings = [*chains.classes.warnings("markov"), *filter(None, [of_fab])]
     else:
-        warnings = accuracy.error_warnings(
-            scenario, accuracy.error_features(chains.classes.given, chains.state, trajectory.station_wip)
-        )
+        features = accuracy.error_features(given, chains.state, trajectory.station_wip)
+        warnings = list(accuracy.error_warnings(scenario, features, of_fab))
     forecast = stepping.forecast(scenario, "markov", trajectory, options, warnings)
     mean, (deviation, below, above) = forecast.curve("wip").value, trajectory.spread
     band = {"wip_sd": deviation, "wip_p05": np.maximum(mean - below, 0), "wip_p95": mean + above}
@@ -72,7 +72,8 @@ class Chains:
         self.scratch = new_scratch(self.state)
         self.machines = self.state.stations["open"] * self.state.stations["machines"]
         self.intervals, steps = GRID_INTERVALS, len(self.state.steps)
-        if steps > LONG_ROUTE * len(self.classes.product) and has_fab_rules(scenario):
+        self.is_large_fab = steps > LONG_ROUTE * len(self.classes.product) and has_fab_rules(scenario)
+        if self.is_large_fab:
             ticks, route = FAB_UPDATES / steps, raw_process_times(network_of(self.classes.scenario)).mean()
             self.intervals = int(np.clip(ticks / 4, FEWEST_INTERVALS, GRID_INTERVALS))
             self.state.shortest_tick[0] = min(scenario.horizon / ticks, route / LONG_ROUTE)
