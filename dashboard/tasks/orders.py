@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dashboard.tasks.background import FIRST_WAIT, BackgroundTask, Tasks, page_tasks, per_visitor
+from dashboard.tasks.simulation import simulator
 from transient import Scenario
 from transient.decisions import forecast_orders
 from transient.methods import Progress, RunOptions
@@ -39,6 +40,8 @@ def orders_status(scenario: Scenario, earlier: Scenario | None, seed: int) -> Or
     tasks.cancel_unless("earlier", (earlier, seed))
     task: BackgroundTask[OrderForecast] = tasks.ask("now", (scenario, seed), partial(_whole_forecast, scenario, seed))
     task.wait(FIRST_WAIT)
+    if task.running and _is_slow(scenario):
+        simulator().stop()  # the Plan page's runs would take most of the processor for minutes
     if first := task.partial_result:
         return OrdersStatus(first, None, task.progress, provisional=True)
     if (forecast := task.result) is None or earlier is None:
@@ -52,9 +55,14 @@ def orders_status(scenario: Scenario, earlier: Scenario | None, seed: int) -> Or
     return OrdersStatus(forecast, before, None if before or task.error else task.progress)
 
 
+def _is_slow(scenario: Scenario) -> bool:
+    return replication_cost(scenario) > _SLOW_EVENTS
+
+
 def _whole_forecast(scenario: Scenario, seed: int, task: BackgroundTask[OrderForecast]) -> OrderForecast:
-    if replication_cost(scenario) > _SLOW_EVENTS:
-        task.partial_result = _forecast(scenario, _FIRST_REPLICATIONS, task.options(seed))
+    if _is_slow(scenario):
+        first = _forecast(scenario, _FIRST_REPLICATIONS, task.options(seed))
+        task.partial_result, task.progress = first, Progress("Starting", 0, "")
     return forecast_orders(scenario, task.options(seed))
 
 

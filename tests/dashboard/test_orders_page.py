@@ -2,6 +2,7 @@
 
 import json
 import re
+import threading
 import time
 
 import pytest
@@ -305,3 +306,35 @@ def test_with_no_orders_the_page_leads_to_a_first_order_or_the_example():
         page.send("view", page=number)
         seen += page.column("id")
     assert sorted(seen) == [each.id for each in transient.example("order-book").work_orders]
+
+
+def test_a_slow_factory_shows_its_first_replications_until_the_rest_are_done(monkeypatch):
+    may_finish = threading.Event()
+
+    def held_back(scenario, options):
+        assert options.replications or may_finish.wait(600)
+        return forecast_orders(scenario, options)
+
+    monkeypatch.setattr(order_tasks, "_SLOW_EVENTS", 0)
+    monkeypatch.setattr(order_tasks, "forecast_orders", held_back)
+    with monkeypatch.context() as patched:
+        patched.setattr(OrdersPage, "settle", lambda _: None)
+        page = OrdersPage(book())
+    while True:
+        page.app.session_state.destination = "Orders"
+        assert not page.app.run().exception
+        if "expected to be late" in page.words:
+            break
+    assert "The figures are from 10 replications" in components(page.app)["progress"]["detail"]
+    assert page.column("finish") == ["6", "4", "9"]
+    may_finish.set()
+    page.settle()
+    assert "10 replications" not in page.words
+
+
+def test_the_steps_of_a_long_route_fit_on_one_screen():
+    scenario = book(products=[{"name": "Pin", "route": [{"station": "Mill", "time": 0.01}] * 400}])
+    figure = order_steps_figure(forecast_orders(scenario, RunOptions(replications=2)), "007")
+    assert figure["layout"]["height"] < 720
+    assert figure["layout"]["yaxis"]["ticktext"][:2] == ["1. Mill", "26. Mill"]
+    assert len(set(next(each for each in figure["data"] if each["name"] == "In work")["y"]) - {None}) == 400

@@ -187,7 +187,8 @@ def _range_text(low: float, high: float, scenario: Scenario) -> str:
 def _columns(scenario: Scenario) -> list[dict[str, Any]]:
     unit, columns = "" if scenario.start else f" ({UNIT_NAMES[scenario.time_unit]})", []
     for key, column in _COLUMNS.items():
-        letters = max(len(getattr(each, key)) for each in scenario.work_orders) if key in ("id", "product") else 0
+        lengths = [len(getattr(each, key)) for each in scenario.work_orders] if key in ("id", "product") else [0]
+        letters = sorted(lengths)[int(0.95 * len(lengths))]  # a few long names must not push the results out of view
         width = max(column.width, 1.2 + 0.52 * min(letters, _MAX_LETTERS))
         title = waits_heading(scenario) if key == "waits_at" else column.title + unit * (key in _TIMES)
         columns.append(

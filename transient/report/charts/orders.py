@@ -17,6 +17,7 @@ from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
 MAX_ORDER_BARS = 50
+_LABELLED_STEPS = 16  # of a long route
 _LETTERS = 24  # of a row's label
 
 
@@ -81,15 +82,17 @@ def order_steps_figure(orders: OrderForecast, order: str) -> Spec:
         for label, first, second, third in zip(labels, arrival, start, end, strict=True)
     ]
     edge, ends = np.full(len(steps), right), np.isfinite(end)
+    # A long route is drawn closer, so that it is seen as a whole. Only some of its steps then have a label.
+    every = 1 if len(steps) <= MAX_ORDER_BARS else -(-len(steps) // _LABELLED_STEPS)
     data = [
-        _bars("Waiting", arrival, start, start > arrival, tips, colour(ORANGE), 5),
-        _bars("In work", start, end, ends, tips, colour(BLUE), 16),
+        _bars("Waiting", arrival, start, start > arrival, tips, colour(ORANGE), 5 if every == 1 else 3),
+        _bars("In work", start, end, ends, tips, colour(BLUE), max(16 // every, 3)),
         _bars("Unfinished", np.fmax(arrival, start), edge, ~ends, tips, colour(RED), 2, "dot"),
     ]
     if left <= due[0] <= right:
         line = {"mode": "lines", "line": {"color": colour(PURPLE), "width": 2, "dash": "dash"}, "hoverinfo": "skip"}
         data.append({"type": "scatter", "name": "Due", "x": [float(due[0])] * 2, "y": [-1, len(steps)]} | line)
-    return _rows_figure(data, scenario, labels, (left, right), 28)
+    return _rows_figure(data, scenario, labels, (left, right), 28, every)
 
 
 def tardiness_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, Forecast], note: str) -> Spec:
@@ -150,11 +153,14 @@ def _due_markers(due: Floats, left: float, right: float, tips: list[str]) -> Spe
     return {"type": "scatter", "name": "Due"} | place | look
 
 
-def _rows_figure(data: list[Spec], scenario: Scenario, labels: list[str], ends: tuple[float, float], row: int) -> Spec:
-    """Lays out one row of `row` pixels for each label. The time axis is on top, where a long chart is first seen."""
-    ticks = {"tickvals": list(range(len(labels))), "ticktext": list(map(escape, labels)), "tickfont": {"size": 12}}
+def _rows_figure(
+    data: list[Spec], scenario: Scenario, labels: list[str], ends: tuple[float, float], row: int, every: int = 1
+) -> Spec:
+    """Lays out `row` pixels for `every` so many labels. The time axis is on top, where a long chart is first seen."""
+    places = list(range(0, len(labels), every))
+    ticks = {"tickvals": places, "ticktext": [escape(labels[at]) for at in places], "tickfont": {"size": 12}}
     layout = style.layout(
-        120 + row * max(len(labels), 1),
+        120 + row * max(len(places), 1),
         margin={"l": 24 + 8 * max(map(len, labels), default=0), "r": 46, "t": 90, "b": 30},
         xaxis=style.time_axis(scenario, side="top") | {"range": list(ends)},
         yaxis=style.axis("", range=[max(len(labels), 1) - 0.4, -0.6], fixedrange=True, **ticks),
