@@ -93,7 +93,10 @@ def test_a_large_factory_has_lines_for_its_largest_products_and_its_busiest_and_
     scenario = shop(*products, horizon=50, S2={"downtime": [[5, 6, 1]]})
     figure = forecast_figure(transient.predict(scenario, replications=2, progress=False), station="S0")
     titles = [each["text"][3:-4] for each in figure["layout"]["annotations"]]
-    lines = {title: {x["name"] for x in figure["data"] if x["yaxis"] == f"y{at}"} for at, title in enumerate(titles, 1)}
+    lines = {
+        title: {x["name"] for x in figure["data"] if x["yaxis"] == f"y{at if at > 1 else ''}"}
+        for at, title in enumerate(titles, 1)
+    }
     assert lines["Cycle time by product: the largest 5 of 6"] == {"P1", "P2", "P3", "P4", "P5"}
     assert lines["WIP at the busiest stations, and at 2 with changes"] == {"S19", "S18", "S17", "S0", "S2"}
 

@@ -206,13 +206,16 @@ export class WipView {
     this.right = Math.max(this.canvas.clientWidth - RIGHT, LEFT + 1);
     const top = 1.05 * [...wip, ...(mean?.high ?? [])].reduce((a, b) => Math.max(a, b), 1);
     const x = (this.x = (time) => LEFT + (time / horizon) * (this.right - LEFT));
-    const y = (this.y = (jobs) => HEIGHT - BOTTOM - (jobs / top) * (HEIGHT - BOTTOM - TOP));
+    // A large factory's WIP changes by a small share of itself, which an axis from 0 would hide.
+    const least = 0.95 * [...wip, ...(mean?.low ?? [])].reduce((a, b) => Math.min(a, b));
+    const bottom = (this.bottom = data.stations.length < data.allStations && least > top / 2 ? least : 0);
+    const y = (this.y = (jobs) => HEIGHT - BOTTOM - ((jobs - bottom) / (top - bottom)) * (HEIGHT - BOTTOM - TOP));
     const points = (values, times) => values.map((value, i) => `${x(times[i]).toFixed(1)} ${y(value).toFixed(1)}`);
     this.times = wip.map((_, frame) => (frame / (wip.length - 1)) * horizon);
     this.points = points(wip, this.times);
     this.means = mean?.times.map((time, index) => [time, mean.value[index]]);
     [this.run, this.cursor, this.now] = [path("run"), path("cursor"), svg("circle", { r: 5 })];
-    const levels = ticks(0, top, 6);
+    const levels = ticks(bottom, top, 6);
     const yTitle = text("", 0, 0, "Jobs");
     yTitle.setAttribute("transform", `translate(12 ${HEIGHT / 2 - 20}) rotate(-90)`);
     const outline = mean && [...points(mean.low, mean.times), ...points(mean.high, mean.times).reverse()];
@@ -222,7 +225,7 @@ export class WipView {
       ...clock
         .ticks(0, horizon, this.right - LEFT)
         .filter(([time]) => !clock.dated || x(time) < this.right - 20)
-        .map(([time, label]) => text("", x(time), y(0) + 18, label)),
+        .map(([time, label]) => text("", x(time), y(bottom) + 18, label)),
       yTitle,
       text("", (LEFT + this.right) / 2, HEIGHT - 6, clock.axisTitle),
       path("band", mean ? `M${outline.join("L")}Z` : ""),
@@ -240,7 +243,7 @@ export class WipView {
     this.frame = frame;
     const [time, jobs] = [this.times[frame], this.data.wip[frame]];
     this.run.setAttribute("d", `M${this.points.slice(0, frame + 1).join("L")}`);
-    this.cursor.setAttribute("d", `M${this.x(time)} ${TOP}V${this.y(0)}`);
+    this.cursor.setAttribute("d", `M${this.x(time)} ${TOP}V${this.y(this.bottom)}`);
     this.now.setAttribute("cx", this.x(time));
     this.now.setAttribute("cy", this.y(jobs));
     const average = this.means ? `, ${format(valueAt(this.means, time), 2)} on average` : "";

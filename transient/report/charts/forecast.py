@@ -35,7 +35,7 @@ def forecast_figure(
 ) -> Spec:
     """Draws the total, or one product's curves. A preview is drawn with the WIP, and a baseline behind every curve.
 
-    Of a large factory only some stations are drawn, and `station` is among them.
+    Of a large factory only some stations are drawn, and a `station` is among them. Their panel is then the first.
     """
     forecast.curve("wip", product=product)  # refuses an unknown product
     scenario, draw = forecast.scenario, CurveTraces(forecast, product)
@@ -57,7 +57,9 @@ def forecast_figure(
         wip.append(line(preview.times, values, f"Preview ({preview.method})", *METHOD_LOOKS[preview.method], 2))
     cumulative = [*demand_traces(forecast, product), *draw.line("released", "Releases", "dot", 2, ORANGE)]
     percentile = draw.line("cycle_time_p95", "95th percentile", "dashdot", 1.5)
+    stations = large.station_panels(forecast, station)
     rows = [
+        *(stations if station else []),
         panel("wip", *wip),
         *[Panel(f"Backlog outside{scope}", style.axis("Jobs"), backlog, SHORT_PLOT)] * len(backlog),
         panel("throughput", *draw.release_rate(), *draw.mean("throughput", "Output")),
@@ -65,7 +67,7 @@ def forecast_figure(
         *demand_panels(forecast, product, scope),
         panel("cycle_time", *percentile, *draw.mean("cycle_time", "Mean")),
         *([] if product else large.product_panels(forecast)),
-        *large.station_panels(forecast, station),
+        *([] if station else stations),
         *_heat_map(forecast, product),
         *crew_panels(forecast, baseline),
         *part_panels(forecast, baseline, product, part),
