@@ -140,7 +140,8 @@ def _flows(
 ) -> tuple[dict[Arrow, float], dict[Arrow, list[DrawnNeed]]]:
     """Returns the jobs that take each arrow, and the needs that the arrows of finished components meet."""
     network, horizon = network_of(capacity.scenario), capacity.scenario.horizon
-    on_floor = np.bincount(network.orders.product, network.orders.lots * network.orders.on_floor, len(network.routes))
+    orders = network_of(capacity.plan).orders
+    on_floor = np.bincount(orders.product, orders.lots * orders.on_floor, len(network.routes))
     planned = np.maximum(capacity.mean_rates * horizon - on_floor, 0)  # the mean rates count those lots too
     flows: dict[Arrow, float] = defaultdict(float)
     components: dict[Arrow, list[DrawnNeed]] = defaultdict(list)
@@ -213,9 +214,22 @@ def _main_arrows(flows: Mapping[Arrow, float]) -> list[Arrow]:
     kept = {*ways_in.values(), *ways_out.values()}
     least = _MAIN_SHARE * sum(flow for arrow, flow in flows.items() if arrow.source == START)
     kept.update(each for each in ranked if (each.source == START or each.target in ENDS) and flows[each] > least)
+    kept.update(_joining_arrows(ranked, kept))
     room = _ARROWS_PER_BOX * len(ways_in) - len(kept)
     kept.update([arrow for arrow in ranked if arrow not in kept][: max(room, 0)])
     return [arrow for arrow in ranked if arrow in kept]
+
+
+def _joining_arrows(ranked: list[Arrow], kept: Container[Arrow]) -> list[Arrow]:
+    """Returns arrows that lead from the release to every box, using those that are kept where it can.
+
+    A job may pass only once from one group of stations to the next, but without that arrow they would look unrelated.
+    """
+    reached, found, preferred = {START}, [], sorted(ranked, key=lambda arrow: arrow not in kept)
+    while arrow := next((each for each in preferred if each.source in reached and each.target not in reached), None):
+        reached.add(arrow.target)
+        found.append(arrow)
+    return found
 
 
 def _arrange_in_rows(boxes: list[str], arrows: list[Arrow]) -> list[list[str]]:

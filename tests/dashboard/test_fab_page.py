@@ -1,6 +1,7 @@
 """Changeovers, maintenance, moves, the rules of steps and shared routes on the Factory page."""
 
 import re
+from itertools import permutations
 
 import pytest
 
@@ -300,3 +301,15 @@ def test_the_diagram_adds_up_a_shared_route_and_passes_by_a_sampled_step():
     widths = {(a, b): float(width) for a, b, width in re.findall(r"(\w+) -> (\w+) \[penwidth=([\d.]+)", source)}
     # The widths go from 1 to 3.
     assert widths == {("released", "s0"): 3, ("s0", "s1"): 1.5, ("s0", "s2"): 2.5, ("s1", "s2"): 1.5, ("s2", "done"): 3}
+
+
+def test_the_diagram_keeps_the_one_light_arrow_between_two_groups_of_stations():
+    def layers(group):
+        """Returns a walk that takes each move between the group's six stations at least twice."""
+        return [step(f"{group} {at}", 0.001) for pair in permutations(range(6), 2) for at in pair] * 2
+
+    diagram = flow_diagram(transient.check(shop(product("Lot", *layers("Front"), *layers("Back"), rate=1), horizon=10)))
+    boxes = dict(re.findall(r'(s\d+) \[label="(\w+)', diagram.source))
+    drawn = re.findall(r"(s\d+) -> (s\d+) \[dir", diagram.source)
+    assert "These are the main" in diagram.note
+    assert sum(boxes[first] != boxes[second] for first, second in drawn) == 1
