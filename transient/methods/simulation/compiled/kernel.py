@@ -191,7 +191,7 @@ def _prefetch_owner(state: SimState, owner: Index) -> None:
     """Starts to load the machine or the job of the next event. It loads one of each, which spares a branch."""
     machine = np.uint32(min(owner, len(state.machines) - 1))
     prefetch(state.machines[machine])
-    prefetch(state.jobs[np.uint32(min(delays.job_in_wheel(state, owner), len(state.jobs) - 1))])
+    prefetch(state.jobs[np.uint32(min(int(delays.job_in_wheel(state, owner)), len(state.jobs) - 1))])
 
 
 @inlined

@@ -120,7 +120,7 @@ class Dispatcher:
         most = max([station.on_shift, *(count for _, count in station.later_shifts if permanently)])
         if most == 0:  # it is closed by plan
             return False
-        if station.items and not station.ready_jobs() and not (station.short or station.moving):
+        if station.items and not station.queue.ready_jobs() and not (station.short or station.moving):
             phases = {machine.phase for machine in station.machines}
             return not station.leaving and phases.isdisjoint((rules.SETTING_UP, rules.PROCESSING))
         return most <= len(station.machines) and all(
@@ -194,8 +194,10 @@ class Controller:
 
     def allow_start(self, closed: set[Gate]) -> bool:
         for station in self.controlled_stations:
-            free, ready = station.choose_request() is not None, len(station.ready_jobs())
-            if queue_rules.can_start(free, ready, station.smallest_batch, Gate(STARTS, station.index) not in closed):
+            free, ready = station.choose_request() is not None, len(station.queue.ready_jobs())
+            if queue_rules.can_start(
+                free, ready, station.queue.smallest_batch, Gate(STARTS, station.index) not in closed
+            ):
                 station.starts_allowed = 1
                 station.request_dispatch()
                 return True

@@ -108,7 +108,7 @@ class TendedMachine(Machine):
         self.unanswered, self.batch, self.station.choosing[self] = request, batch, None
         self.share = self.factory.data.attended_shares[batch[0].step.number]
         self.attended = self.share > 0
-        self.phase = SETTING_UP if self.set_up.setup_for(batch[0], batch[0].step) else PROCESSING
+        self.phase = SETTING_UP if self.set_up.setup_for(batch[0]) else PROCESSING
         return self.follow_people()
 
     def follow_people(self) -> simpy.Event:
@@ -254,7 +254,7 @@ class TendedStation(StationStore):
         machines = sorted(self.choosing, key=attrgetter("waiting_since", "number"))
         self.must_choose_again = False
         for machine, request in [(each, each.give_back()) for each in machines]:
-            if batch := self.take_batch(machine, math.inf):
+            if batch := self.queue.take_batch(machine.set_up, math.inf):
                 yield machine.choose(request, batch)
             else:
                 self.get_queue.append(request)

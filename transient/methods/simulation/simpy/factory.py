@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_right, insort
-from collections import Counter, deque
+from bisect import insort
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from operator import attrgetter
@@ -15,7 +15,7 @@ from simpy.resources.store import StoreGet, StorePut
 
 from transient._util.arrays import Floats
 from transient.methods.simulation import fab_rules, order_runs, queue_rules, rules
-from transient.methods.simulation.rules import EMPTY, HOLDING, IDLE, MAINTAINING, PROCESSING, SETTING_UP, stream_id
+from transient.methods.simulation.rules import EMPTY, HOLDING, IDLE, PROCESSING, SETTING_UP
 from transient.methods.simulation.runs import Runs, record_cycle_time, record_output
 from transient.methods.simulation.simpy.data import FactoryData
 from transient.methods.simulation.simpy.environment import (
@@ -26,8 +26,9 @@ from transient.methods.simulation.simpy.environment import (
     RankedEnvironment,
     RankedProcess,
 )
+from transient.methods.simulation.simpy.equipment import Equipment
 from transient.methods.simulation.simpy.lots import Lot, Order, StepDraws, StepValues, new_orders
-from transient.methods.simulation.simpy.maintenance import MaintenanceDue
+from transient.methods.simulation.simpy.queues import JobQueue
 from transient.methods.simulation.simpy.setups import SetupState
 from transient.methods.simulation.simpy.streams import Streams
 from transient.methods.simulation.simpy.time_limits import RunningLimits
@@ -42,7 +43,6 @@ class Job(Lot):
     station: StationStore | None = None  # where it counts as WIP
     entered: float = 0.0
     cohort: int | None = None  # None if its cycle time is not reported
-    key: tuple[float, ...] = ()  # its order in the queue
     move_times: StepValues | None = None  # of the move that it has still to make
 
     def go_to(self, step: RouteStep) -> None:
@@ -73,27 +73,14 @@ class Assembly(Protocol):
     def follow_exit(self, job: Job, done: bool) -> None: ...
 
 
-class Machine:
-    def __init__(self, station: StationStore, number: int) -> None:
-        self.station, self.factory, self.env, self.number = station, station.factory, station.factory.env, number
-        self.phase, self.up, self.on_shift, self.set_up = EMPTY, True, number < station.on_shift, SetupState(number)
-        self.maintenance = MaintenanceDue(self.env, self.follow_calendar)
-        self.maintenance.plan(self.factory.data.scenario, station.index, number, self.factory.streams)
-        self.activity, self.since = rules.activity(EMPTY, True, self.on_shift, station.pauses), self.env.now
-        self.moves: dict[Job, simpy.Event] = {}  # the finished jobs that must wait, and the event of each one's move
-        self.fails_at = math.inf  # infinite until the next breakdown is scheduled
-        self.ends_at: float | None = None  # the end of the current work, if no breakdown comes first
-        RankedProcess(self.env, self.run(), MACHINES, station.index, 2 * number)
-        if breakdowns := station.spec.breakdowns:
-            streams, name = self.factory.streams, station.spec.name
-            self.uptimes = streams.durations(stream_id("uptime", name, number), breakdowns.uptime)
-            self.repairs = streams.durations(stream_id("repair", name, number), breakdowns.repair)
-            self.begin_uptime()
+class Machine(Equipment):
+    station: StationStore
 
-    @property
-    def pauses(self) -> bool:
-        """Whether what it does now stops off shift. Maintenance goes on, as a repair does."""
-        return self.station.pauses and self.phase != MAINTAINING
+    def __init__(self, station: StationStore, number: int) -> None:
+        self.factory, self.set_up = station.factory, SetupState(number)
+        self.moves: dict[Job, simpy.Event] = {}  # the finished jobs that must wait, and the event of each one's move
+        RankedProcess(self.factory.env, self.run(), MACHINES, station.index, 2 * number)
+        super().__init__(self.factory.env, self.factory.data.scenario, self.factory.streams, station, number)
 
     def run(self) -> Events:
         station = self.station
@@ -102,9 +89,9 @@ class Machine:
             first, step = batch[0], batch[0].step
             for job in batch:
                 self.factory.follow_start(job, self.number)
-            if not station.knows_times_ahead:
+            if not station.queue.knows_times_ahead:
                 step.draw_times(first, self.number)
-            if setups := self.set_up.begin(first, step, len(batch)):
+            if setups := self.set_up.begin(first, len(batch)):
                 yield from self.work(SETTING_UP, setups.draw(first))
             pieces = sum(job.pieces for job in batch)
             whole = first.fixed_time + (first.piece_time * pieces if step.piece_times else 0.0)
@@ -127,87 +114,6 @@ class Machine:
                     yield move
             self.update(EMPTY)
             station.request_dispatch()
-
-    def follow_calendar(self) -> None:
-        self.update(self.phase)
-        self.station.request_dispatch()
-
-    def maintain(self, duration: float) -> Events:
-        yield from self.work(MAINTAINING, duration)
-        self.update(EMPTY)
-        self.station.request_dispatch()
-
-    def work(self, phase: int, duration: float) -> Events:
-        """Stays in a phase for this long. Work that a breakdown or the end of a shift stops is resumed later.
-
-        It looks ahead to the stop, and is not interrupted. An interrupted timeout would stay in SimPy's event
-        list, where it could move the end of an instant.
-        """
-        self.update(phase)
-        env, pauses = self.env, self.pauses
-        while True:
-            while not self.up or (pauses and not self.on_shift):
-                yield self.station.shift_change if self.up else self.breakdown
-            end = env.now + duration
-            pauses_at = self.next_pause(before=end) if pauses else math.inf
-            if self.station.busy_clock and phase == PROCESSING:
-                self.use_uptime(until=min(end, pauses_at))
-            if end - self.fails_at <= env.instant and pauses_at == math.inf:  # work that ends as it fails is done
-                break
-            duration = end - min(self.fails_at, pauses_at)
-            if self.fails_at <= pauses_at:
-                yield self.breakdown
-            else:
-                while self.on_shift:
-                    yield self.station.shift_change
-        self.ends_at = end
-        yield env.timeout(duration)
-        self.ends_at = None
-
-    def next_pause(self, before: float) -> float:
-        """Returns when its shift ends, if that pauses work which would end at this time. Otherwise it is infinite."""
-        for time, count in self.station.later_shifts:
-            if before - time <= self.env.instant:
-                break
-            if count <= self.number:
-                return time
-        return math.inf
-
-    def break_down(self) -> Events:
-        yield self.env.timeout(self.uptime)
-        self.up = False
-        self.update(self.phase)
-        yield self.env.timeout(next(self.repairs))
-        self.up = True
-        self.update(self.phase)
-        self.station.request_dispatch()
-        self.begin_uptime()
-
-    def begin_uptime(self) -> None:
-        """Draws the time to the next breakdown. On a busy clock, only processing uses it up."""
-        self.uptime, self.fails_at = next(self.uptimes), math.inf
-        if not self.station.busy_clock:
-            self.use_uptime(until=math.inf)
-        elif self.phase == PROCESSING and self.ends_at is not None:  # a repair that took no time, as the work ends
-            self.use_uptime(until=self.ends_at)
-
-    def use_uptime(self, until: float) -> None:
-        """Schedules the breakdown if the uptime runs out by this time, and otherwise keeps what is left of it."""
-        fails_at = self.env.now + self.uptime
-        if fails_at - until > self.env.instant:
-            self.uptime = fails_at - until
-        else:
-            self.fails_at, number = fails_at, 2 * self.number + 1  # it ranks just after the machine's own work
-            self.breakdown = RankedProcess(self.env, self.break_down(), MACHINES, self.station.index, number)
-
-    def update(self, phase: int) -> None:
-        """Sets the phase, and adds the time since the last update to the station's totals. It follows every change."""
-        self.phase, station, now = phase, self.station, self.env.now
-        if phase == EMPTY and self.maintenance.time:
-            RankedProcess(self.env, self.maintain(self.maintenance.time), MACHINES, station.index, 2 * self.number)
-            self.phase, self.maintenance.time = MAINTAINING, 0.0
-        station.spent[self.activity] += now - self.since
-        self.activity, self.since = rules.activity(self.phase, self.up, self.on_shift, station.pauses), now
 
 
 class BatchRequest(StoreGet):
@@ -240,16 +146,13 @@ class StationStore(simpy.Store):
         self.factory, self.index, self.spec = factory, index, factory.data.scenario.stations[index]
         spec, streams, counts = self.spec, factory.streams, factory.data.machine_counts[index]
         self.buffer = math.inf if spec.buffer is None else spec.buffer
-        self.smallest_batch, self.has_batches = spec.smallest_batch, spec.largest_batch > 1
+        self.queue = JobQueue[Job](factory.env, factory.data, streams, index)
+        self.items = self.queue.jobs
         self.chooses_machine = index in factory.data.choosing_machines
-        self.has_restrictions = index in factory.data.restricted_stations
-        self.disciplines, self.knows_times_ahead = queue_rules.discipline_codes(spec), spec.knows_times_ahead
-        self.judges_at_start = queue_rules.judges_at_start(spec)
         self.busy_clock, self.pauses = spec.fails_only_at_work, spec.pauses
         self.shift_change = factory.env.event()  # the next one
-        self.uniforms = streams.uniforms(stream_id("order", spec.name))
         self.backlog: deque[Job] = deque()  # released jobs that wait outside the factory for room here
-        self.wip = self.arrivals = self.short = 0  # the last counts the jobs that wait for parts
+        self.wip = self.short = 0  # the last counts the jobs that wait for parts
         self.moving = self.leaving = 0  # jobs on their way here, and those still here though their machine is free
         self.assembly: Assembly | None = None
         self.starts_allowed = math.inf
@@ -334,23 +237,8 @@ class StationStore(simpy.Store):
             self.enqueue(job)
 
     def enqueue(self, job: Job) -> None:
-        job.arrival = self.arrivals
-        if self.knows_times_ahead:
-            job.step.draw_times(job)
-        if self.factory.data.has_lots:
-            env, (fixed_work, piece_work) = self.factory.env, self.factory.data.network.work_left[job.step.number]
-            job.joined = queue_rules.joining_time(env.now, env.instant)
-            job.work_left = fixed_work + piece_work * job.pieces
-            job.key = self.sort_key(job)
-        else:
-            job.key = -job.priority, queue_rules.sort_key(self.disciplines[0], job.arrival, job.time)
-        insort(self.items, job, key=_KEY)
-        self.arrivals += 1
+        self.queue.add(job)
         self.request_dispatch()
-
-    def sort_key(self, job: Job, machine: Machine | None = None) -> tuple[float, ...]:
-        setup, now = machine.set_up.mean_setup(job, job.step) if machine else 0.0, self.factory.env.now
-        return -job.priority, *(queue_rules.lot_sort_key(each, job, setup, now) for each in self.disciplines)
 
     @property
     def places_taken(self) -> int:
@@ -368,22 +256,6 @@ class StationStore(simpy.Store):
         self.factory.enter(self.backlog.popleft())
         return None
 
-    def ready_jobs(self) -> list[Job]:
-        """Returns the waiting jobs whose step has enough of them for a batch."""
-        if not self.has_batches:
-            return self.items
-        waiting = Counter(job.step.owner for job in self.items)
-        return [job for job in self.items if queue_rules.fills_batch(waiting[job.step.owner], job.step.smallest_batch)]
-
-    def jobs_for(self, machine: Machine) -> list[Job]:
-        """Returns the ready jobs that a machine may take, in its order of service."""
-        if self.judges_at_start:
-            for job in self.items:
-                job.key = self.sort_key(job, machine)
-            self.items.sort(key=attrgetter("key", "arrival"))
-        ready = self.ready_jobs()
-        return [job for job in ready if machine.set_up.may_take(job, job.step)] if self.has_restrictions else ready
-
     def choose_request(self) -> BatchRequest | None:
         """Returns the request of the free machine that should choose its jobs next.
 
@@ -393,16 +265,16 @@ class StationStore(simpy.Store):
             return self.free_request()
         free = [request for request in self.get_queue if request.machine.activity == IDLE]
         for request in free:
-            if jobs := self.jobs_for(request.machine):
-                job, step = jobs[0], jobs[0].step
-                able = (each for each in free if each.machine.set_up.may_take(job, step))
-                return min(able, key=lambda each: each.machine.set_up.rank(job, step)) if step.spec.family else request
+            if jobs := self.queue.jobs_for(request.machine.set_up):
+                job = jobs[0]
+                able = (each for each in free if each.machine.set_up.may_take(job))
+                return min(able, key=lambda each: each.machine.set_up.rank(job)) if job.step.spec.family else request
         return None
 
     def start_batch(self) -> simpy.Event | None:
         """Gives jobs to a free machine. Returns an event that comes after the machine has acted on that."""
         request = self.choose_request()
-        if not (request and (batch := self.take_batch(request.machine, self.starts_allowed))):
+        if not (request and (batch := self.queue.take_batch(request.machine.set_up, self.starts_allowed))):
             return None
         self.starts_allowed -= 1
         self.get_queue.remove(request)
@@ -418,25 +290,6 @@ class StationStore(simpy.Store):
         """Only a machine that waits for people can change its choice."""
         yield from ()
 
-    def take_batch(self, machine: Machine, starts_allowed: float) -> list[Job]:
-        """Takes the first ready job out of the queue, and as many more of its step as fit. It may find none."""
-        ready = self.jobs_for(machine)
-        if not queue_rules.can_start(1, len(ready), self.smallest_batch, starts_allowed):
-            return []
-        batch = [self.take_first(ready)]
-        step = batch[0].step
-        while len(batch) < step.largest_batch and (ready := [x for x in self.items if x.step.owner == step.owner]):
-            batch.append(self.take_first(ready))
-        return batch
-
-    def take_first(self, jobs: list[Job]) -> Job:
-        """Takes the first of these jobs out of the queue. In random order, it is any that ties with the first."""
-        job = jobs[0]
-        if self.disciplines[-1] == queue_rules.RANDOM:
-            job = jobs[int(next(self.uniforms) * bisect_right(jobs, job.key, key=_KEY))]
-        self.items.remove(job)
-        return job
-
 
 class RouteStep(StepDraws):
     """A step of a route, at its station."""
@@ -445,15 +298,7 @@ class RouteStep(StepDraws):
         network = factory.data.network
         self.station: StationStore = factory.stations[network.station[number]]
         super().__init__(factory.data, number, factory.streams)
-        self.dispatches, self.overlaps, self.owner = (
-            self.spec.dispatches,
-            self.spec.overlaps,
-            network.owner_step[number],
-        )
-        self.smallest_batch, self.largest_batch = (
-            int(network.smallest_batch[number]),
-            int(network.largest_batch[number]),
-        )
+        self.dispatches, self.overlaps = self.spec.dispatches, self.spec.overlaps
         rows = zip(self.branches, network.move_rows[number], strict=True)
         self.moves = {branch.target: network.moves[row] for branch, row in rows if row is not None}
         product = network.products[self.product]

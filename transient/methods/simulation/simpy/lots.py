@@ -70,6 +70,8 @@ class Lot:
     arrival: int = 0
     joined: float = 0.0
     work_left: float = 0.0
+    key: tuple[float, ...] = ()  # its order in the queue
+    step: "StepDraws" = field(kw_only=True)
 
 
 class StepValues:
@@ -93,7 +95,11 @@ class StepDraws:
         network, ids = data.network, data.step_streams
         spec, station = network.steps[number], network.stations[network.station[number]]
         self.number, self.product = number, int(network.product[number])
-        self.same_machine_as = network.same_machine.get(number, -1)
+        self.same_machine_as, self.owner = network.same_machine.get(number, -1), int(network.owner_step[number])
+        self.smallest_batch, self.largest_batch = (
+            int(network.smallest_batch[number]),
+            int(network.largest_batch[number]),
+        )
         self.spec, self.branches = spec, network.branches[number]
         self.streams, self.lot_stream = streams, ids["lots"][number]
         self.times = StepValues(self, ids["time"][number], rules.fixed_time(spec))
