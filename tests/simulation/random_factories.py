@@ -99,8 +99,9 @@ def with_fab_rules(scenario, seed, chance):
     places = [None, *stations, *sorted({each["area"] for each in stations.values()} - {None})]
     ends = {(build.choice(places), build.choice(places)): None for _ in range(build.randint(0, 5))}
     ends |= {(None, None): None} if build.maybe() else {}
+    even = [{"dist": "uniform", "mean": 0.4, "cv": 0.3}] * 3 * bool(chance)  # the fast path passes such a move on
     fields["moves"] = [
-        {"origin": x, "destination": y, "time": build.choice([0, *[build.time(1)] * 4])} for x, y in ends
+        {"origin": x, "destination": y, "time": build.choice([0, *[build.time(1)] * 4, *even])} for x, y in ends
     ]
     for route in (item["route"] for item in fields["products"]):
         for position, each in enumerate(route):

@@ -11,6 +11,7 @@ from transient.methods.simulation.compiled.record_types import Row, array_of
 from transient.methods.simulation.compiled.records import NONE
 from transient.methods.simulation.compiled.streams import StreamTable
 from transient.scenario.changeovers import Changeovers
+from transient.scenario.distributions import Distribution
 from transient.scenario.network import Network, network_of
 from transient.scenario.schema import Scenario
 
@@ -26,7 +27,7 @@ def build_fab(
         row |= dict.fromkeys(("family", "limit", "own_machine", "same_machine"), NONE)
         if not step.time_per_piece:  # a draw is quicker than a branch that the processor cannot predict
             row["piece_stream"] = no_time
-    branch_moves = _add_moves(network, steps, streams)
+    branch_moves = _add_moves(network, steps, streams, no_time, rules.instant(scenario))
     families, pairs = _add_families(network, steps, streams)
     limits, checks, places = _add_marks(network, steps)
     plans = _add_maintenance(scenario, machines, streams)
@@ -47,13 +48,19 @@ def build_fab(
     )
 
 
-def _add_moves(network: Network, steps: list[Row], streams: StreamTable) -> list[int]:
+def _add_moves(network: Network, steps: list[Row], streams: StreamTable, no_time: int, instant: float) -> list[int]:
     """Returns the stream of the move along each branch. A step with one way on has no branches."""
-    by_row: dict[int | None, int] = {None: int(NONE)}
+    by_row: dict[int | None, int] = {None: no_time}
     by_row |= {at: streams.durations(fab_rules.move_stream(x), x.time) for at, x in enumerate(network.moves) if x.time}
+    lasting = {at for at, move in enumerate(network.moves) if move.time and _is_random_and_lasts(move.time, instant)}
     for step, rows in zip(steps, network.move_rows, strict=True):
-        step["move_stream"] = by_row[rows[0]]
+        step["move_stream"] = by_row[rows[0]] if len(rows) == 1 else no_time
+        step["passes_on"] = len(rows) == 1 and rows[0] in lasting
     return [by_row[row] for rows in network.move_rows if len(rows) > 1 for row in rows]
+
+
+def _is_random_and_lasts(time: Distribution, instant: float) -> bool:
+    return time.dist in ("uniform", "triangular") and time.parameters()[0] > instant
 
 
 def _add_families(network: Network, steps: list[Row], streams: StreamTable) -> tuple[list[Row], list[Row]]:

@@ -12,11 +12,11 @@ from transient.methods.simulation.compiled.records import SimState
 
 
 @inlined
-def start_delay(state: SimState, index: Index, length: float, now: float) -> None:
+def start_delay(state: SimState, index: Index, end: float, now: float) -> None:
     counters, owner = state.counters[0], _owner(state, index)
-    state.fab.ends[owner], state.jobs[index].arrival = now + length, counters.arrivals
+    state.fab.ends[owner], state.jobs[index].arrival = end, counters.arrivals
     counters.arrivals += 1
-    if wheel.try_add(state.wheel, owner, now + length, now) == wheel.NOWHERE:
+    if wheel.try_add(state.wheel, owner, end, now) == wheel.NOWHERE:
         _push(state, index)
 
 

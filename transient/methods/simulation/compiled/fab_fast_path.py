@@ -11,13 +11,13 @@ from transient._util.arrays import Index, Record
 from transient._util.jit import inlined
 from transient.methods.simulation.compiled import delays, jobs, lots, machines, moves, queues, setups
 from transient.methods.simulation.compiled.records import NONE, SimState
-from transient.methods.simulation.rules import IDLE, PROCESSING, SETUP, WORKING
+from transient.methods.simulation.rules import EMPTY, IDLE, PROCESSING, SETUP, WORKING
 from transient.methods.simulation.runs import Runs
 
 
 @inlined
-def try_event(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
-    """Returns False, with nothing done, if the event must take the general path."""
+def try_event(state: SimState, runs: Runs, slot: Index, now: float, seen_at: float) -> bool:
+    """Returns False, with nothing done, if the event must take the general path. Nothing is read before `seen_at`."""
     if slot >= state.fab.counters[0].delay_slot:
         job = delays.take_job(state, slot)
         station = state.stations[state.steps[state.jobs[job].step].station]
@@ -39,7 +39,11 @@ def try_event(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
         & (machine.switches_at > now + state.config[0].instant)
     ):
         return False
-    machines.finish_batch(state, runs, slot, now)
+    step = state.steps[machine.step]
+    if step.passes_on & (machine.load == 1) & (now + machine.overlap < seen_at):
+        _pass_on(state, station, step, machine, now)
+    else:
+        machines.finish_batch(state, runs, slot, now)
     counters = state.counters[0]
     if counters.dispatch_requests or counters.ready_orders or state.machines[slot].maintenance_due:
         machines.update_and_request(state, slot, now)
@@ -49,6 +53,29 @@ def try_event(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
         machines.change_activity(state, slot, WORKING, IDLE, now)
         machines.schedule(state, slot, now)
     return True
+
+
+@inlined
+def _pass_on(state: SimState, station: Record, step: Record, machine: Record, now: float) -> None:
+    """Starts a finished job's move to its only next step, as from the end of its overlap. That spares an event.
+
+    The move must take some time, and a random one, so that nothing can depend on the order in which moves began.
+    """
+    job, left, following = (
+        np.uint32(machine.jobs),
+        now + machine.overlap,
+        state.stations[state.steps[step.following].station],
+    )
+    machine.jobs, machine.load, machine.phase, machine.ends_at = NONE, 0, EMPTY, np.inf
+    state.jobs[job].move_time = lots.draw_for(state, job, step.move_stream)
+    state.counters[0].operations += 1
+    lots.end_step(state, job, left)
+    state.jobs[job].step, state.jobs[job].is_moving = step.following, True
+    lots.move(state, job, machine.step, left)
+    station.wip -= 1
+    following.wip += 1
+    following.moving += 1
+    delays.start_delay(state, job, left + lots.begin_move(state, job), now)
 
 
 @inlined

@@ -12,7 +12,8 @@ from transient.methods.simulation.compiled.record_types import COUNT, FLAG, INDE
 STEP_FIELDS = record(
     interval=REAL,  # infinite if the machine is free only when the job leaves
     interval_per_piece=REAL,
-    move_stream=INDEX,  # to its only next step, or NONE
+    move_stream=INDEX,  # to its only next step. It gives 0 where there is none, or a choice
+    passes_on=FLAG,  # see `fab_fast_path._pass_on`
     family=INDEX,  # or NONE
     smallest_batch=INDEX,
     largest_batch=INDEX,
@@ -37,7 +38,7 @@ MACHINE_FIELDS = record(
 JOB_FIELDS = record(
     began=REAL,  # its current step, if the run is recorded
     machine=INDEX,  # while it waits, the one that it must use or NONE. Later, the one that it has used
-    move_stream=INDEX,  # of the move that it has still to make, or NONE
+    move_time=REAL,  # of the move that it has still to make
     is_moving=FLAG,
 )
 FAMILY = record(least_run=COUNT, first_pair=INDEX, end_pair=INDEX)
@@ -56,7 +57,7 @@ FAB_COUNTERS = record(
 
 class FabState(NamedTuple):
     counters: Records  # one record
-    branch_moves: Integers  # [branch]: the stream of its move, or NONE
+    branch_moves: Integers  # [branch]: the stream of its move
     families: Records
     pairs: Records
     plans: Records

@@ -38,11 +38,11 @@ def join(state: SimState, index: Index, now: float) -> None:
     """Brings a job to the station of its step. It is WIP there from the start of its move."""
     station = state.stations[state.steps[state.jobs[index].step].station]
     station.wip += 1
-    length = lots.draw_move(state, index) if state.uses.fab else 0.0
+    length = lots.begin_move(state, index) if state.uses.fab else 0.0
     if state.uses.fab and length > state.config[0].instant:
         station.moving += 1
         state.jobs[index].is_moving = True
-        delays.start_delay(state, index, length, now)
+        delays.start_delay(state, index, now + length, now)
     else:
         _arrive(state, station, index, now)
 
@@ -117,7 +117,7 @@ def new_job(state: SimState, step: Index) -> Index:
         own = state.job_parts[index]
         own.taken, own.is_pulled, own.has_pulled = state.assembly_steps[step].earlier_bits, False, False
     if state.uses.fab:
-        state.jobs[index].move_stream = NONE
+        state.jobs[index].move_time = 0.0
         marks.clear_marks(state, index)
     return index
 

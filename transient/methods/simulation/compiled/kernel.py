@@ -143,7 +143,8 @@ def _replicate(state: SimState, runs: Runs, stop: Integers) -> int:
             took_fast_path = alone and fast_path.try_event(state, runs, slot, now)
         if state.uses.fab and not state.uses.control:
             alone = instant_ended and following > now + instant
-            if alone and fab_fast_path.try_event(state, runs, slot, now):
+            seen_at = report_at if point < points else config.last_time
+            if alone and fab_fast_path.try_event(state, runs, slot, now, seen_at - 2 * instant):
                 instant_ended = not (counters.dispatch_requests or counters.ready_orders)
                 continue
         if took_fast_path:

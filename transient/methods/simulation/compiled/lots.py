@@ -10,7 +10,7 @@ from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import order_runs, queue_rules, rules
 from transient.methods.simulation.compiled import maintenance, marks, setups
-from transient.methods.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, NONE, SimState
+from transient.methods.simulation.compiled.records import NONE, SimState
 from transient.methods.simulation.compiled.streams import CONSTANT, draw, draw_directly, draw_once, is_sequence
 from transient.methods.simulation.runs import Runs
 
@@ -231,7 +231,7 @@ def begin_batch(state: SimState, station: Record, position: Index, now: float) -
         setups.follow_family(state, machine, state.steps[step].family, machine.load, setup_stream != NONE)
         whole = machine.duration
         machine.duration = min(whole, state.steps[step].interval + state.steps[step].interval_per_piece * pieces)
-        machine.overlap = whole - machine.duration
+        machine.overlap = (whole - machine.duration) * (whole - machine.duration > state.config[0].instant)
         maintenance.count_pieces(state, machine, pieces)
     length = machine.duration
     if setup_stream != NONE:
@@ -241,15 +241,12 @@ def begin_batch(state: SimState, station: Record, position: Index, now: float) -
 
 
 @inlined
-def draw_move(state: SimState, index: Index) -> float:
+def begin_move(state: SimState, index: Index) -> float:
     """Returns the time of the move that a job has still to make, or 0."""
-    own = state.jobs[index]
-    if own.move_stream == NONE:
-        return 0.0
-    length, own.move_stream = draw_for(state, index, own.move_stream), NONE
+    length, state.jobs[index].move_time = state.jobs[index].move_time, 0.0
     if state.lots[index].order != NONE:
         order_runs.record_move(state.order_steps, _order_step(state, index), length)
-    return length
+    return float(length)
 
 
 @inlined
@@ -265,11 +262,6 @@ def move(state: SimState, index: Index, origin: Index, now: float) -> None:
     """Follows a job's change of step. If it has gone back in its route, it gets new random numbers."""
     state.lots[index].stream += rules.RETURN * (state.jobs[index].step <= origin and state.lots[index].stream != 0)
     begin_wait(state, index, now)
-    if state.uses.fab:
-        step, job = state.steps[origin], state.jobs[index]
-        job.move_stream = step.move_stream
-        if step.following == BY_CHANCE or step.following == BY_DISPATCH:
-            job.move_stream = state.fab.branch_moves[step.last_branch]
 
 
 @inlined

@@ -5,7 +5,7 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined, trailing_zeros
 from transient.methods.simulation import crew_rules, rules
-from transient.methods.simulation.compiled import calendar, crews, delays, jobs, maintenance, moves, wheel
+from transient.methods.simulation.compiled import calendar, crews, delays, jobs, lots, maintenance, moves, wheel
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import NO_PRODUCT
@@ -172,11 +172,13 @@ def finish_batch(state: SimState, runs: Runs, index: Index, now: float) -> None:
     while machine.jobs != NONE:
         job = machine.jobs
         machine.jobs = state.jobs[job].next
-        if state.uses.fab and machine.overlap > state.config[0].instant:
+        if state.uses.fab:
+            state.jobs[job].move_time = lots.draw_for(state, job, state.steps[state.jobs[job].step].move_stream)
+        if state.uses.fab and machine.overlap:
             machine.load -= 1
             state.stations[machine.station].leaving += 1
             state.jobs[job].is_moving = False
-            delays.start_delay(state, job, machine.overlap, now)
+            delays.start_delay(state, job, now + machine.overlap, now)
         elif moves.move_on(state, runs, job, index, now):
             machine.load -= 1
             state.stations[machine.station].wip -= 1

@@ -20,7 +20,11 @@ def draw_branch(state: SimState, step: Record, index: Index) -> float:
 
 @inlined
 def change_step(state: SimState, index: Index, target: Index, now: float) -> None:
-    origin, state.jobs[index].step = state.jobs[index].step, target
+    origin = state.jobs[index].step
+    if state.uses.fab and state.steps[origin].first_branch != state.steps[origin].end_branch:
+        stream = np.uint32(state.fab.branch_moves[state.steps[origin].last_branch])
+        state.jobs[index].move_time = lots.draw_for(state, index, stream)
+    state.jobs[index].step = target
     if state.uses.lots:
         lots.move(state, index, origin, now)
     if state.uses.parts:

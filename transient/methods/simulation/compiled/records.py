@@ -259,9 +259,9 @@ LOT = record(
     step_offset=COUNT,  # its order's
 )
 # With the switch `fab`, a job is its own lot, and a step its own lot step. The fields read most often lead.
-_OF_A_JOB = "step next priority order pieces stream arrival machine move_stream is_moving"
+_OF_A_JOB = "step next priority order pieces stream arrival move_time machine is_moving"
 _OF_A_STEP = """interval interval_per_piece station following stream piece_stream setup_stream move_stream family
-    product has_machine_streams has_marks next_stream first_branch last_branch"""
+    product has_machine_streams has_marks passes_on next_stream first_branch last_branch"""
 _OF_A_MACHINE = """station jobs step load overlap maintenance_due pieces pieces_due switches_at ends_at family
     run_left duration began"""
 FAB_JOB = joined(_OF_A_JOB, JOB, LOT, JOB_FIELDS)

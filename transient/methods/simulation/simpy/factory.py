@@ -14,7 +14,7 @@ import simpy
 from simpy.resources.store import StoreGet, StorePut
 
 from transient._util.arrays import Floats
-from transient.methods.simulation import fab_rules, order_runs, queue_rules, rules
+from transient.methods.simulation import order_runs, queue_rules, rules
 from transient.methods.simulation.rules import EMPTY, HOLDING, IDLE, PROCESSING, SETTING_UP
 from transient.methods.simulation.runs import Runs, record_cycle_time, record_output
 from transient.methods.simulation.simpy.data import FactoryData
@@ -27,7 +27,7 @@ from transient.methods.simulation.simpy.environment import (
     RankedProcess,
 )
 from transient.methods.simulation.simpy.equipment import Equipment
-from transient.methods.simulation.simpy.lots import Lot, Order, StepDraws, StepValues, new_orders
+from transient.methods.simulation.simpy.lots import Lot, Order, StepDraws, new_orders
 from transient.methods.simulation.simpy.queues import JobQueue
 from transient.methods.simulation.simpy.setups import SetupState
 from transient.methods.simulation.simpy.streams import Streams
@@ -43,13 +43,13 @@ class Job(Lot):
     station: StationStore | None = None  # where it counts as WIP
     entered: float = 0.0
     cohort: int | None = None  # None if its cycle time is not reported
-    move_times: StepValues | None = None  # of the move that it has still to make
+    move_time: float = 0.0  # of the move that it has still to make
 
     def go_to(self, step: RouteStep) -> None:
         """Its wait for the step starts now, even if it cannot join the queue yet."""
         origin, self.step = self.step, step
-        if (move := origin.moves.get(step.number)) and move.time:
-            self.move_times = StepValues(step, fab_rules.move_stream(move), move.time)
+        if origin.moves and len(origin.branches) > 1:
+            self.move_time = origin.draw_move(self, step.number)
         if self.stream:
             self.stream += rules.RETURN * (step.number <= origin.number)
             self.record(order_runs.record_arrival)
@@ -102,6 +102,8 @@ class Machine(Equipment):
 
             self.moves = {}
             for job in batch:
+                if step.moves and len(step.branches) == 1:  # with a choice, it is drawn once the way is known
+                    job.move_time = job.step.draw_move(job, job.step.branches[0].target)
                 if whole - kept > self.env.instant:
                     station.leaving += 1
                     RankedProcess(self.env, station.let_go(job, whole - kept), DELAYS)
@@ -209,8 +211,8 @@ class StationStore(simpy.Store):
             job.station.wip -= 1
         job.station = self
         self.wip += 1
-        times, job.move_times = job.move_times, None
-        if length := times.draw(job) if times else 0.0:
+        length, job.move_time = job.move_time, 0.0
+        if length:
             job.record(lambda steps, place, _: order_runs.record_move(steps, place, length))
         if length > self.factory.env.instant:
             self.moving += 1
@@ -299,8 +301,6 @@ class RouteStep(StepDraws):
         self.station: StationStore = factory.stations[network.station[number]]
         super().__init__(factory.data, number, factory.streams)
         self.dispatches, self.overlaps = self.spec.dispatches, self.spec.overlaps
-        rows = zip(self.branches, network.move_rows[number], strict=True)
-        self.moves = {branch.target: network.moves[row] for branch, row in rows if row is not None}
         product = network.products[self.product]
         self.bit, self.earlier_bits = factory.data.step_bits[number]
         self.job_values = product.priority, product.pieces, rules.time_until_due(product)

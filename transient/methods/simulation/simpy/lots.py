@@ -120,6 +120,10 @@ class StepDraws:
         self.machine_times: dict[int, Iterator[float]] = {}
         self.uniforms = StepValues(self, ids["next"][number], _UNIFORM)
         self.last_branch: int | None = None
+        self.moves: dict[int, StepValues] = {}  # by target
+        for branch, position in zip(self.branches, network.move_rows[number], strict=True):
+            if position is not None and (time := (move := network.moves[position]).time):
+                self.moves[branch.target] = StepValues(self, fab_rules.move_stream(move), time)
 
     def draw_times(self, job: Lot, machine: int = 0) -> None:
         if not self.has_machine_streams:
@@ -132,6 +136,9 @@ class StepDraws:
         if self.piece_times:
             job.piece_time = self.piece_times.draw(job)
             job.time += job.piece_time * job.pieces
+
+    def draw_move(self, job: Lot, target: int) -> float:
+        return self.moves[target].draw(job) if target in self.moves else 0.0
 
     def draw_target(self, job: Lot) -> int:
         """Returns the next step's number, DONE or SCRAP."""
