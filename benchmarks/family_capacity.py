@@ -30,7 +30,7 @@ def random_station(seed: int, rate: float) -> transient.Scenario:
         station["maintenance"] = [{"every": 168, "time": 8}, {"every_pieces": 100, "time": 4}]
         station["breakdowns"] = {"uptime": {"dist": "exponential", "mean": 100}, "repair": 5}
     time = {"dist": "gamma", "mean": 1, "cv": random.choice([0.2, 0.5, 1])}
-    products = [
+    products: list[dict[str, Any]] = [
         {"name": name, "route": [{"station": "M", "family": name, "time": time}], "releases": {"rate": rate * share}}
         for name, share in zip(names, random.dirichlet(np.full(count, 3)), strict=True)
     ]
@@ -56,7 +56,7 @@ def figures(seed: int) -> list[tuple[float, float]]:
         capacity = transient.check(scenario := random_station(seed, load * largest))
         chance, mean, _ = capacity.workload.step_setups(network_of(scenario))
         estimate = capacity.mean_rates @ (chance * mean) / scenario.stations[0].most_machines
-        found.append((estimate, simulated(scenario, "share_setup")))
+        found.append((float(estimate), simulated(scenario, "share_setup")))
     return found
 
 

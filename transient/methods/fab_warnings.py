@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from operator import attrgetter
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def fab_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
         yield from _maintenance_warnings(scenario)
     if scenario.moves:
         yield from _unused_moves(network)
-    if any(step.time_limit for step in network.steps):
+    if any(map(attrgetter("time_limit"), network.steps)):
         yield from _short_limits(scenario, network)
 
 

@@ -175,7 +175,8 @@ def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
         )
     by_due_date = {each.name for each in scenario.stations if each.uses_due_dates}
     network = network_of(scenario)
-    with_wip = set(network.orders.product[is_initial_wip(network)].tolist())  # their due dates decide how that counts
+    # The due dates of these products decide how their work orders on the floor count in the loads.
+    with_wip = set(network.orders.product[is_initial_wip(network)].tolist()) if scenario.work_orders else ()
     dated = (each for at, each in enumerate(scenario.products) if each.due_after is not None and at not in with_wip)
     if unused := [each.name for each in dated if by_due_date.isdisjoint(step.station for step in each.route)]:
         yield Diagnostic.warning(

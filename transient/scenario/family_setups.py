@@ -3,6 +3,7 @@
 The jobs are first taken in the order in which they come. Least runs, `least_setup` and free machines then save some.
 """
 
+from operator import attrgetter
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -194,7 +195,7 @@ class Families:
             kept = self._with_least_runs(arrivals, kept, most)[:, 0]
             more = load + per_time * np.bincount(station, kept * arrivals.sums[TIME, :, 0], len(load)) > busy
             low, high = np.where(more, busy, low), np.where(more, high, busy)
-        return kept
+        return np.asarray(kept)
 
     def _most_rounds(self, jobs: Floats, machines: Floats) -> Floats:
         """[family]: the most runs under `least_setup`, where a machine takes all that waits of each family in turn.
@@ -215,7 +216,7 @@ _FOUND: WeakKeyDictionary[Network, Families | None] = WeakKeyDictionary()
 def families_of(network: Network) -> Families | None:
     """Returns None if no step has a family."""
     if network not in _FOUND:
-        _FOUND[network] = Families(network) if any(step.family for step in network.steps) else None
+        _FOUND[network] = Families(network) if any(map(attrgetter("family"), network.steps)) else None
     return _FOUND[network]
 
 

@@ -71,14 +71,16 @@ class FamilyWork(NamedTuple):
         return PlanSums(np.array(sums), jobs / self.network.largest_batch[families.step])
 
 
-def family_work(scenario: Scenario, book: OrderBook, pulled: "PulledJobs | None", by_rate: Floats) -> FamilyWork | None:
-    """Returns None if no step has a family. `by_rate` has the jobs of each product that are released by rate."""
+def family_work(
+    scenario: Scenario, book: OrderBook, pulled: "PulledJobs | None", rates: Floats, edges: Floats
+) -> FamilyWork | None:
+    """Returns None if no step has a family. `rates` has the release rates between the edges."""
     network = network_of(scenario)
     if (families := families_of(network)) is None:
         return None
-    others = (by_rate[network.product] * network.visits / network.largest_batch)[families.step]
+    others = ((rates @ np.diff(edges))[network.product] * network.visits / network.largest_batch)[families.step]
     orders, up = order_work(scenario, with_pulled=True), np.array([up_at_stops(each) for each in scenario.stations])
     of_orders = np.bincount(orders.station, orders.setup_time * np.isin(orders.step, families.named_steps), len(up))
     return FamilyWork(
-        families, network, book.family_setups(families, pulled, others), up, orders.in_families, of_orders
+        families, network, book.family_setups(families, pulled, others), up, orders.in_families, of_orders.astype(float)
     )

@@ -104,9 +104,8 @@ def _order_work(scenario: Scenario, network: Network) -> tuple[OrderWork, OrderW
     setups, setup = np.minimum(visits * batches, np.maximum(visits, 1) * used), setup_moments(network)[0][step]
     if families:
         here = np.flatnonzero(families.member[step] >= 0)
-        in_families, of_families = _family_setups(
-            scenario, families, *(x[here] for x in (order, step, setups)), (visits * lots)[here]
-        )
+        jobs = (visits * lots)[here]
+        in_families, of_families = _family_setups(scenario, families, order[here], step[here], setups[here], jobs)
         named = families.named[families.member[step[here]]]
         setup[here[named]] = 0
     # A pulled job has no order, so it needs its step's own setup only after another product, too.

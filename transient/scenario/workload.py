@@ -10,6 +10,7 @@ from transient.scenario import levelling, timetable
 from transient.scenario.crews import Crew
 from transient.scenario.dated_orders import OrderBook
 from transient.scenario.distributions import Distribution
+from transient.scenario.family_setups import families_of
 from transient.scenario.family_work import FamilyWork, OtherLoads, PlanSums, family_work
 from transient.scenario.floor_orders import counted_plan
 from transient.scenario.lost_time import maintenance_losses, up_at_stops
@@ -153,8 +154,10 @@ class Workload(NamedTuple):
         for station in np.flatnonzero(self.setup).tolist():
             here, (products, setups) = self.own.station == station, every.setups(station)
             exempt = np.bincount(self.own.product[here], self.own.visits[here], len(self.visits))
-            exempt = exempt if self.narrowed is None else exempt - self.narrowed[:, station]
-            work[station] = self.setup[station] * (1 - exempt[products] / self.visits[products, station]) @ setups
+            more = 0 if self.narrowed is None else self.narrowed[products, station]
+            work[station] = (
+                self.setup[station] * (1 + (more - exempt[products]) / self.visits[products, station]) @ setups
+            )
         if self.own.time.any():
             steps, setups = every.own_setups()
             np.add.at(work, steps.station, steps.time[:, None] * setups)
@@ -266,9 +269,15 @@ def _plain_workload(
     jobs, arrivals = (planned + in_periods(each, edges) for each in zip(*orders, strict=True))
     setup = np.array([_setup_time(each, each.setup, each.largest_batch) for each in scenario.stations])
     own, counts, nothing = _own_setups(network), in_periods(machines, edges), np.zeros(len(machines))
-    families = family_work(scenario, book, pulls.jobs if pulls else None, planned @ np.diff(edges))
+    families = family_work(scenario, book, pulls.jobs if pulls else None, planned, edges)
     setups, no_orders = (
-        (setup, _narrowed(network), *book.setups(own.station, pulls.jobs if pulls else None), own, families),
+        (
+            setup,
+            _narrowed(network) if setup.any() else None,
+            *book.setups(own.station, pulls.jobs if pulls else None),
+            own,
+            families,
+        ),
         (nothing[:, None], nothing, nothing),
     )
     return Workload(edges, planned, jobs, arrivals, counts, visits, unit_work, *setups, pulls, repeats, {}, *no_orders)
@@ -358,7 +367,11 @@ def _narrowed(network: Network) -> Floats | None:
 
 
 def _own_setups(network: Network) -> OwnSetups:
-    steps = np.array([at for at, step in enumerate(network.steps) if step.setup or step.family], dtype=np.int64)
+    steps = np.array([at for at, step in enumerate(network.steps) if step.setup], dtype=np.int64)
+    if families := families_of(network):
+        steps = np.union1d(steps, families.named_steps)
+    if not steps.size:
+        return OwnSetups(steps, steps, steps, np.zeros(0), np.zeros(0))
     setups = (None if network.steps[at].family else network.steps[at].setup for at in steps.tolist())
     stations = (network.stations[at] for at in network.station[steps].tolist())
     times = list(map(_setup_time, stations, setups, network.largest_batch[steps].tolist()))
