@@ -131,7 +131,7 @@ def _with_orders_as_wip(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"products": products, "work_orders": (), "step": scenario.report_step})
 
 
-def _with_wip(product: Product, initial: Floats) -> tuple[Step, ...]:
+def _with_wip(product: Product, initial: Floats | Integers) -> tuple[Step, ...]:
     return tuple(
         step if step.initial_wip == jobs else step.model_copy(update={"initial_wip": int(jobs)})
         for step, jobs in zip(product.route, initial.tolist(), strict=True)
