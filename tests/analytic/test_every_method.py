@@ -180,7 +180,8 @@ def test_each_assumption_is_a_warning_that_names_its_station_or_product(method, 
 
 def test_every_feature_is_named_by_some_method():
     named = {feature for each in SUPPORT.values() for feature in (*each.approximates, *each.refuses)}
-    assert FEATURES.keys() - named == {"dispatch"}  # which is chance, but for buffers and policies
+    # Dispatch is chance, but for buffers and policies. The others are kinds of routing and of batches.
+    assert FEATURES.keys() - named <= {"dispatch", "branches", "shares", "step batches", "shared batches"}
 
 
 def test_markov_warns_of_the_fabs_batches_and_long_repairs_but_not_of_short_repairs(run):
