@@ -16,7 +16,7 @@ from tests.simulation.random_factories import (
 from tests.simulation.test_agreement import ENGINES, assert_same, compiled_draws, outcome
 from transient.methods.simulation.compiled import build, wheel
 from transient.methods.simulation.compiled.engine import CompiledEngine
-from transient.methods.simulation.compiled.records import LoopParts
+from transient.methods.simulation.compiled.state import LoopParts
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.rules import WarmUpScenario
 from transient.methods.simulation.simpy.streams import Streams

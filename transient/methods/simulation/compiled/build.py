@@ -13,14 +13,10 @@ from transient.methods.simulation.compiled import records
 from transient.methods.simulation.compiled.build_fab import build_fab
 from transient.methods.simulation.compiled.build_people_and_parts import with_crews, with_parts
 from transient.methods.simulation.compiled.calendar import empty_calendar
-from transient.methods.simulation.compiled.fab_records import empty_fab_state
+from transient.methods.simulation.compiled.fab_records import FAB_MACHINE, FAB_STEP, empty_fab_state
 from transient.methods.simulation.compiled.record_types import Row, array_of
-from transient.methods.simulation.compiled.records import (
-    NONE,
-    UNLIMITED,
-    LoopParts,
-    SimState,
-)
+from transient.methods.simulation.compiled.records import NONE, UNLIMITED
+from transient.methods.simulation.compiled.state import LoopParts, SimState
 from transient.methods.simulation.compiled.streams import STREAM, StreamTable
 from transient.methods.simulation.compiled.wheel import empty_wheel
 from transient.methods.simulation.policy_tables import PolicyTable, tabulate_rule
@@ -82,10 +78,10 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         config=array_of([config], records.CONFIG),
         counters=np.zeros(1, dtype=records.COUNTERS),
         stations=array_of(stations, records.STATION),
-        machines=array_of(machines, records.FAB_MACHINE if has_fab else records.MACHINE),
+        machines=array_of(machines, FAB_MACHINE if has_fab else records.MACHINE),
         activity_times=np.zeros(len(stations) * rules.ACTIVITIES, dtype=records.ACTIVITY_TIME),
         queues=array_of(queues, records.QUEUE),
-        steps=array_of(steps, records.FAB_STEP if has_fab else records.STEP),
+        steps=array_of(steps, FAB_STEP if has_fab else records.STEP),
         branches=array_of(branches, records.BRANCH),
         products=products,
         segments=segments,

@@ -6,7 +6,8 @@ import numpy as np
 
 from transient.methods.simulation import crew_rules, part_rules
 from transient.methods.simulation.compiled import records
-from transient.methods.simulation.compiled.records import NONE, SimState
+from transient.methods.simulation.compiled.records import NONE
+from transient.methods.simulation.compiled.state import SimState
 from transient.scenario import timetable
 from transient.scenario.bill_of_materials import Pull
 from transient.scenario.network import network_of

@@ -10,7 +10,8 @@ from transient._util.jit import inlined, outlined
 from transient.methods.simulation import part_rules, rules
 from transient.methods.simulation.compiled import jobs, lots, moves, parts, queues, records, starts
 from transient.methods.simulation.compiled.machines import update_and_request
-from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
+from transient.methods.simulation.compiled.records import NONE, UNLIMITED
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.queue_rules import can_start, has_room
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY
 from transient.scenario.control import STATES

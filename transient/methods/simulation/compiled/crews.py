@@ -6,7 +6,8 @@ from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import crew_rules, queue_rules, rules
 from transient.methods.simulation.compiled import queues
-from transient.methods.simulation.compiled.records import HINTS, IN_TURN, NONE, PASSED_OVER, SimState
+from transient.methods.simulation.compiled.records import HINTS, IN_TURN, NONE, PASSED_OVER
+from transient.methods.simulation.compiled.state import SimState
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 from transient._util.arrays import Index
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation.compiled import calendar, wheel
-from transient.methods.simulation.compiled.records import SimState
+from transient.methods.simulation.compiled.state import SimState
 
 
 @inlined

@@ -16,8 +16,8 @@ from transient.methods.simulation.compiled.records import (
     OPERATION,
     STOPPED,
     UNLIMITED,
-    SimState,
 )
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.histograms import DEFAULT_PAGES
 from transient.methods.simulation.policy_tables import PolicyTable
 from transient.methods.simulation.runs import Runs, empty_runs

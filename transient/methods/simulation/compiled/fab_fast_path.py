@@ -10,7 +10,8 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined
 from transient.methods.simulation.compiled import delays, jobs, lots, machines, moves, queues, setups
-from transient.methods.simulation.compiled.records import NONE, SimState
+from transient.methods.simulation.compiled.records import NONE
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.rules import EMPTY, IDLE, PROCESSING, SETUP, WORKING
 from transient.methods.simulation.runs import Runs
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats, Integers, Records
-from transient.methods.simulation.compiled.record_types import COUNT, FLAG, INDEX, REAL, record
+from transient.methods.simulation.compiled.record_types import COUNT, FLAG, INDEX, REAL, joined, record
+from transient.methods.simulation.compiled.records import JOB, LOT, LOT_STEP, MACHINE, STEP
 
-# These three add fields to a step, a machine and a job: see `records.FAB_STEP`.
 # The fields from `own_machine` on are places among a job's `FabState.marks`, or NONE.
-STEP_FIELDS = record(
+_STEP_FIELDS = record(
     interval=REAL,  # infinite if the machine is free only when the job leaves
     interval_per_piece=REAL,
     move_stream=INDEX,  # to its only next step. It gives 0 where there is none, or a choice
@@ -24,7 +24,7 @@ STEP_FIELDS = record(
     own_machine=INDEX,  # where it notes its machine, for a later step
     same_machine=INDEX,  # where an earlier step has noted the machine that it must use
 )
-MACHINE_FIELDS = record(
+_MACHINE_FIELDS = record(
     overlap=REAL,  # how long its current jobs stay after it is free
     maintenance_due=REAL,  # the time that this will take
     pieces=REAL,  # that it has started
@@ -35,12 +35,20 @@ MACHINE_FIELDS = record(
     end_plan=INDEX,
 )
 # A job is delayed while it moves, and while it stays at a station after its machine is free.
-JOB_FIELDS = record(
+_JOB_FIELDS = record(
     began=REAL,  # its current step, if the run is recorded
     machine=INDEX,  # while it waits, the one that it must use or NONE. Later, the one that it has used
     move_time=REAL,  # of the move that it has still to make
     is_moving=FLAG,
 )
+# With these fields, a job is its own lot, and a step its own lot step. The fields that are read most often lead.
+_OF_A_JOB = "step", "next", "priority", "order", "pieces", "stream", "arrival", "move_time", "machine", "is_moving"
+_OF_A_STEP = "interval", "interval_per_piece", "station", "following", "stream", "piece_stream", "setup_stream"
+_OF_ITS_RULES = "move_stream", "family", "product", "has_machine_streams", "has_marks", "passes_on", "next_stream"
+_OF_A_MACHINE = "station", "jobs", "step", "load", "overlap", "maintenance_due", "pieces", "pieces_due", "switches_at"
+FAB_JOB = joined(_OF_A_JOB, JOB, LOT, _JOB_FIELDS)
+FAB_STEP = joined((*_OF_A_STEP, *_OF_ITS_RULES, "first_branch", "end_branch"), STEP, LOT_STEP, _STEP_FIELDS)
+FAB_MACHINE = joined((*_OF_A_MACHINE, "ends_at", "family", "run_left", "duration", "began"), MACHINE, _MACHINE_FIELDS)
 FAMILY = record(least_run=COUNT, first_pair=INDEX, end_pair=INDEX)
 # The setup to a family from one other family. The stream is NONE if it takes no time.
 PAIR = record(after=INDEX, stream=INDEX, mean=REAL)

@@ -11,7 +11,8 @@ from transient._util.arrays import Index, Record
 from transient._util.jit import inlined
 from transient.methods.simulation import crew_rules
 from transient.methods.simulation.compiled import calendar, crews, jobs, lots, machines, moves, parts, queues, releases
-from transient.methods.simulation.compiled.records import NONE, SCRAP, SimState
+from transient.methods.simulation.compiled.records import NONE, SCRAP
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import can_start, joining_time
 from transient.methods.simulation.rules import EMPTY, IDLE, PROCESSING, WAITING_FOR_CREW, WORKING

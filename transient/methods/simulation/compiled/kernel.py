@@ -40,8 +40,8 @@ from transient.methods.simulation.compiled.records import (
     STOPPED,
     UNLIMITED,
     WORK_ORDER,
-    SimState,
 )
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.part_rules import Parent
 from transient.methods.simulation.rules import (

@@ -10,7 +10,8 @@ from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import order_runs, queue_rules, rules
 from transient.methods.simulation.compiled import maintenance, marks, setups
-from transient.methods.simulation.compiled.records import NONE, SimState
+from transient.methods.simulation.compiled.records import NONE
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.compiled.streams import CONSTANT, draw, draw_directly, draw_once, is_sequence
 from transient.methods.simulation.runs import Runs
 

@@ -6,7 +6,8 @@ from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined, trailing_zeros
 from transient.methods.simulation import crew_rules, rules
 from transient.methods.simulation.compiled import calendar, crews, delays, jobs, lots, maintenance, moves, wheel
-from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
+from transient.methods.simulation.compiled.records import NONE, UNLIMITED
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import NO_PRODUCT
 from transient.methods.simulation.rules import ACTIVITIES, EMPTY, HOLDING, IDLE, MAINTAINING, OFF_SHIFT, PROCESSING

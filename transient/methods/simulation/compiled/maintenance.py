@@ -5,7 +5,8 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation.compiled import calendar
-from transient.methods.simulation.compiled.records import NONE, SimState
+from transient.methods.simulation.compiled.records import NONE
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.fab_rules import next_due, pieces_reach
 

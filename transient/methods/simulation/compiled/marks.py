@@ -5,7 +5,8 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation.compiled.fab_records import NO_MARK
-from transient.methods.simulation.compiled.records import NONE, SimState
+from transient.methods.simulation.compiled.records import NONE
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.fab_rules import breaks_limit, is_between
 from transient.methods.simulation.runs import Runs
 

@@ -5,7 +5,8 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation.compiled import jobs, lots, parts, releases
-from transient.methods.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, NONE, SCRAP, UNLIMITED, SimState
+from transient.methods.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, NONE, SCRAP, UNLIMITED
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.runs import Runs, record_cycle_time, record_output
 

@@ -6,7 +6,8 @@ from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import part_rules
 from transient.methods.simulation.compiled import lots, queues
-from transient.methods.simulation.compiled.records import NONE, SimState
+from transient.methods.simulation.compiled.records import NONE
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.runs import Runs
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from transient._util.arrays import Index, Record, Records
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation.compiled import lots
-from transient.methods.simulation.compiled.records import NONE, SimState
+from transient.methods.simulation.compiled.records import NONE
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import FCFS, RANDOM, fills_batch, sort_key
 

@@ -19,10 +19,10 @@ def record(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
-def joined(first: str, *kinds: np.dtype[Any]) -> np.dtype[Any]:
+def joined(first: Sequence[str], *kinds: np.dtype[Any]) -> np.dtype[Any]:
     """Returns a record with the fields of all these, which fills whole cache lines. The fields in `first` lead."""
     types = {name: kind[name] for kind in kinds for name in kind.names or ()}
-    names = list(dict.fromkeys([*first.split(), *types]))
+    names = list(dict.fromkeys([*first, *types]))
     packed = np.dtype([(name, types[name]) for name in names], align=True)
     size = math.ceil(packed.itemsize / _LINE) * _LINE
     return np.dtype({"names": names, "formats": [types[name] for name in names], "itemsize": size}, align=True)

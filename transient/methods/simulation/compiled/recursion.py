@@ -16,15 +16,8 @@ import numpy as np
 from transient._util.arrays import Floats, Index, Integers, Record, Records
 from transient._util.jit import inlined, kernel, outlined
 from transient.methods.simulation.compiled import calendar, jobs, moves, queues, releases, wheel
-from transient.methods.simulation.compiled.records import (
-    DONE,
-    FINISHED,
-    NEEDS_MORE_JOBS,
-    NONE,
-    SCRAP,
-    STOPPED,
-    SimState,
-)
+from transient.methods.simulation.compiled.records import DONE, FINISHED, NEEDS_MORE_JOBS, NONE, SCRAP, STOPPED
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.rules import IDLE, WORKING
 from transient.methods.simulation.runs import Runs

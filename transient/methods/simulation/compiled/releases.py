@@ -6,7 +6,8 @@ from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import part_rules
 from transient.methods.simulation.compiled import calendar, jobs, lots, wheel
-from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
+from transient.methods.simulation.compiled.records import NONE, UNLIMITED
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.compiled.streams import draw, origin_of, restart
 from transient.methods.simulation.part_rules import Parent
 from transient.scenario.work_orders import split_into_lots

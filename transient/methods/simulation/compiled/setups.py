@@ -5,7 +5,8 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined, trailing_zeros
 from transient.methods.simulation import queue_rules
-from transient.methods.simulation.compiled.records import NONE, SimState
+from transient.methods.simulation.compiled.records import NONE
+from transient.methods.simulation.compiled.state import SimState
 
 
 @inlined

@@ -5,7 +5,8 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation.compiled import crews, jobs, lots, machines, queues, setups
-from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
+from transient.methods.simulation.compiled.records import NONE, UNLIMITED
+from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import can_start, joining_time, needs_setup, time_from_key
 from transient.methods.simulation.rules import IDLE, PROCESSING, SETTING_UP, WAITING_FOR_CREW, WORKING
