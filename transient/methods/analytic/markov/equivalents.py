@@ -19,6 +19,7 @@ from transient.scenario.family_setups import families_of
 from transient.scenario.network import network_of
 from transient.scenario.stations import Batch, Breakdowns, Station
 
+LEAST_LOAD = 0.2  # of a station with maintenance, since the loads leave out the initial WIP
 MOST_LOAD = 0.98  # of a station with setups, at which its queue is taken to be long
 
 
@@ -39,7 +40,8 @@ def equivalents(classes: JobClasses) -> Equivalents:
         lost = shares[index].sum() if index in shares else 0.0
         # The wait for a repair crew sets the outages afresh, so there maintenance can only be slower work.
         if lost and not (station.breakdowns and station.crew and station.crew.repair):
-            stations[index], uptime_scv[index] = _with_maintenance(station, shares[index].tolist())
+            load = float(np.clip(check(classes.given).peak_load[index], LEAST_LOAD, 1))
+            stations[index], uptime_scv[index] = _with_maintenance(station, shares[index].tolist(), load)
             down[index] = 1 - station.availability + lost
             interrupting[index] = 1 - lost / down[index, 0]
         elif station.breakdowns:
@@ -58,13 +60,15 @@ def equivalents(classes: JobClasses) -> Equivalents:
     return Equivalents(tuple(stations), times._replace(time=times.time * stretch), down, uptime_scv, interrupting)
 
 
-def _with_maintenance(station: Station, shares: list[float]) -> tuple[Station, Floats]:
+def _with_maintenance(station: Station, shares: list[float], load: float) -> tuple[Station, Floats]:
     """Returns the station with one kind of outage, and its row of `ChainState.uptime_scv`."""
     machines, failures = max(station.most_machines, 1), station.breakdowns
     lengths = [plan.time for plan in station.maintenance] + ([failures.repair] if failures else [])
     lost = np.array(shares + ([1 - station.availability] if failures else []))
     # An outage adds to the variance of the time that is lost in proportion to its share and its length.
     weights, total = lost * [length.mean for length in lengths], float(lost.sum())
+    # A share by pieces is that of a busy machine. One that is partly idle stops less often.
+    weights[: len(shares)] *= [load if plan.by_pieces else 1 for plan in station.maintenance]
     repair, scvs = float(weights.sum() / total), np.zeros((len(lost), SCALES))
     for row, plan, share in zip(scvs, station.maintenance, shares, strict=False):
         # Machines that stop together add up their losses. The stops of staggered ones overlap less than by chance.
