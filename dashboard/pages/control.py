@@ -34,7 +34,7 @@ _ABOUT = (
     "A plan is fixed in advance. A policy reacts to the state of the factory: it holds releases, or chooses a job's "
     "next station."
 )
-_INTRO = "Choose an objective and a number of sensors, and press Search. It takes from one to a few minutes."
+_INTRO = "Choose an objective and a number of sensors, and press Search. It takes a few minutes, or more for a fab."
 _ABOUT_SCORES = (
     "The chart shows the best score so far, on the search's own random numbers. Falling short of the throughput counts "
     "against a candidate."

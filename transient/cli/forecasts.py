@@ -16,7 +16,7 @@ from transient.cli import common, printing, writing
 from transient.cli.common import ScenarioArgument
 from transient.cli.flags import RUN_LENGTH, SCHEDULER, SEED, WORKERS, with_flags
 from transient.io import links, spreadsheets
-from transient.methods import registry, scoring
+from transient.methods import registry, scoring, support
 from transient.methods.options import RunOptions, progress_bar
 from transient.methods.parallel import connected
 from transient.methods.scoring import Attempt, Scope
@@ -129,7 +129,7 @@ def methods(
             fitting = RunOptions(workers=simulating.workers, scheduler=simulating.scheduler, report=progress)
             by_method = {"simpy": simulating, "tfm": fitting if fitted is None else RunOptions(model=fitted)}
             attempts = [
-                Attempt(name, refusal=_NO_MODEL)
+                Attempt(name, refusal=support.refusal(opened, name) or _NO_MODEL)
                 if name == "tfm" and fitted is None and not method
                 else scoring.try_method(opened, name, by_method.get(name, RunOptions()))
                 for name in names

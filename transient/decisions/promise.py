@@ -13,6 +13,7 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient._util.options import Option, OptionError, Options, Range, require_choice
 from transient.methods import support
+from transient.methods.fab_warnings import fab_warnings
 from transient.methods.options import ORDER_REPLICATIONS, Progress, RunOptions
 from transient.methods.plan_warnings import crew_and_part_warnings
 from transient.methods.simulation import engines
@@ -96,7 +97,8 @@ def forecast_orders(scenario: Scenario, options: RunOptions, method: str = "simu
     forecast = runner.simulate(engines.engine_named(method), _without_points(scenario), options)
     assert forecast.order_forecast is not None
     warnings = [each for each in forecast.diagnostics if each.code not in _ABOUT_CURVES]
-    causes = (each for each in crew_and_part_warnings(scenario) if each.code != "after-horizon")
+    of_plan = (*crew_and_part_warnings(scenario), *fab_warnings(scenario))
+    causes = (each for each in of_plan if each.code != "after-horizon")
     diagnostics = (*support.assumptions(scenario, method), *causes, *warnings)
     return replace(forecast.order_forecast, scenario=scenario, diagnostics=diagnostics)
 

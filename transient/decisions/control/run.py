@@ -42,6 +42,7 @@ _EXPLORING, _SIMPLIFYING = 0.33, 0.16  # shares of the work; the random search t
 _FINALIST_RUNS, _FRESH_RUNS = 8, 80  # multiples of an evaluation's replications: for finalists, and at the end
 _FINALISTS, _CAPS = 10, 14
 _MIN_EXPLORED, _FEW_EXPLORED, _MIN_FRESH = 24, 300, 8
+_FEWEST = 200  # evaluations that a search takes at any effort, roughly
 _STAGE_GAP = 10**9  # replications between stages, so that each stage has its own random numbers
 _MAX_WAITING = 64  # threads that wait for a cluster
 _Result = TypeVar("_Result")
@@ -95,7 +96,7 @@ class _PolicySearch:
                 found.append(result)
                 self.spent += cost(result)
                 detail = f"{wording.counted(round(self.spent), 'candidate')} so far"
-                self.progress.report(self.activity, min(self.spent / self.evaluations, 0.99), detail)
+                self.progress.report(self.activity, min(self.spent / max(self.evaluations, _FEWEST), 0.99), detail)
         return found
 
     def trials(self, tasks: Iterable[Callable[[], list[ScoredPolicy]]]) -> list[ScoredPolicy]:

@@ -1,5 +1,7 @@
 """The simple plans that a planner would make without a search, and the WIP that the last period's demand needs."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -99,7 +101,7 @@ def _rate_limits(space: PlanSpace) -> tuple[sparse.csr_array, Floats]:
     return sparse.csr_array(rows[np.isfinite(most)]), most[np.isfinite(most)]
 
 
-def needed_wip(space: PlanSpace, replications: int, options: RunOptions) -> Floats:
+def needed_wip(space: PlanSpace, replications: int, options: RunOptions, report: Callable[[int], None]) -> Floats:
     """Returns each product's WIP after a whole horizon at the last period's demand, with its machines and people."""
     scenario, rates = space.scenario, as_demanded(space)[:, -1]
     made = [each.item.name for each in space.part_limits if each.item.product != BOUGHT]
@@ -123,7 +125,7 @@ def needed_wip(space: PlanSpace, replications: int, options: RunOptions) -> Floa
         return Scenario.model_validate(fields)
 
     load = float(check(constant_plan(1)).resources.mean_load.max())
-    (trial,) = simulate_plans([constant_plan(_MAX_LOAD / max(load, _MAX_LOAD))], range(replications), options)
+    (trial,) = simulate_plans([constant_plan(_MAX_LOAD / max(load, _MAX_LOAD))], range(replications), options, report)
     needed = np.zeros(len(scenario.products))
     if trial is not None:
         needed[space.products] = trial.wip[space.products, -1]

@@ -1,7 +1,7 @@
 """Simulates plans on common random numbers, and scores each by its cost and its excess over the limits."""
 
 import math
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from functools import partial
 from itertools import groupby
@@ -41,9 +41,12 @@ class SimulatedPlan(NamedTuple):
 
 
 def simulate_plans(
-    plans: Iterable[Scenario], replications: range, options: RunOptions
+    plans: Iterable[Scenario], replications: range, options: RunOptions, report: Callable[[int], None] = lambda _: None
 ) -> Generator[SimulatedPlan | None, None, None]:
-    """Yields the result of each plan in order, or None for a plan that deadlocks."""
+    """Yields the result of each plan in order, or None for a plan that deadlocks.
+
+    `report` gets the plan's position after each block of replications, since one plan of a large factory takes long.
+    """
     first, end = _FIRST_REPLICATION + replications.start, _FIRST_REPLICATION + replications.stop
     with connect_cluster(options.scheduler) as cluster:
         engines = ((plan, make_replicator(CompiledEngine, plan, options.chosen_seed, False, cluster)) for plan in plans)
@@ -53,8 +56,11 @@ def simulate_plans(
             for part in blocks(CompiledEngine, plan, first, end)
         )
         with closing(run_in_order(tasks, options, cluster=cluster)) as results:
-            for _, group in groupby(results, key=lambda result: result[0]):
-                blocks_run = [each for _, each in group]
+            for position, group in groupby(results, key=lambda result: result[0]):
+                blocks_run = []
+                for _, block in group:
+                    blocks_run.append(block)
+                    report(position)
                 parts = [each for each in blocks_run if each is not None]
                 yield _join_blocks(parts) if len(parts) == len(blocks_run) else None
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from threading import Event
 
 import numpy as np
@@ -63,7 +64,10 @@ class _Optimization:
             raise InputError(refused)
         self.budget, self.method = Budget.of(self.usual, self.space.ceilings.size, choices), ""
         self.progress.report("Trying the simple plans", 0)
-        self.needed_wip = baselines.needed_wip(self.space, self.budget.replications, options)
+        self.needed_wip = baselines.needed_wip(self.space, self.budget.replications, options, self._report_simple)
+
+    def _report_simple(self, position: int, plans: int = 1) -> None:
+        self.progress.report("Trying the simple plans", 0.1 * position / plans)
 
     def run(self) -> BestPlan:
         space, (objective, start) = self.full_space, self._start()
@@ -100,8 +104,8 @@ class _Optimization:
         linear = [baselines.linear_programme(space, factor, keep_wip) for factor in baselines.LEAD_FACTORS]
         starts = [*linear, *(space.clip(space.rates_of(each)) for each in given)]
         objective, start, scores = None, None, {}
-        for at, trial in enumerate(simulate_plans(map(space.plan, starts), runs, self.options)):
-            self.progress.report("Trying the simple plans", 0.1 * at / len(starts))
+        report = partial(self._report_simple, plans=len(starts))
+        for at, trial in enumerate(simulate_plans(map(space.plan, starts), runs, self.options, report)):
             if trial is not None:
                 objective = objective or Objective(space, self.choices, self.needed_wip, trial)
                 scores[at] = objective.score(trial)

@@ -89,8 +89,10 @@ def horizon_for(
         end = begin + setup + sum(work)
         heapq.heapreplace(machines, end)
         heapq.heappush(events, (end + moving, at, position + 1))
-    # An order can miss a shift at each step, which costs up to a day.
-    days = max((len(by_name[each.product].route) for each in orders), default=0)
+    # An order can miss a shift at each step that has shifts or needs people, which costs up to a day.
+    closing = {each.name for each in stations if each.has_shifts or each.crew}
+    routes = (by_name[name].route for name in {each.product for each in orders})
+    days = max((sum(step.station in closing for step in route) for route in routes), default=0)
     resources: list[Station | Crew] = [*stations, *crews]
     downtime = max((sum(end - start for start, end, _ in s.downtime if start < last) for s in resources), default=0)
     return week * math.ceil((last + _MARGIN * longest + downtime) / week + max(days / 7, 1))

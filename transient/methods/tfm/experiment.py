@@ -113,9 +113,10 @@ class Experiment:
         for attempt in range(12):
             scenario = plan.scenario(layout, length)
             # A cheap run finds the length, and only then is the whole allowance spent.
-            for share in (0.15, 1):
+            for half, share in enumerate((0.15, 1)):
                 count = max(MIN_REPLICATIONS, round(share * allowance / replication_cost(scenario)))
-                (response,) = self.observe([scenario], length / 8, PILOT_SEED, replications=count)
+                running = partial(_report_pilot, report, attempt + half / 2)
+                (response,) = self.observe([scenario], length / 8, PILOT_SEED, replications=count, report=running)
                 settles = _settling_point(response.wip.sum(axis=0))
                 if period is None and settles > PILOT_POINTS / 5:
                     break
@@ -123,7 +124,6 @@ class Experiment:
                 level = slice(PILOT_POINTS // 2, None)
                 settled = (values[:, level].mean(axis=1) for values in (response.wip, response.wip_variance))
                 return Pilot(period or float(response.times[settles]), *settled)
-            report(1 - 0.8 ** (attempt + 1))
             length *= 2
         raise InputError(
             f"At {PILOT_LOAD:.0%} of capacity, WIP had not settled after {length / 2:.3g} {layout.factory.time_unit}. "
@@ -202,6 +202,11 @@ class Experiment:
             for block in engines.blocks(self.engine_type, run.twin, start, end):
                 task = partial(_simulate_twin, run.replicators[1], run.memory, block)
                 yield run.twin_sums, twin_cost * len(block), task
+
+
+def _report_pilot(report: Report, attempts: float, share: float) -> None:
+    """Nothing says how many attempts are needed, so each takes a fifth of what is left. Each has two runs."""
+    report(1 - 0.8 ** (attempts + share / 2))
 
 
 def section_data(
