@@ -148,3 +148,10 @@ def test_a_partly_done_order_on_a_shared_route_keeps_its_true_work(tmp_path):
     new = roll(tmp_path, fab(), "Job,Part,Qty\nA,Hot,10", progress).scenario
     step = new.product(new.work_orders[0].product).route[0]
     assert (step.time_per_piece.mean, step.interval_per_piece) == pytest.approx((0.8, 0.4))
+
+
+def test_the_horizon_allows_for_moves_but_for_no_missed_shift_where_there_are_none(tmp_path):
+    fields = fab().to_dict() | {"horizon": 1, "stations": [{"name": "A"}, {"name": "B"}], "moves": [{"time": 2}]}
+    fields["products"][0]["route"] = [{"station": "AB"[at % 2], "time": 1} for at in range(100)]
+    new = roll(tmp_path, transient.load(fields), "Job,Part,Qty\nA,Hot,1").scenario
+    assert new.horizon == 4 * 168  # 300 hours, half as much again, and a week

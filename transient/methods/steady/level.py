@@ -201,8 +201,8 @@ def _never_served(level: LevelScenario) -> NoSteadyState:
     scenario, idle = level.scenario, np.isinf(level.loads)
     if closed := [x.name for x, stuck in zip(scenario.stations, idle, strict=True) if stuck and not x.most_machines]:
         return NoSteadyState(f"{closed[0]} has work but no machines, so there is no steady state. Give it one.")
-    if names := [x.name for x in compress(scenario.stations, idle) if not _left_by_maintenance(x, scenario)]:
-        cause = f"maintenance takes all the time of the machines at {wording.listed(names)}"
+    if down := [x.name for x in compress(scenario.stations, idle) if not _left_by_maintenance(x, scenario)]:
+        cause = f"maintenance takes all the time of the machines at {wording.listed(down)}"
         return NoSteadyState(f"There is no steady state: {cause}. Shorten it, or let it fall due less often.")
     missing = np.isinf(level.crews.limits)
     missing = missing if missing.any() else level.crews.stations @ idle
