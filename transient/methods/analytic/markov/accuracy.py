@@ -206,13 +206,13 @@ def fab_warning(scenario: Scenario, long_routes: bool) -> Diagnostic | None:
         return None
     if long_routes:
         text = (
-            "On a test fab, markov's total WIP was within 1% for a month from the starting WIP, but 12% too low over "
-            "two years. Its WIP by station was 24% off, and its band for the month was over twice too wide."
+            "On a test fab, markov's total WIP was within 1% for a month from the starting WIP, but 18% too low over "
+            "two years. Its WIP by station was 22% off, and its band for the month was over twice too wide."
         )
     elif names := found["least runs"](scenario):
         text = (
             f"markov's WIP may be many times too low here, because of the least runs at {wording.listed(names)}. In "
-            f"tests on small shops with least runs, it was typically half of the true WIP."
+            f"tests on small shops with least runs, it was typically under half of the true WIP."
         )
     else:
         text = (
