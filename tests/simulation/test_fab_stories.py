@@ -92,6 +92,16 @@ def test_a_machine_waits_to_finish_its_least_run(engine):
     assert [finishes(forecast, name) for name in ("red", "blue", "Primer")] == [[2, 5, 7, 11], [9], [3]]
 
 
+@pytest.mark.parametrize(("least_run", "stalls"), [(2, False), (3, True)])
+def test_a_least_run_that_stops_a_station_for_good_is_named(engine, least_run, stalls):
+    # The booth's first red job would have to come back a third time, but it needs a blue coat before that.
+    coats = (step("Booth", 1, family=colour) for colour in ("red", "red", "blue", "red"))
+    booth = {"changeovers": [{"family": "red", "time": 1, "least_run": least_run}]}
+    forecast = run(shop(product("Door", *coats, orders=[[0, 1]]), horizon=12, Booth=booth), engine)
+    assert any("jobs waited at Booth all through" in each for each in forecast.warnings) == stalls
+    assert finishes(forecast) == ([] if stalls else [6])
+
+
 def test_maintenance_waits_for_the_job_in_hand_and_keeps_its_calendar(engine):
     # Due at 4 it waits for the job 3-6, and takes 6-8. Due at 14 it waits for the job 11-14 no longer: 14-16.
     scenario = machine(3, waiting=5, horizon=20, maintenance=[{"every": 10, "first": 4, "time": 2}])

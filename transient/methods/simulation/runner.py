@@ -145,6 +145,7 @@ def _warnings(engine_type: type[Engine], scenario: Scenario, tally: Tally, optio
     yield from overtime_warnings(scenario, estimates.overtime_share(tally))
     yield from stranded.part_warnings(scenario, tally) if options.follow else ()
     yield from stranded.crew_warnings(scenario, tally)
+    yield from stranded.least_run_warnings(scenario, tally)
     if tally.lateness_check:
         yield from tally.lateness_check.warnings(scenario)
     if steps := int((estimates.unfinished_share(tally) > MAX_UNFINISHED_SHARE).any(axis=0).sum()):

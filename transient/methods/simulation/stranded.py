@@ -1,4 +1,4 @@
-"""Warnings about the jobs that a simulation has left waiting for parts or for people."""
+"""Warnings about the jobs that a simulation has left waiting for parts, for people or for the end of a least run."""
 
 from collections.abc import Iterator
 
@@ -53,6 +53,16 @@ def crew_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]:
                 f"Crew {crew.name} has no people from {wording.instant(gone, scenario)} on. That strands about "
                 f"{wording.listed(places)} by the horizon.",
             )
+
+
+def least_run_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]:
+    if names := [each.name for each, count in zip(scenario.stations, tally.stalled_runs, strict=True) if count]:
+        yield Diagnostic.warning(
+            "stalled-run",
+            f"In {tally.stalled_runs.max():,} of {wording.counted(tally.replications, 'replication')}, jobs waited at "
+            f"{wording.listed(names)} all through the last quarter of the plan, while the machines there stood idle. A "
+            f"machine waits until it can finish its least run, so shorten that run or release more of its family.",
+        )
 
 
 def _has_waited(station: Station, crew: str, activities: Flags) -> bool:

@@ -20,6 +20,7 @@ from transient.methods.simulation import deadlock
 from transient.methods.simulation.histograms import WipCounts
 from transient.methods.simulation.limit_tally import LimitTally
 from transient.methods.simulation.order_runs import OrderTally
+from transient.methods.simulation.rules import IDLE
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY, Runs, net_output, product_wip
 from transient.scenario import policy, timetable
 from transient.scenario.network import network_of
@@ -216,6 +217,7 @@ class Tally:
         if scenario.control.in_force:  # a factory that has met its demand is meant to stop
             behind = observed["late"].values[:, 0, -1] > 0 if policy.watches_demand(scenario) else True
             self.standstills = int((_standstills(runs) & behind).sum())
+        self.stalled_runs = _stalled_runs(scenario, runs)
         self.histograms = runs.histograms
         self.wip_counts = WipCounts(total_wip[:, 0].astype(np.int64))
 
@@ -238,6 +240,7 @@ class Tally:
         self.crew_time += other.crew_time
         self.stranded += other.stranded
         self.standstills += other.standstills
+        self.stalled_runs += other.stalled_runs
         self.deadlock_counts += other.deadlock_counts
         self.deadlocks = [ours or theirs for ours, theirs in zip(self.deadlocks, other.deadlocks, strict=True)]
         self.histograms.merge(other.histograms)
@@ -285,10 +288,24 @@ class LatenessCheck:
 
 def _standstills(runs: Runs) -> Flags:
     """[replication]: whether jobs waited all through the last quarter of the points, and no machine worked."""
-    first = 3 * (runs.worked.shape[2] - 1) // 4
+    first, idle = _last_quarter(runs)
     waiting = runs.station_wip[..., first:].sum(axis=1) + runs.backlog[..., first:].sum(axis=1)
-    idle = np.isclose(runs.worked[..., -1], runs.worked[..., first], rtol=1e-10, atol=0)  # but for rounding
     return np.asarray(idle.all(axis=1) & (waiting > 0).all(axis=1))
+
+
+def _stalled_runs(scenario: Scenario, runs: Runs) -> Integers:
+    """[station]: the replications in which the same holds for that station alone, if it has least runs."""
+    if not any(has_runs := [each.has_least_runs for each in scenario.stations]):
+        return np.zeros(len(has_runs), dtype=np.int64)
+    first, idle = _last_quarter(runs)
+    could_work = runs.spent[-1, :, IDLE] > runs.spent[first, :, IDLE] * (1 + 1e-10)
+    return np.asarray((idle & (runs.station_wip[..., first:] > 0).all(axis=2)).sum(axis=0) * (could_work & has_runs))
+
+
+def _last_quarter(runs: Runs) -> tuple[int, Flags]:
+    """Returns its first point, and [replication, station]: whether no machine worked from then on."""
+    first = 3 * (runs.worked.shape[2] - 1) // 4
+    return first, np.isclose(runs.worked[..., -1], runs.worked[..., first], rtol=1e-10, atol=0)  # but for rounding
 
 
 def demand_and_cost_curves(scenario: Scenario, runs: Runs) -> dict[str, Floats]:
