@@ -124,7 +124,8 @@ def _show_answer(work: Workspace, view: TableView, earlier: Scenario | None) -> 
             detail = (
                 f"{waiting.detail} so far." if waiting.detail else "Compiling, once." * is_compiling() or "Starting."
             )
-            detail += f" The figures are from {orders_accuracy(forecast)}" if provisional and forecast else ""
+            if provisional and forecast:
+                detail = f"{detail} " * bool(waiting.detail) + f"The figures are from {orders_accuracy(forecast)}"
             progress("Simulating…", waiting.share, detail, "orders-progress")
         elif forecast:
             st.html(markup.status("Simulated", orders_accuracy(forecast), 1, "finished"))
