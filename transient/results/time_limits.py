@@ -35,7 +35,8 @@ class TimeLimitForecast(NamedTuple):
     def worst_first(self, product: str = "") -> Integers:
         """Returns the positions of the limits, with the most often broken first."""
         order = np.argsort(-np.nan_to_num(self.limits.share, nan=-1), kind="stable")
-        return order[np.array([product in ("", each) for each in self.labels()["product"]])[order]]
+        chosen = np.array([product in ("", each) for each in self.labels()["product"]])
+        return np.asarray(order[chosen[order]])
 
     def labels(self) -> dict[str, list[Any]]:
         """Returns the columns that say which limit each row is. The station is that of the later step."""

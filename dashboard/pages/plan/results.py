@@ -127,7 +127,7 @@ def show_results(work: Workspace, run: SimulationRun, station: str = "") -> None
         if forecast is None:
             run.begin()
             with curves:
-                _await_curves(status, _COMPILING if is_compiling(SIMULATION) else "There is no preview yet.")
+                _await_curves(status, "There is no preview yet.")
                 _show_earlier_curves(work, status)
             return
         sentence = forecast_sentence(forecast, product)

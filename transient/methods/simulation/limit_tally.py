@@ -12,7 +12,7 @@ from transient.scenario.schema import Scenario
 def counts_by_product(scenario: Scenario, counts: Floats) -> Floats:
     """[replication, product, 2], from `Runs.time_limits`."""
     network, sums = network_of(scenario), np.zeros((len(counts), len(scenario.products), 2))
-    np.add.at(sums, (slice(None), network.product[[at for at, _, _ in network.time_limits]]), counts)
+    np.add.at(sums.swapaxes(0, 1), network.product[[at for at, _, _ in network.time_limits]], counts.swapaxes(0, 1))
     return sums
 
 
