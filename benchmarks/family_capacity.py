@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 import transient
+from transient.methods.fab_warnings import fab_warnings
 from transient.scenario import network_of
 
-JOBS = 12_000  # in one replication
+JOBS = 6_000  # in one replication
 LOADS = 0.5, 0.85
 
 
@@ -60,11 +61,18 @@ def figures(seed: int) -> list[tuple[float, float]]:
     return found
 
 
+def kind_of(seed: int) -> str:
+    station = (scenario := random_station(seed, 1)).stations[0]
+    warned = any(each.code == "idle-in-run" for each in fab_warnings(scenario))
+    return f"`{station.discipline}`{', least runs' * station.has_least_runs}{', with a warning' * warned}"
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
-    found = np.array([figures(seed) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 120)])
-    for kind, name in enumerate(["fcfs", "fcfs, least runs", "least_setup", "least_setup, least runs"]):
-        estimate, truth = found[kind::4].T
+    seeds = range(int(sys.argv[1]) if sys.argv[1:] else 60)
+    found, kinds = np.array([figures(seed) for seed in seeds]), np.array([kind_of(seed) for seed in seeds])
+    for name in np.unique(kinds):
+        estimate, truth = found[kinds == name].T
         errors = np.abs(estimate - truth)
         errors[0] /= truth[0]
         cells = [f"{errors[0].mean():.1%} ({errors[0].max():.1%})"]
@@ -72,7 +80,7 @@ def main() -> None:
             f"{100 * x.mean():.1f} ({100 * x.max():.1f}) of {100 * y.mean():.0f}"
             for x, y in zip(errors[1:], truth[1:], strict=True)
         ]
-        print(f"| {name} | {' | '.join(cells)} |")
+        print(f"| {name} | {len(truth.T)} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

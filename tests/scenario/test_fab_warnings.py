@@ -45,6 +45,15 @@ def test_a_least_run_of_urgent_jobs_keeps_a_machine_idle():
     assert "All jobs of Red at M go ahead" in warned(paint_shop(rate=0.1, priority=1))["idle-in-run"]
 
 
+@pytest.mark.parametrize("longest", [0.1, 0.2])
+def test_least_runs_under_least_setup_can_leave_the_longest_setup_no_turn(longest):
+    rows = [{"family": x, "time": longest if x == "C" else 0.1, "least_run": 8} for x in "ABC"]
+    products = (product(x, step("M", 1, family=x), rate=0.25, cv=0) for x in "ABC")
+    scenario = shop(*products, horizon=400, every=200, M={"changeovers": rows, "discipline": "least_setup"})
+    left = transient.predict(scenario, "simpy", replications=2).curve("wip", product="C").value[-1]
+    assert ("idle-in-run" in warned(scenario), left > 50) == (longest > 0.1, longest > 0.1)
+
+
 def test_a_family_with_no_setup_time_is_named_unless_it_has_a_row():
     assert "for the family Blue at M," in warned(paint_shop(changeovers=RUNS[:1], rate=0.2))["unused-family"]
     assert not warned(paint_shop(changeovers=[RUNS[0], {"family": "Blue"}], rate=0.2))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import compress
 from operator import attrgetter
 
 import numpy as np
@@ -10,6 +11,7 @@ from transient._util import wording
 from transient._util.arrays import Flags
 from transient._util.diagnostics import Diagnostic
 from transient.scenario import routing, timetable
+from transient.scenario.changeovers import Changeovers
 from transient.scenario.family_setups import Families, families_of
 from transient.scenario.lost_time import maintenance_losses
 from transient.scenario.network import Network, network_of
@@ -71,6 +73,17 @@ def _least_run_warnings(scenario: Scenario, families: Families) -> Iterator[Diag
             f"The jobs of {_labels(network, families, risky)} come to an end. If a least run is not complete by then, "
             "its machine takes no other family, which may strand jobs.",
         )
+    # One family more than the machines can keep them all in least runs, and then a further family is never chosen.
+    crowded = waits & families.grouped & (families.at_station((total > 0) * 1.0) >= machines + 2)
+    if names := [
+        network.stations[at].name for at in np.unique(families.station[crowded]) if _times_differ(network, at)
+    ]:
+        yield Diagnostic.warning(
+            "idle-in-run",
+            f"At {wording.listed(names)}, a machine takes the shortest setup even for one job, and then stands idle "
+            "until its least run is complete. Families with longer setups may never get a turn. The loads leave that "
+            "out, so simulate the plan, or remove the least runs.",
+        )
     at_station = np.full(len(scenario.stations), np.inf)
     np.minimum.at(at_station, families.station, lowest)
     if (urgent := waits & (lowest > at_station[families.station])).any():
@@ -80,6 +93,13 @@ def _least_run_warnings(scenario: Scenario, families: Families) -> Iterator[Diag
             "least run, and its machine stands idle until the rest come. The loads leave that time out, and only "
             "simulation shows it.",
         )
+
+
+def _times_differ(network: Network, at: int) -> bool:
+    station = network.stations[at]
+    table, steps = Changeovers(station.changeovers, station.setup), compress(network.steps, network.station == at)
+    times = [*table.pairs.values(), *(table.usual_time(step.family, step.setup) for step in steps if step.family)]
+    return len({each.mean if each else 0 for each in times}) > 1
 
 
 def _free_families(network: Network, families: Families) -> Iterator[Diagnostic]:
