@@ -120,3 +120,24 @@ def test_a_change_to_every_step_of_a_long_route_is_counted():
         "Lot, step 4 at Etch, time: constant 1 → constant 2",
         "Route of Lot: 296 more changes",
     ]
+
+
+def test_times_are_listed_in_the_unit_in_which_they_are_round():
+    def oven(time, **fields):
+        first = {"station": "Oven", "time": time} | fields
+        product = {"name": "Door", "route": [first, {"station": "Oven", "name": "cure", "time": 1}]}
+        stations = [{"name": "Oven"}]
+        return transient.load(
+            {"version": 1, "time_unit": "h", "horizon": 9, "stations": stations, "products": [product]}
+        )
+
+    def listed(before, after):
+        return [line.removeprefix("Door, step 1 at Oven, ") for line in changes(before, after)]
+
+    assert listed(oven(2), oven("10 min")) == ["time: constant 120 minutes → constant 10 minutes"]
+    assert listed(oven(2), oven("15 min")) == ["time: constant 2 → constant 0.25"]
+    assert listed(oven(2, share=1), oven(2, interval="20 s", time_limit={"until": "cure", "within": "100 min"})) == [
+        "interval: none → 20 seconds",
+        "time limit: none → until cure, within 100 minutes",
+    ]
+    assert listed(oven(1 / 6), oven(0.1666667)) == ["time: constant 0.166666666667 → constant 0.1666667"]

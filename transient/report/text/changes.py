@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 from difflib import SequenceMatcher
+from functools import partial
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -29,6 +30,7 @@ from transient.scenario.timetable import machines_of, merge_orders, points_of
 
 _MAX_LISTED = 4  # periods, or like changes, that are listed one by one
 _MAX_LINES = 20  # about one route, or one kind of row
+_TIMES = "horizon", "step", "due_after", "interval", "interval_per_piece", "within", "every", "first"
 _LABELS = {
     "initial_wip": "initial WIP",
     "step": "reporting step",
@@ -54,29 +56,30 @@ _LABELS = {
 def changes(before: Scenario, after: Scenario) -> list[str]:
     """Returns a line for each difference that can change a result. Whatever has a name is matched by it."""
     apart = ("name", "description", "crews", "stations", "products", "parts", "control", "work_orders", "moves")
-    found = list(_fields("", before, after, skip=apart))
+    unit = after.time_unit if before.time_unit == after.time_unit else ""
+    found = list(_fields("", before, after, unit, skip=apart))
     for kind, field in (("Crew", "crews"), ("Station", "stations")):
         found += _membership(kind, getattr(before, field), getattr(after, field))
         pairs = _by_name(getattr(before, field), getattr(after, field))
-        lines = _merged(field, pairs, skip=("machines", "people", "downtime", "changeovers", "maintenance"))
+        lines = _merged(field, pairs, unit, skip=("machines", "people", "downtime", "changeovers", "maintenance"))
         for old, new in pairs:
             found += [*_counts(old, new, before, after), *lines[new.name]]
-    found += _station_rows(_by_name(before.stations, after.stations))
-    found += _few("Moves", list(_rows(*(_moves_by_name(each.moves) for each in (before, after)))))
+    found += _station_rows(_by_name(before.stations, after.stations), unit)
+    found += _few("Moves", list(_rows(_moves_by_name(before.moves), _moves_by_name(after.moves), unit)))
     found += _membership("Product", before.products, after.products)
     products = _by_name(before.products, after.products)
-    product_lines = _merged("products", products, skip=("route", "releases", "demand"))
+    product_lines = _merged("products", products, unit, skip=("route", "releases", "demand"))
     for old, new in products:
         found += _rates(f"Releases of {new.name}", old.releases, new.releases, before, after)
-        found += _fields(f"Releases of {new.name}, ", old.releases, new.releases, skip=("rate", "orders"))
+        found += _fields(f"Releases of {new.name}, ", old.releases, new.releases, unit, skip=("rate", "orders"))
         found += _orders(f"of {new.name}", old.releases, new.releases, after)
         found += _demand(old, new, before, after)
         found += product_lines[new.name]
         if not new.route_of or new.route_of != old.route_of:  # otherwise the changes stand under the route's owner
-            found += _few(f"Route of {new.name}", list(_route(new.name, old.route, new.route)))
+            found += _few(f"Route of {new.name}", list(_route(new.name, old.route, new.route, unit)))
     found += _membership("Part", before.parts, after.parts)
     parts = _by_name(before.parts, after.parts)
-    part_lines = _merged("parts", parts, skip=("receipts",))
+    part_lines = _merged("parts", parts, unit, skip=("receipts",))
     for old, new in parts:
         found += [*part_lines[new.name], *_receipts(old, new, after)]
     found += order_changes(before, after)
@@ -89,10 +92,10 @@ def _by_name(before: Sequence[Any], after: Sequence[Any]) -> list[tuple[Any, Any
     return [(old[each.name], each) for each in after if each.name in old]
 
 
-def _merged(kind: str, pairs: Sequence[tuple[Any, Any]], skip: Sequence[str]) -> dict[str, list[str]]:
+def _merged(kind: str, pairs: Sequence[tuple[Any, Any]], unit: str, skip: Sequence[str]) -> dict[str, list[str]]:
     """Returns the changed fields of each station or product. A change that many share is one line, under the first."""
     owners: dict[str, list[str]] = {}
-    changed = {new.name: list(_fields(", ", old, new, skip)) for old, new in pairs}
+    changed = {new.name: list(_fields(", ", old, new, unit, skip)) for old, new in pairs}
     for name, lines in changed.items():
         for line in lines:
             owners.setdefault(line, []).append(name)
@@ -113,18 +116,18 @@ def _few(subject: str, lines: list[str]) -> list[str]:
     return [*lines[:_MAX_LISTED], f"{subject}: {len(lines) - _MAX_LISTED:,} more changes"]
 
 
-def _rows(before: Mapping[str, Part], after: Mapping[str, Part]) -> Iterator[str]:
+def _rows(before: Mapping[str, Part], after: Mapping[str, Part], unit: str) -> Iterator[str]:
     """Compares two lists of rows, each under the words that tell it from the others."""
     yield from (f"{name}: removed" for name in before if name not in after)
     for name, row in after.items():
-        yield from _fields(f"{name}, ", before[name], row) if name in before else [f"{name}: added"]
+        yield from _fields(f"{name}, ", before[name], row, unit) if name in before else [f"{name}: added"]
 
 
 def _moves_by_name(moves: Sequence[Move]) -> dict[str, Part]:
     return {f"Move from {x.origin or 'any station'} to {x.destination or 'any station'}": x for x in moves}
 
 
-def _station_rows(pairs: Sequence[tuple[Station, Station]]) -> Iterator[str]:
+def _station_rows(pairs: Sequence[tuple[Station, Station]], unit: str) -> Iterator[str]:
     def changeovers(at: Station) -> dict[str, Part]:
         return {f"{at.name}, changeover from {x.after or 'any family'} to {x.family}": x for x in at.changeovers}
 
@@ -134,7 +137,7 @@ def _station_rows(pairs: Sequence[tuple[Station, Station]]) -> Iterator[str]:
         return {f"{at.name}, maintenance {label}": each for label, each in zip(labels, at.maintenance, strict=True)}
 
     for subject, rows_of in (("Changeovers", changeovers), ("Maintenance", maintenance)):
-        yield from _few(subject, [line for old, new in pairs for line in _rows(rows_of(old), rows_of(new))])
+        yield from _few(subject, [line for old, new in pairs for line in _rows(rows_of(old), rows_of(new), unit)])
 
 
 def _membership(kind: str, before: Sequence[Any], after: Sequence[Any]) -> Iterator[str]:
@@ -146,7 +149,7 @@ def _membership(kind: str, before: Sequence[Any], after: Sequence[Any]) -> Itera
         yield f"{kind}s: in another order, which settles ties"
 
 
-def _fields(where: str, before: Part, after: Part, skip: Sequence[str] = ()) -> Iterator[str]:
+def _fields(where: str, before: Part, after: Part, unit: str = "", skip: Sequence[str] = ()) -> Iterator[str]:
     """Compares every field of the schema, so that a new one is not missed."""
     for field in type(after).model_fields:
         old, new = getattr(before, field), getattr(after, field)
@@ -158,23 +161,48 @@ def _fields(where: str, before: Part, after: Part, skip: Sequence[str] = ()) -> 
         if field == "crew":
             old, new = crew_text(old), crew_text(new)
         if isinstance(old, Part) and isinstance(new, Part) and not isinstance(new, Distribution):
-            yield from _fields(f"{label} ", old, new)
+            yield from _fields(f"{label} ", old, new, unit)
         else:
-            yield f"{label if where else label.capitalize()}: {_format(old)} → {_format(new)}"
+            was, now = _in_round_unit(field, old, new, unit) or (_format(old), _format(new))
+            yield f"{label if where else label.capitalize()}: {was} → {now}"
 
 
-def _format(value: object) -> str:
+def _times_in(field: str, value: object) -> list[float]:
+    if isinstance(value, Distribution):
+        return list(value.parameters()) if value.dist == "triangular" else [value.mean]
+    if isinstance(value, Part):
+        return [time for name, each in value for time in _times_in(name, each)]
+    return [value] if field in _TIMES and isinstance(value, float) else []
+
+
+def _in_round_unit(field: str, old: object, new: object, unit: str) -> tuple[str, str] | None:
+    """Gives both values in a smaller unit if their times are round only there, as 10 min is in a plan of hours."""
+    times = _times_in(field, old) + _times_in(field, new)
+    for name, seconds in wording.SECONDS.items() if unit else ():
+        factor = wording.SECONDS[unit] / seconds
+        # An import keeps seven digits of a time.
+        if factor >= 1 and all(math.isclose(x * factor, float(f"{x * factor:.5g}"), rel_tol=5e-7) for x in times):
+            was, now = (_format(each, field, partial(_scaled, factor, name)) for each in (old, new))
+            return (was, now) if factor > 1 and was != now else None
+    return None
+
+
+def _scaled(factor: float, unit: str, time: float) -> str:
+    return wording.counted(time * factor, wording.UNIT_NAMES[unit], 5)
+
+
+def _format(value: object, field: str = "", time: Callable[[float], str] = "{:,.12g}".format) -> str:
     if isinstance(value, Distribution) and value.autocorrelation:
         independent = value.model_copy(update={"autocorrelation": None})
-        return f"{_format(independent)} with autocorrelation {value.autocorrelation:g}"
+        return f"{_format(independent, field, time)} with autocorrelation {value.autocorrelation:g}"
     if isinstance(value, Distribution) and value.values:
-        return f"{value.dist} {_format(value.mean)} ({len(value.values):,} values, cv {wording.number(value.scv**0.5)})"
+        return f"{value.dist} {time(value.mean)} ({len(value.values):,} values, cv {wording.number(value.scv**0.5)})"
     if isinstance(value, Distribution) and value.dist == "triangular":
-        return f"triangular {', '.join(map(_format, value.parameters()))}"
+        return f"triangular {', '.join(map(time, value.parameters()))}"
     if isinstance(value, Distribution):
-        return f"{value.dist} {_format(value.mean)}" + ("" if value.cv is None else f" (cv {_format(value.cv)})")
+        return f"{value.dist} {time(value.mean)}" + ("" if value.cv is None else f" (cv {_format(value.cv)})")
     if isinstance(value, Part):
-        return ", ".join(f"{_LABELS.get(field, field)} {_format(each)}" for field, each in value)
+        return ", ".join(f"{_LABELS.get(name, name)} {_format(each, name, time)}" for name, each in value)
     if isinstance(value, Mapping):
         return ", ".join(f"{name} {_format(chance)}" for name, chance in value.items()) or "none"
     if isinstance(value, datetime):
@@ -183,6 +211,8 @@ def _format(value: object) -> str:
         return "yes" if value else "no"
     if value == math.inf:
         return UNLIMITED
+    if field in _TIMES and isinstance(value, float):
+        return time(value)
     return "none" if value is None else f"{value:,.12g}" if isinstance(value, float) else str(value)
 
 
@@ -285,12 +315,12 @@ def _is_regular(station: Station, scenario: Scenario) -> bool:
     return not station.has_shifts
 
 
-def _route(product: str, before: Sequence[Step], after: Sequence[Step]) -> Iterator[str]:
+def _route(product: str, before: Sequence[Step], after: Sequence[Step], unit: str) -> Iterator[str]:
     matcher = SequenceMatcher(None, [step.station for step in before], [step.station for step in after], autojunk=False)
     for kind, old_first, old_end, first, end in matcher.get_opcodes():
         if kind == "equal":
             for old, index in zip(before[old_first:old_end], range(first, end), strict=True):
-                yield from _fields(f"{product}, step {index + 1} at {old.station}, ", old, after[index])
+                yield from _fields(f"{product}, step {index + 1} at {old.station}, ", old, after[index], unit)
         else:
             yield from (f"{product}, step {i + 1} at {before[i].station}: removed" for i in range(old_first, old_end))
             yield from (f"{product}, step {i + 1} at {after[i].station}: added" for i in range(first, end))
