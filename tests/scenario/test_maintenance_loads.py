@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from pytest import approx
 
 import transient
 from tests.shops import machine, order_book, product, shop, step
@@ -24,9 +23,9 @@ def test_maintenance_by_calendar_takes_hours_and_that_by_pieces_adds_load():
     plans = [{"every": 20, "time": 1}, {"every": 100, "time": 5}, {"every_pieces": 500, "time": 10}]
     lots = product("Lot", step("M", 1), rate=0.6) | {"lot_size": 25}
     capacity = transient.check(scenario := shop(lots, horizon=100, M={"machines": 2, "maintenance": plans}))
-    assert hours(scenario) == approx((60 + 60 * 25 / 500 * 10, 2 * 90))
-    assert (capacity.max_rate, capacity.max_rate_of(0)[0]) == approx((1.2, 1.2))
-    assert station_losses(capacity).maintenance[0] == approx(0.1 + 30 / 200)
+    assert hours(scenario) == pytest.approx((60 + 60 * 25 / 500 * 10, 2 * 90))
+    assert (capacity.max_rate, capacity.max_rate_of(0)[0]) == pytest.approx((1.2, 1.2))
+    assert station_losses(capacity).maintenance[0] == pytest.approx(0.1 + 30 / 200)
     assert capacity.to_frame()["machines"].tolist() == [2]
 
 
@@ -35,8 +34,10 @@ def test_a_breakdown_pauses_maintenance_unless_machines_fail_only_at_work(clock,
     plans = [{"every": 30, "time": 3}, {"every_pieces": 10, "time": 2}]
     stops = {"maintenance": plans, "breakdowns": {"uptime": 5.6, "repair": 1.4, "clock": clock}}
     scenario = machine(1, waiting=900, horizon=1200, every=600, **stops)
-    assert transient.check(scenario).max_rate == approx(most)
-    assert transient.predict(scenario, "simpy", replications=2).curve("output").value[-1] == approx(1200 * most, abs=4)
+    assert transient.check(scenario).max_rate == pytest.approx(most)
+    assert transient.predict(scenario, "simpy", replications=2).curve("output").value[-1] == pytest.approx(
+        1200 * most, abs=4
+    )
 
 
 @pytest.mark.parametrize(
@@ -48,9 +49,9 @@ def test_maintenance_costs_only_the_hours_of_a_shift(first, at_shift_end, lost):
     station = {"machines": WEEKDAYS, "at_shift_end": at_shift_end}
     plans = [{"every": 168, "first": first, "time": 4}]
     scenario = machine(0.13, waiting=2000, horizon=168 * 5, every=168, maintenance=plans, **station)
-    assert hours(scenario)[1] == approx(5 * (40 - lost))
+    assert hours(scenario)[1] == pytest.approx(5 * (40 - lost))
     output = transient.predict(scenario, "simpy", replications=2).curve("output").value
-    assert (output[-1] - output[1]) * 0.13 / 4 == approx(40 - lost, abs=0.6)
+    assert (output[-1] - output[1]) * 0.13 / 4 == pytest.approx(40 - lost, abs=0.6)
 
 
 def test_maintenance_that_never_ends_leaves_no_capacity():
@@ -94,7 +95,7 @@ def test_a_lot_takes_the_same_machine_time_however_it_is_released(fields, statio
 def test_a_smaller_batch_needs_the_station_s_setup_more_often():
     products = product("A", step("M", 4, batch={"max": 2}), rate=0.2), product("B", step("M", 4), rate=0.2)
     capacity = transient.check(shop(*products, horizon=10, M={"batch": {"max": 4}, "setup": 1}))
-    assert capacity.mean_load[0] == approx((0.2 / 2 + 0.2 / 4) * (4 + 1 / 2))
+    assert capacity.mean_load[0] == pytest.approx((0.2 / 2 + 0.2 / 4) * (4 + 1 / 2))
 
 
 def with_moves(scenario, time):
@@ -104,14 +105,14 @@ def with_moves(scenario, time):
 def test_raw_process_time_has_moves_and_whole_times_of_the_jobs_that_are_done():
     route = step("A", 3, interval=1, next={"scrap": 0.5}), step("B", 4, share=0.25), step("C", 1)
     scenario = with_moves(shop(product("Job", *route), horizon=10), 2)
-    assert raw_process_times(network_of(scenario)) == approx([3 + 2 + 0.25 * (4 + 2) + 1])
+    assert raw_process_times(network_of(scenario)) == pytest.approx([3 + 2 + 0.25 * (4 + 2) + 1])
 
 
 def test_an_order_waits_for_the_moves_and_the_whole_times_of_the_one_before():
     products = {"Part": {"lot_size": 1, "route": [step("A", 3, interval=1), step("B", 0.5)]}}
     orders = ("First", "Part", {"quantity": 4}), ("Second", "Part", {"quantity": 1, "after": ["First"]})
     scenario = with_moves(order_book(*orders, products=products), 2)
-    assert order_work(scenario).start[1] == approx(3 * 1 + 3 + 2 + 0.5)
+    assert order_work(scenario).start[1] == pytest.approx(3 * 1 + 3 + 2 + 0.5)
 
 
 def test_orders_on_the_floor_count_the_visits_that_are_left():
@@ -129,8 +130,24 @@ def test_earlier_lots_of_a_rate_add_no_load(fields, quantity, counted):
     lots = {"lot_size": 1, "due_after": 20, "releases": {"rate": 0.9}, "route": [step("M", 1, name="m")]} | fields
     orders = [(f"L{at}", "Lot", {"quantity": quantity, "at_step": "m", "due": at + 1}) for at in range(10)]
     capacity = transient.check(order_book(*orders, products={"Lot": lots}))
-    assert capacity.mean_load[0] == approx(lots["releases"]["rate"] + counted * quantity * 10 / 100)
+    assert capacity.mean_load[0] == pytest.approx(lots["releases"]["rate"] + counted * quantity * 10 / 100)
     assert ("can sustain 1 job per hour" in bottleneck_sentence(capacity)) != counted
+
+
+def test_an_order_on_the_floor_that_is_larger_than_the_jobs_of_the_rate_keeps_its_load():
+    route = [{"station": "M", "name": "m", "time_per_piece": 1}]
+    pins = {"due_after": 20, "releases": {"rate": 0.1}, "route": route}
+    capacity = transient.check(
+        order_book(("A", "Pin", {"quantity": 60, "at_step": "m", "due": 30}), products={"Pin": pins})
+    )
+    assert capacity.mean_load[0] == pytest.approx(0.1 + 60 / 100)
+    assert capacity.overloads  # 60 hours of work are due within 30
+
+
+def test_a_small_shop_with_such_lots_keeps_the_replications_that_its_orders_need():
+    lots = {"due_after": 20, "releases": {"rate": 0.5, "cv": 0}, "route": [step("M", 1, name="m")]}
+    scenario = order_book(("A", "Lot", {"at_step": "m", "due": 5}), products={"Lot": lots})
+    assert transient.predict(scenario, progress=False).replications >= 200
 
 
 def test_check_prints_the_losses_and_tells_equal_weeks_once(command):

@@ -13,16 +13,18 @@ _PLANS: WeakKeyDictionary[Network, Scenario | None] = WeakKeyDictionary()
 
 
 def is_initial_wip(network: Network) -> Flags:
-    """[order]: whether it is one job on the floor, of a product whose jobs are released by rate with due dates.
+    """[order]: whether it is one job on the floor, like those that its product releases by rate with due dates.
 
     A job's work counts at its release, though it is done later. In that time the stations work on the jobs that were
-    released before the plan, so to count both would double the load.
+    released before the plan, so to count both would double the load. A job with more pieces than the rate's
+    cannot be one of those, so its work counts.
     """
     orders = network.orders
     by_rate = [
         x.due_after is not None and any(values_in(x.releases.rate)) and not x.is_assembly for x in network.products
     ]
-    found = orders.on_floor & (orders.lots == 1) & np.array(by_rate)[orders.product]
+    most_pieces = np.where(by_rate, [each.pieces for each in network.products], 0)[orders.product]
+    found = orders.on_floor & (orders.lots == 1) & (orders.quantity <= most_pieces)
     found[orders.links.ravel()] = False
     return np.asarray(found)
 

@@ -24,6 +24,7 @@ from transient.scenario.floor_orders import counted_plan
 from transient.scenario.schema import Scenario
 
 _DEFAULT_PRECISION = 0.01
+_QUICK_SHARE = 0.1  # of the work of a default forecast
 
 
 @explain_memory_errors()
@@ -34,10 +35,13 @@ def simulate(
     engines.check_size_limits(run := warmed or scenario, options.follow)
     cost = engines.budgeted_cost(run, options.follow)
     most = max_replications(engine_type.default_work, cost, options)
+    # Lots that are only initial WIP are worth the replications of orders only if those are quick.
+    is_quick = cost * ORDER_REPLICATIONS <= _QUICK_SHARE * engine_type.default_work
+    for_orders = bool((scenario if is_quick else counted_plan(scenario)).work_orders)
     with closing(_running_totals(engine_type, scenario, run, most, options)) as totals:
         for tally in totals:
             so_far = progress(tally.replications, estimates.precision(tally), most, cost, options)
-            if options.replications is options.precision is None and counted_plan(scenario).work_orders:
+            if options.replications is options.precision is None and for_orders:
                 share = tally.replications / min(ORDER_REPLICATIONS, most or ORDER_REPLICATIONS)
                 so_far = so_far._replace(share=min(so_far.share, share))
             if so_far.share >= 1:
