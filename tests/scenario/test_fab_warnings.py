@@ -90,3 +90,26 @@ def test_a_crew_with_no_people_strands_the_jobs_of_a_family():
     station = {"changeovers": RUNS[1:], "crew": {"setup": "Setters"}}
     lots = product("B", step("M", 1, family="Blue"), rate=0.2)
     assert "strands about 20 jobs" in warned(shop(lots, horizon=100, crews={"Setters": 0}, M=station))["missing-crew"]
+
+
+@pytest.mark.parametrize(
+    ("machines", "is_lost"),
+    [
+        ([[0, 2], [50, 1]], True),
+        ([[0, 2], [50, 1], [120, 2]], False),
+        ([[0, 1], [50, 2]], False),
+        ({"repeat_every": 24, "pattern": [[0, 2], [8, 1]]}, False),
+    ],
+)
+def test_a_machine_that_stops_for_good_strands_the_jobs_that_must_return_to_it(machines, is_lost):
+    route = step("M", 1, name="first"), step("M", 1, same_machine_as="first")
+    scenario = shop(product("Job", *route, rate=0.2), horizon=110, M={"machines": machines})
+    assert ("A machine at M stops for good" in warned(scenario).get("lost-machine", "")) == is_lost
+
+
+def test_an_interval_that_is_longer_than_the_time_has_no_effect():
+    def of(interval):
+        return warned(shop(product("Door", step("Oven", 2, interval=interval), rate=0.2), horizon=100))
+
+    assert "step 1 at Oven of Door is longer than the processing time" in of(10)["unused-interval"]
+    assert not of(1)

@@ -35,6 +35,10 @@ def fab_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
         yield from _unused_moves(network)
     if any(map(attrgetter("time_limit"), network.steps)):
         yield from _short_limits(scenario, network)
+    if any(map(attrgetter("same_machine_as"), network.steps)):
+        yield from _lost_machines(scenario, network)
+    if any(map(attrgetter("interval"), network.steps)):
+        yield from _long_intervals(scenario)
 
 
 def _labels(network: Network, families: Families, chosen: Flags) -> str:
@@ -143,6 +147,38 @@ def _unused_moves(network: Network) -> Iterator[Diagnostic]:
     """A table of all pairs has many rows that no route uses, so it warns only if no row is used."""
     if any(each.time for each in network.moves) and not network.mean_move.any():
         yield Diagnostic.warning("unused-move", "No route goes between the places of any move, so moves take no time.")
+
+
+def _lost_machines(scenario: Scenario, network: Network) -> Iterator[Diagnostic]:
+    """A pattern of shifts is listed only so far, so its machines are lost only if no shift after the plan has them."""
+
+    def loses_one(station: Station) -> bool:
+        counts = timetable.machines_of(station, scenario)
+        within = [count for time, count in counts if time < scenario.horizon]
+        return max(within) > max(count for _, count in counts[len(within) - 1 :])
+
+    returned_to = dict.fromkeys(network.station[list(network.same_machine)].tolist())
+    if names := [network.stations[at].name for at in returned_to if loses_one(network.stations[at])]:
+        yield Diagnostic.warning(
+            "lost-machine",
+            f"A machine at {wording.listed(names)} stops for good, so the jobs that must return to it are stranded. "
+            "Give its downtime an end, or let the step use any machine.",
+        )
+
+
+def _long_intervals(scenario: Scenario) -> Iterator[Diagnostic]:
+    places = [
+        f"{routing.step_label(product.route, position)} of {product.name}"
+        for product in scenario.products
+        for position, step in enumerate(product.route if product.route_of is None else ())
+        if step.interval and step.time and not (step.time.scv or step.time_per_piece) and step.interval > step.time.mean
+    ]
+    if places:
+        yield Diagnostic.warning(
+            "unused-interval",
+            f"The interval of {wording.listed(places)} is longer than the processing time, so it has no effect. The "
+            "machine is free when the job is done. Check the unit of the interval.",
+        )
 
 
 def _short_limits(scenario: Scenario, network: Network) -> Iterator[Diagnostic]:
