@@ -267,3 +267,15 @@ def test_the_command_says_what_it_read_and_writes_the_scenario(command, tmp_path
     code, _, complaint = command("import-fab fab --out fab/tool.txt.1l")
     assert (code, "would overwrite" in complaint) == (2, True)
     assert (tmp_path / "fab" / TOOLS).read_bytes() == (SMALL_FAB / TOOLS).read_bytes()
+
+
+def test_a_tool_group_that_a_slip_leaves_without_moves_or_breakdowns_is_named(tmp_path, small):
+    slipped = fab(tmp_path, (TOOLS, 2, {"STNFAMLOC": "Bya", "STNGRP": "Thremal"}))
+    assert said(slipped, "no-moves").startswith("tool.txt.1l, line 2: A move to or from this tool group takes no time")
+    assert said(slipped, "no-breakdowns").startswith("tool.txt.1l, line 2 and")
+    assert said(small, "no-breakdowns").startswith("tool.txt.1l, line 3 and")
+
+
+def test_an_unknown_unit_is_refused_even_with_no_time_limit(tmp_path):
+    with pytest.raises(transient.InputError, match="line 2: CQTUNITS 'ell' is not a known unit"):
+        fab(tmp_path, (SENSOR, 2, {"STEP_CQT": "", "CQT": "", "CQTUNITS": "ell"}))

@@ -49,6 +49,10 @@ def attach_calendars(reading: FabReading, tools: Mapping[str, Tool]) -> None:
             else:
                 reading.origins["stations", positions[tool], "breakdowns"] = calendar
                 tool.stops["breakdowns"] = stop
+    for tool in (each for each in tools.values() if calendars["down"] and "breakdowns" not in each.stops):
+        reading.note(
+            tool.line, "no-breakdowns", "This tool group never breaks down: attach.txt gives it no such calendar."
+        )
     for line in unused:
         reading.warn(line, "unused-calendar", "This calendar is not used, because attach.txt gives it to no tool.")
 

@@ -156,6 +156,7 @@ def _link(reading: FabReading, route: FabRoute, position: int, found: Sequence[F
         line.text("REWORK")
         target, chance = route.names[route.position(line, "RWKSTEP")], line.share("REWORK", 0)
         step["next"] = {target: chance} if chance else {}
+    line.days("CQT", "CQTUNITS", 0)  # an unknown unit is refused even if it has no number
     if line["STEP_CQT"] or line["CQT"]:
         step["time_limit"] = {"until": route.names[later("STEP_CQT")], "within": rounded(line.days("CQT", "CQTUNITS"))}
     if line.word("SVESTN", "answer", ("yes", "no"), "no") == "yes":

@@ -166,7 +166,15 @@ def _check_rules(reading: FabReading, tool: Tool) -> None:
 
 def moves(reading: FabReading, tools: Mapping[str, Tool]) -> Iterator[Fields]:
     areas = {area: area for tool in tools.values() if (area := tool.line["STNFAMLOC"])}
-    for index, line in enumerate(reading.lines(columns.MOVES, "fromto.txt")):
+    lines = reading.lines(columns.MOVES, "fromto.txt")
+    named = {line[each] for line in lines for each in ("FROMLOC", "TOLOC")}
+    for tool in (each for each in tools.values() if lines and each.line["STNFAMLOC"] not in named):
+        reading.note(
+            tool.line,
+            "no-moves",
+            "A move to or from this tool group takes no time: its STNFAMLOC is not in fromto.txt.",
+        )
+    for index, line in enumerate(lines):
         reading.origins["moves", index] = line
         origin, end = (line.look_up(each, "the STNFAMLOC of a tool group", areas) for each in ("FROMLOC", "TOLOC"))
         time = read_time(reading, line, "DDIST", "DTIME", "DUNITS")
