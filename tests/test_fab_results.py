@@ -144,3 +144,9 @@ def test_the_watch_page_has_every_job_and_the_machines_in_maintenance():
     assert any(stations["Clean"]["leaving"])
     assert any(stations["Litho"]["moving"])
     assert np.mean(np.array(stations["Litho"]["activity"]) == MAINTENANCE) == pytest.approx(4 / 168, rel=0.15)
+
+
+def test_the_orders_say_how_few_replications_their_late_finishes_rest_on(command):
+    assert "each rests on the latest 2 of only 30 replications" in command("orders order-book --replications 30")[1]
+    assert "each rests on the latest one of only 5 replications" in command("run order-book --replications 5")[1]
+    assert "rough" not in command("orders order-book --replications 200")[1]

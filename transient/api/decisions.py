@@ -111,7 +111,7 @@ def promise(
     scenario : Scenario
         The factory, with the orders and releases that it already has.
     replications : int, optional
-        Number of replications. By default it is 1,000, or as few as 200 for a large order book.
+        Number of replications. By default it is 1,000, 200 for a large order book, and fewer for a fab.
 
     Returns
     -------

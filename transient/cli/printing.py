@@ -16,7 +16,7 @@ from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines, forecast_sentence
 from transient.report.text.model import model_facts
-from transient.report.text.orders import order_rows
+from transient.report.text.orders import few_replications_note, order_rows
 from transient.report.text.people_and_parts import components_note, crew_table, parts_table, split_table
 from transient.report.text.time_limits import limits_table
 from transient.report.text.weekly import week_table
@@ -82,6 +82,8 @@ def print_forecast(forecast: Forecast) -> None:
         print_order_table(orders, _MAX_STATIONS)
         if (more := len(scenario.work_orders) - _MAX_STATIONS) > 0:
             print_lines(f"... and {counted(more, 'more order')}. 'transient orders' has them all.")
+        if note := few_replications_note(orders):
+            print_lines(note)
 
     if fullest := list(measures.station_wip(forecast).items())[:_MAX_STATIONS]:
         rows = [[name, _peak(wip), time_label(times[wip.argmax()], scenario, 6)] for name, wip in fullest]

@@ -26,7 +26,7 @@ from transient.scenario.schema import Scenario
 from transient.scenario.validation import ScenarioError
 
 ENGINES = ("simulation", "simpy")
-REPLICATIONS_HELP = "Number of replications. By default it is 1,000, or as few as 200 for a large order book."
+REPLICATIONS_HELP = "Number of replications. By default it is 1,000, 200 for a large order book, and fewer for a fab."
 _MOST_REPLICATIONS, _USUAL_EVENTS = 1000, 1e7  # by default; the second is a second or two of work
 _ABOUT_CURVES = {"unfinished", "miscounted-lateness", "due-between-points"}  # warnings that do not concern orders
 _MAX_TRIALS = 12  # of due dates

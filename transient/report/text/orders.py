@@ -10,6 +10,7 @@ import numpy as np
 from transient._util import wording
 from transient._util.arrays import Floats, Integers
 from transient._util.wording import DAY, SECONDS, Clock
+from transient.methods.options import ORDER_REPLICATIONS
 from transient.results.orders import OrderForecast, Promise, met_due_dates
 from transient.scenario.schema import Scenario
 from transient.scenario.weeks import day_label
@@ -169,11 +170,21 @@ def orders_accuracy(orders: OrderForecast) -> str:
         return f"{runs}: one alone says nothing about chances or ranges."
     if (orders.finishes == orders.finishes[0]).all():
         return f"{runs}: all gave the same finishes, so they say nothing of rarer events."
+    rough = f" {note}" if (note := few_replications_note(orders)) else ""
     if not np.isfinite(orders.due).any():
-        return f"{runs}."
+        return f"{runs}.{rough}"
     # Wilson's interval is widest for a chance of a half.
     points = wording.counted(100 * 0.98 / math.sqrt(orders.replications + 1.96**2), "percentage point", 2)
-    return f"{runs}: each chance of being on time is within ±{points}, with 95% confidence."
+    return f"{runs}: each chance of being on time is within ±{points}, with 95% confidence.{rough}"
+
+
+def few_replications_note(orders: OrderForecast) -> str:
+    """Says how few replications a 95th percentile rests on. It is empty if they are enough, or all alike."""
+    if orders.replications >= ORDER_REPLICATIONS or (orders.finishes == orders.finishes[0]).all():
+        return ""
+    latest = orders.replications // 20 + 1
+    basis = f"the latest {latest}" if latest > 1 else "the latest one"
+    return f"The late finishes are rough: each rests on {basis} of only {orders.replications} replications."
 
 
 def order_rows(orders: OrderForecast, most: int | None = None, product: str = "") -> _Table:
