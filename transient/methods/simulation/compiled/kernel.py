@@ -43,6 +43,7 @@ from transient.methods.simulation.compiled.records import (
 )
 from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.compiled.streams import draw
+from transient.methods.simulation.compiled.wheel import NOWHERE
 from transient.methods.simulation.part_rules import Parent
 from transient.methods.simulation.rules import (
     ACTIVITIES,
@@ -167,14 +168,13 @@ def _take_event(state: SimState, now: float) -> tuple[Index, float]:
     first, slot = state.wheel.head[0], calendar.next_slot(state.calendar)
     if calendar.next_time(state.calendar) > now or (first.time == now and _wins_tie(state, first.owner, slot)):
         slot = first.owner
-        if state.uses.fab and slot >= len(state.machines):
-            machines.empty_bucket(state, first.bucket)
-        else:
-            machines.take_from_wheel(state, state.machines[slot])
+        machines.empty_bucket(state, first.bucket)
         if state.uses.fab:
             _prefetch_owner(state, first.owner)
         elif first.events:
             _prefetch_finish(state, state.machines[first.owner])
+        if not state.uses.fab or slot < len(state.machines):
+            state.machines[slot].bucket = NOWHERE
         return slot, _next_time(state)
     return slot, min(calendar.second_time(state.calendar, slot), first.time)
 
