@@ -242,6 +242,7 @@ def _stations(
     network, needs_people = network_of(scenario), defaultdict(set)
     classes, shares = queue_rules.priority_classes(network), crew_rules.attended_shares(network)
     choosing, restricted = fab_rules.stations_choosing_machines(network), fab_rules.stations_with_restrictions(network)
+    returned_to = {int(network.station[step]) for step in network.same_machine}
     for step, priority_class, share, owner in zip(steps, classes, shares, network.owner_step.tolist(), strict=True):
         visits[step["station"]].append((step, priority_class, owner))
         needs_people[step["station"]].add(share > 0)
@@ -252,11 +253,16 @@ def _stations(
         row["keeps_order"] = has_fab and station.discipline in ("fcfs", "least_setup")
         row["starts_directly"] = math.isfinite(station.most_machines) and not station.fails_only_at_work
         row["is_searched"] |= index in restricted or row["keeps_order"]
-        kinds: dict[tuple[int, int], int] = {}
+        kinds: dict[tuple[int, int, object], int] = {}
         for step, priority_class, owner in visits[index]:
-            kind = 0 if has_lots else priority_class, owner if station.largest_batch > 1 else 0
+            spec = network.steps[owner]
+            family = (spec.family, spec.setup) if spec.family and row["keeps_order"] else None
+            kind = 0 if has_lots else priority_class, owner if station.largest_batch > 1 else 0, family
             step["queue"] = len(queues) + kinds.setdefault(kind, len(kinds))
-        queues += [{"priority_class": priority_class} for priority_class, _ in kinds]
+        queues += [{"priority_class": each, "are_alike": family is not None} for each, _, family in kinds]
+        row["has_machine_queues"] = row["keeps_order"] and index in returned_to
+        row["takes_first"] = row["keeps_order"] and station.discipline == "fcfs" and station.largest_batch == 1
+        row["takes_first"] &= len(kinds) == 1 and index not in restricted
         shares_streams = not any(step["has_machine_streams"] for step, *_ in visits[index])
         row["plain"] = queue_rules.is_plain(station) and len(kinds) == 1 and shares_streams and not has_lots
         attended = needs_people[index]
@@ -269,7 +275,7 @@ def _stations(
         machines += [_breakdown_parameters(station, number, streams) | common for number in range(slots)]
         words += math.ceil(slots / 64)
         row |= {"end_machine": len(machines), "end_queue": len(queues)}
-        queues += [{}, {}]  # for blocked jobs, and for the backlog
+        queues += [{}] * (2 + slots * row["has_machine_queues"])  # the two are for blocked jobs and the backlog
         stations.append(row | {"initial_on_shift": _count(counts[0][1]), "initial_most_on_shift": _count(most)})
     return stations, machines, queues, words
 

@@ -69,7 +69,7 @@ def _has_only_partial_batches(state: SimState, station: Record) -> bool:
     for index in range(station.first_queue, station.end_queue):
         if state.queues[index].length and lots.fills_batch(state, station, state.queues[index]):
             return False
-    return bool(station.waiting)
+    return bool(station.waiting and station.largest_batch > 1)
 
 
 @inlined

@@ -89,7 +89,7 @@ def _arrive(state: SimState, station: Record, job: Index, now: float) -> None:
     elif station.free:
         index = np.uint32(machines.lowest_free_machine(state, station))
     if index == NONE:
-        queues.place_lot(state, station, state.queues[station.first_queue], job)
+        queues.place_lot(state, station, job)
         station.waiting += 1
     else:
         state.machines[index].jobs, state.machines[index].load, state.jobs[job].next = job, 1, NONE

@@ -182,16 +182,22 @@ def find_first(
 
 
 @inlined
+def machine_queue(station: Record, machine: Index) -> np.uint32:
+    return np.uint32(station.end_queue + 2 + machine - station.first_machine)
+
+
+@inlined
 def _find_first_in_order(
     state: SimState, station: Record, queues: tuple[Index, Index], is_first: bool, machine: Index
 ) -> tuple[Index, Index]:
     """Does the same where the station `keeps_order`, and reads each list only as far as it must."""
     best, before_best, rank = NONE, NONE, (np.int64(0), 0.0, np.int64(0))
-    for number in range(queues[0], queues[1]):
-        queue = state.queues[number]
+    for number in range(queues[0], queues[1] + station.has_machine_queues):
+        queue = state.queues[np.uint32(number) if number < queues[1] else machine_queue(station, machine)]
+        if not queue.length or (is_first and not fills_batch(state, station, queue)):
+            continue
         index, before = np.uint32(queue.head), NONE
-        is_ready = queue.length > 0 and (not is_first or fills_batch(state, station, queue))
-        for _ in range(is_ready * queue.length):
+        for _ in range(1 if queue.are_alike else queue.length):
             priority = -np.int64(state.lots[index].priority)
             if best != NONE and priority > rank[0]:
                 break

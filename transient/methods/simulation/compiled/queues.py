@@ -77,7 +77,7 @@ def push(state: SimState, station: Record, step: Record, index: Index, now: floa
     queue = state.queues[step.queue]
     if state.uses.lots:
         lots.arrive(state, station, index, now)
-        place_lot(state, station, queue, index)
+        place_lot(state, station, index)
     elif station.discipline == FCFS:
         if station.knows_times_ahead:
             state.jobs[index].key = draw(state.streams[step.stream], state.tables)
@@ -88,7 +88,16 @@ def push(state: SimState, station: Record, step: Record, index: Index, now: floa
 
 
 @inlined
-def place_lot(state: SimState, station: Record, queue: Record, index: Index) -> None:
+def _queue_of(state: SimState, station: Record, index: Index) -> np.uint32:
+    job = state.jobs[index]
+    if state.uses.fab and station.has_machine_queues and job.machine != NONE:
+        return lots.machine_queue(station, job.machine)
+    return np.uint32(state.steps[job.step].queue)
+
+
+@inlined
+def place_lot(state: SimState, station: Record, index: Index) -> None:
+    queue = state.queues[_queue_of(state, station, index)]
     if not station.is_searched:
         _push_heap(state, station, queue, index)
     elif state.uses.fab and queue.length and state.lots[queue.tail].priority < state.lots[index].priority:
@@ -118,7 +127,7 @@ def _insert_in_order(state: SimState, queue: Record, index: Index) -> None:
 def put_back(state: SimState, station: Record, index: Index) -> None:
     """Returns a job that a machine has taken to its place in the queue."""
     job = state.jobs[index]
-    queue = state.queues[state.steps[job.step].queue]
+    queue = state.queues[_queue_of(state, station, index)]
     if not (station.is_searched if state.uses.lots else station.discipline == FCFS):
         if station.discipline == RANDOM:
             _set_key(state, station, queue, state.steps[job.step], job)
@@ -176,9 +185,7 @@ def first_ready_queue(jobs: Records, queues: Records, station: Record) -> Index:
 @inlined
 def take_lots(state: SimState, station: Record, position: Index, now: float) -> bool:
     """Gives a machine the first job whose queue fills a batch, and more from there. Returns False for none."""
-    if state.uses.fab and station.keeps_order & (station.discipline == FCFS) & (station.largest_batch == 1) & (
-        not station.has_restrictions
-    ):
+    if state.uses.fab and station.takes_first:
         machine = state.machines[position]
         _load(state, machine, NONE, pop_front(state.jobs, state.queues[station.first_queue]))
         machine.load = 1
@@ -197,7 +204,7 @@ def _search_and_take(state: SimState, station: Record, position: Index, now: flo
             break
         if state.uses.fab and most > 1:
             most = state.steps[state.jobs[index].step].largest_batch
-        number = state.steps[state.jobs[index].step].queue
+        number = _queue_of(state, station, index)
         queue, span = state.queues[number], (number, np.uint32(number + 1))
         if not station.is_searched:
             _pop_heap(state, station, queue)

@@ -66,6 +66,8 @@ STATION = record(
     must_choose_again=FLAG,
     chooses_machine=FLAG,  # see `fab_rules.stations_choosing_machines`
     has_restrictions=FLAG,  # see `fab_rules.stations_with_restrictions`
+    has_machine_queues=FLAG,  # after its backlog comes a queue for each machine, of the jobs that must return to it
+    takes_first=FLAG,  # with the switch `fab`: a machine always takes the first job of its only queue
     starts_directly=FLAG,  # it may take the fast path of a kernel with the switch `fab`
     keeps_order=FLAG,  # with that switch: of the jobs that need no setup, the first in a queue goes first
     moving="i4",  # jobs on their way here
@@ -101,9 +103,10 @@ MACHINE = record(
 # How many of a station's machines are at one activity. `spent` is the sum of the times of leaving it, less the times
 # of entering it. So adding `machines` times the clock gives the time spent.
 ACTIVITY_TIME = record(machines=REAL, spent=REAL)
-# A station has one queue for each priority class, or with batches one for each step. In random order, `key_offset` is
-# the key up to which the queue has been served.
-QUEUE = record(head=INDEX, tail=INDEX, length=COUNT, priority_class=COUNT, key_offset=REAL)
+# A station has one queue for each priority class, or with batches one for each step. If it `keeps_order`, it has one
+# for each family, whose jobs `are_alike` to a machine. In random order, `key_offset` is the key up to which the queue
+# has been served.
+QUEUE = record(head=INDEX, tail=INDEX, length=COUNT, priority_class="i4", are_alike=FLAG, key_offset=REAL)
 STEP = record(
     product=INDEX,
     station=INDEX,
