@@ -25,8 +25,8 @@ def build_fab(
         row |= {"interval": step.interval_for(0), "interval_per_piece": step.interval_per_piece or 0.0}
         row |= {"smallest_batch": least, "largest_batch": most}
         row |= dict.fromkeys(("family", "limit", "own_machine", "same_machine"), NONE)
-        if not step.time_per_piece:  # a draw is quicker than a branch that the processor cannot predict
-            row["piece_stream"] = no_time
+        if step.time_per_piece and step.time_per_piece.dist == "constant":
+            row |= {"piece_stream": NONE, "piece_time": step.time_per_piece.mean}
     branch_moves = _add_moves(network, steps, streams, no_time, rules.instant(scenario))
     families, pairs = _add_families(network, steps, streams)
     limits, checks, places = _add_marks(network, steps)

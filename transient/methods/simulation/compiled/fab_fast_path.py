@@ -99,7 +99,7 @@ def _arrive(state: SimState, station: Record, job: Index, now: float) -> None:
 @inlined
 def _begin(state: SimState, station: Record, index: Index, activity: int, now: float) -> None:
     lots.begin_batch(state, station, index, now)
-    machines.change_activity(
-        state, index, activity, WORKING if state.machines[index].phase == PROCESSING else SETUP, now
-    )
+    begun = WORKING if state.machines[index].phase == PROCESSING else SETUP
+    if begun != activity:
+        machines.change_activity(state, index, activity, begun, now)
     machines.schedule(state, index, now)

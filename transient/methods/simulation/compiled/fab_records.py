@@ -12,6 +12,7 @@ from transient.methods.simulation.compiled.records import JOB, LOT, LOT_STEP, MA
 _STEP_FIELDS = record(
     interval=REAL,  # infinite if the machine is free only when the job leaves
     interval_per_piece=REAL,
+    piece_time=REAL,  # if it is constant, which spares a stream
     move_stream=INDEX,  # to its only next step. It gives 0 where there is none, or a choice
     passes_on=FLAG,  # see `fab_fast_path._pass_on`
     family=INDEX,  # or NONE
@@ -43,11 +44,11 @@ _JOB_FIELDS = record(
 )
 # With these fields, a job is its own lot, and a step its own lot step. The fields that are read most often lead.
 _OF_A_JOB = "step", "next", "priority", "order", "pieces", "stream", "arrival", "move_time", "machine", "is_moving"
-_OF_A_STEP = "interval", "interval_per_piece", "station", "following", "stream", "piece_stream", "setup_stream"
+_OF_A_STEP = "interval", "interval_per_piece", "piece_time", "station", "following", "stream", "piece_stream", "setup_stream"
 _OF_ITS_RULES = "move_stream", "family", "product", "has_machine_streams", "has_marks", "passes_on", "queue"
 _OF_A_MACHINE = "station", "jobs", "step", "load", "overlap", "maintenance_due", "pieces", "pieces_due", "switches_at"
 FAB_JOB = joined(_OF_A_JOB, JOB, LOT, _JOB_FIELDS)
-FAB_STEP = joined((*_OF_A_STEP, *_OF_ITS_RULES, "next_stream"), STEP, LOT_STEP, _STEP_FIELDS)
+FAB_STEP = joined((*_OF_A_STEP, *_OF_ITS_RULES), STEP, LOT_STEP, _STEP_FIELDS)
 FAB_MACHINE = joined((*_OF_A_MACHINE, "ends_at", "family", "run_left", "duration", "began"), MACHINE, _MACHINE_FIELDS)
 FAMILY = record(least_run=COUNT, first_pair=INDEX, end_pair=INDEX)
 # The setup to a family from one other family. The stream is NONE if it takes no time.

@@ -71,7 +71,9 @@ def _draw_times(state: SimState, index: Index, machine_number: int) -> tuple[flo
     number = state.jobs[index].step
     step, piece_stream = state.steps[number], state.lot_steps[number].piece_stream
     fixed_time = draw_for(state, index, np.uint32(step.stream + step.has_machine_streams * machine_number))
-    return fixed_time, 0.0 if piece_stream == NONE else draw_for(state, index, piece_stream)
+    if piece_stream != NONE:
+        return fixed_time, draw_for(state, index, piece_stream)
+    return fixed_time, step.piece_time if state.uses.fab else 0.0
 
 
 @inlined
