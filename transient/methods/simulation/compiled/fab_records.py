@@ -44,7 +44,16 @@ _JOB_FIELDS = record(
 )
 # With these fields, a job is its own lot, and a step its own lot step. The fields that are read most often lead.
 _OF_A_JOB = "step", "next", "priority", "order", "pieces", "stream", "arrival", "move_time", "machine", "is_moving"
-_OF_A_STEP = "interval", "interval_per_piece", "piece_time", "station", "following", "stream", "piece_stream", "setup_stream"
+_OF_A_STEP = (
+    "interval",
+    "interval_per_piece",
+    "piece_time",
+    "station",
+    "following",
+    "stream",
+    "piece_stream",
+    "setup_stream",
+)
 _OF_ITS_RULES = "move_stream", "family", "product", "has_machine_streams", "has_marks", "passes_on", "queue"
 _OF_A_MACHINE = "station", "jobs", "step", "load", "overlap", "maintenance_due", "pieces", "pieces_due", "switches_at"
 FAB_JOB = joined(_OF_A_JOB, JOB, LOT, _JOB_FIELDS)
