@@ -96,7 +96,8 @@ class SimState(NamedTuple):
     def _fab_copy(self, jobs: int) -> "SimState":
         """A fab is slow if it does not fit in the cache. So its arrays lie together, and some records are joined."""
         sized = self._replace(jobs=np.zeros(jobs, dtype=FAB_JOB), lot_steps=self.lot_steps[:0])
+        sized = sized._replace(order_steps=self.order_steps[:0])  # they are many, and zeros need no copying
         copies = iter(copies_in_one_block([*self.wheel, *self.fab.for_jobs(jobs), *sized[3:]]))
         wheel, fab = Wheel(*islice(copies, len(self.wheel))), FabState(*islice(copies, len(self.fab)))
         copy = SimState(self.uses, wheel, fab, *copies)
-        return copy._replace(lots=copy.jobs, lot_steps=copy.steps)
+        return copy._replace(lots=copy.jobs, lot_steps=copy.steps, order_steps=np.zeros(self.order_steps.shape))
