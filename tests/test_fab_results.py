@@ -10,6 +10,7 @@ import transient
 from dashboard.pages import watch
 from tests.shops import product, shop, step
 from transient.cli import printing
+from transient.cli.terminal import print_table
 from transient.io import forecast_workbook
 from transient.io.html import forecast_report
 from transient.methods.simulation import animation_engine, record_animation
@@ -150,3 +151,10 @@ def test_the_orders_say_how_few_replications_their_late_finishes_rest_on(command
     assert "each rests on the latest 2 of only 30 replications" in command("orders order-book --replications 30")[1]
     assert "each rests on the latest one of only 5 replications" in command("run order-book --replications 5")[1]
     assert "rough" not in command("orders order-book --replications 200")[1]
+
+
+def test_a_narrow_terminal_wraps_dates_and_keeps_order_numbers_whole(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "60")
+    date = "Wed 10 Jan 10:21"
+    print_table(["Order", "Due", "Likely finish", "Waits"], [["Init_HotLot_4_228", date, date, "Diffusion_FE_101"]])
+    assert {"Init_HotLot_4_228", "Diffusion_FE_101", "10:21"} <= set(capsys.readouterr().out.split())

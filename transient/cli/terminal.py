@@ -55,8 +55,13 @@ def _print_wrapped(headings: list[str], rows: list[list[str]], text_columns: tup
 
     close = len(headings) > _MAX_ROOMY_COLUMNS
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=close)
-    for index, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if index in text_columns else "right", overflow="fold")
+    # An order number that is cut in two reads as another one, so one-word columns stay whole if the others can wrap.
+    columns = list(zip(headings, *rows, strict=True))
+    words = [max(" ".join(column).split(), key=cell_len, default="") for column in columns]
+    words_fit = fits_terminal(words, [])
+    for index, (heading, *cells) in enumerate(columns):
+        whole = words_fit and not any(" " in each for each in (heading, *cells))
+        table.add_column(heading, justify="left" if index in text_columns else "right", overflow="fold", no_wrap=whole)
     for row in rows:
         table.add_row(*row)
     # Markup is off, so that brackets and colons in a name stay text.
