@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 import streamlit as st
 
 from dashboard.pages.imports import common
+from dashboard.tasks.background import open_page_tasks
 from dashboard.widgets.arrival import receive_visitor
 from dashboard.widgets.browser_storage import storing_work
 
@@ -61,6 +62,7 @@ def show_page() -> None:
     st.session_state.pop("destination", None)
     if st.session_state.get("page") != page.url_path:
         common.close()  # Streamlit forgets an uploaded file when the visitor leaves the page
+        open_page_tasks().cancel_running()
     st.session_state.page = page.url_path
     with st.container(key="arrival"):
         ready = receive_visitor()

@@ -102,6 +102,14 @@ def test_a_large_factory_has_lines_for_its_largest_products_and_its_busiest_and_
     assert lines["WIP at the busiest stations, and at 2 with changes"] == {"S19", "S18", "S17", "S0", "S2"}
 
 
+def test_the_chosen_station_of_a_large_factory_has_its_baseline_behind_it():
+    lot = product("Lot", *(step(f"S{at}", 0.1) for at in range(20)), rate=1, cv=0)
+    scenarios = shop(lot, horizon=50), shop(lot, horizon=50, S9={"downtime": [[5, 15, 1]]})
+    before, after = (transient.predict(each, replications=2, progress=False) for each in scenarios)
+    lines = {each["name"]: each["y"] for each in forecast_figure(after, baseline=before, station="S9")["data"]}
+    assert max(lines["Baseline: S9"]) <= 1 < 8 < max(lines["S9"])
+
+
 def estimate(counts):
     scenario = transient.load(COATING)
     tally = LimitTally(scenario, counts[:1, None])

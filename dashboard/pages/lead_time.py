@@ -12,7 +12,7 @@ from streamlit.delta_generator import DeltaGenerator
 from dashboard.state import workspace
 from dashboard.state.stored import MACHINES, FoundMachines
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.background import BackgroundTask, page_tasks
+from dashboard.tasks.background import BackgroundTask, open_page_tasks
 from dashboard.tasks.simulation import simulator
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, show_progress
@@ -79,6 +79,7 @@ _INTRO_WITH_CREWS = (
     "Give a lead time, and press Find. Simulation looks for the fewest machines and people in all. To count only "
     "people, clear the stations."
 )
+_WHILE_WAITING = "A large factory can take minutes. To stop the simulation, go to another page."
 _MOST_ACCURATE_FIRST = ("simulation", "neural", "slqna", "qna")
 _Tasks = dict[str, BackgroundTask[SteadyState]]  # by method
 
@@ -150,7 +151,7 @@ def _start_methods(question: _Question) -> _Tasks:
     for name in (*FORMULAS, "simulation"):
         shape, seed = (None, question.seed) if name == "simulation" else (chosen_shape, None)
         run = partial(run_steady_method, question.scenario, name, shape=shape)
-        tasks[name] = page_tasks().run(name, (question.scenario, shape), run, seed)
+        tasks[name] = open_page_tasks().run(name, (question.scenario, shape), run, seed)
     return {name: tasks[name] for name in STEADY_METHODS}
 
 
@@ -169,6 +170,7 @@ def _show_waiting(tasks: Iterable[BackgroundTask[Any]]) -> bool:
     """Shows the progress of the first task that is still running. Returns whether there is one."""
     if running := next((task for task in tasks if task.running), None):
         show_progress(running.progress)
+        markup.aside(_WHILE_WAITING)
     return running is not None
 
 
@@ -235,7 +237,7 @@ def _load_view(question: _Question, at_plan: LevelScenario) -> None:
         return list(load_curve(scenario, method, options))
 
     names = ["simulation"] if has_buffers(scenario) else STEADY_METHODS
-    tasks = {name: page_tasks().run(f"load-{name}", scenario, partial(run_loads, name), seed) for name in names}
+    tasks = {name: open_page_tasks().run(f"load-{name}", scenario, partial(run_loads, name), seed) for name in names}
     curves = {name: task.result for name, task in tasks.items() if task.result}
     # One formula beside simulation is enough to read.
     formula = next((name for name in FORMULAS if name in curves), "")
@@ -271,12 +273,13 @@ def _start_view(question: _Question, side: DeltaGenerator) -> None:
 
     as_drawn = simulator().run_for(scenario, question.seed)
     as_drawn.begin()
-    task = page_tasks().run("settled", scenario, run_settled, question.seed)
+    task = open_page_tasks().run("settled", scenario, run_settled, question.seed)
     markup.aside("This is your plan, in a factory that has been running at the plan's mean rate.")
     if failure := task.failure or as_drawn.status.failure:
         markup.notice(failure)
     elif task.result is None or not as_drawn.status.finished or as_drawn.status.forecast is None:
         show_progress(task.progress)
+        markup.aside(_WHILE_WAITING)
     else:
         forecast = task.result
         markup.paragraph(forecast.summary(), "sentence finished")

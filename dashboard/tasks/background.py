@@ -238,8 +238,13 @@ class Tasks:
         for name in list(self._latest):
             self.cancel(name)
 
+    def cancel_running(self) -> None:
+        for name in [name for name, task in self._latest.items() if task.running]:
+            self.cancel(name)
+
 
 page_tasks = per_visitor(Tasks, Tasks.cancel_all)  # work that a page starts by itself
+open_page_tasks = per_visitor(Tasks, Tasks.cancel_all)  # the same, but it stops when the visitor leaves the page
 requested_tasks = per_visitor(Tasks, Tasks.cancel_all, LONG_WAIT)  # work that the visitor asked for
 
 

@@ -70,7 +70,7 @@ def _open_example(work: Workspace, choices: Mapping[str, Scenario]) -> None:
 def _keep_panel(work: Workspace) -> None:
     with st.container(width=340):
         kept_list(work, "kept")
-        markup.aside("The baseline shows in grey on the Plan page. The Compare page overlays them all.")
+        markup.aside("The first that you keep is the baseline, in grey on the Plan page. Compare overlays them all.")
 
 
 def _open_file(work: Workspace) -> None:

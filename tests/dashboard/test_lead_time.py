@@ -9,9 +9,9 @@ from dashboard.pages import lead_time
 from dashboard.pages.lead_time import VIEW
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import background
-from tests.dashboard.test_every_page import figures, text, waiting
+from tests.dashboard.test_every_page import APP, figures, text, waiting
 from tests.shops import exponential, line, product, shop, step
-from transient._util.errors import Cancelled
+from transient._util.errors import Cancelled, InputError
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.steady import long_runs
 
@@ -111,3 +111,22 @@ def test_an_overloaded_crew_leads_to_the_people_that_it_needs():
     buttons(app)["Use these people"].click()
     scenario = shown(app).session_state.workspace.scenario
     assert (scenario.crews[0].people, scenario.stations[0].machines) == (4, 9)
+
+
+def test_leaving_the_page_stops_its_simulation(monkeypatch):
+    def run_until_stopped(scenario, name, options, shape):
+        if name != "simulation":
+            raise InputError("There is no formula.")
+        stops.append(options.cancel)
+        options.cancel.wait(60)
+        raise Cancelled
+
+    stops = []
+    monkeypatch.setattr(lead_time, "run_steady_method", run_until_stopped)
+    app = AppTest.from_file(str(APP), default_timeout=600)
+    app.session_state.workspace, app.session_state.destination = Workspace(line(exponential(0.8))), "Lead time"
+    assert "To stop the simulation, go to another page." in text(shown(app))
+    assert [each.is_set() for each in stops] == [False]
+    app.session_state.destination = "Factory"
+    shown(app)
+    assert stops[0].is_set()

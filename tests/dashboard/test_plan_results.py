@@ -7,9 +7,10 @@ from streamlit.testing.v1 import AppTest
 from dashboard.pages import methods
 from dashboard.pages.plan import results
 from dashboard.state.workspace import Workspace
+from dashboard.tasks.simulation import SimulationStatus
 from tests.dashboard.test_every_page import APP, figures, text
 from tests.shops import product, shop, step
-from transient import example
+from transient import example, predict
 from transient.methods import Attempt
 
 PARTS = [{"name": f"P{number}", "initial_stock": 50 - 12 * number} for number in range(5)]
@@ -64,3 +65,20 @@ def test_with_no_preview_it_simulates_and_opens_on_the_end_product(monkeypatch):
     box(app, "Results for").select("").run()
     assert headings(app.run())[0] == "WIP, with components"
     assert "The totals also count the jobs of components: Frame." in text(app)
+
+
+def test_a_factory_of_many_products_opens_on_their_total_after_another_factory():
+    app = opened()
+    products = [product(f"Lot {number}", step("Etch", 0.1), rate=1) for number in range(5)]
+    app.session_state.workspace.open(shop(*products, horizon=8))
+    drawn = box(app.run(), "Draw releases, demand or machines")
+    assert drawn.options[drawn.index] == "Releases: all products"
+
+
+def test_many_notes_on_the_preview_are_folded_once_the_simulation_has_finished():
+    fab = example("sensor-fab")
+    forecast, simulated = predict(fab, method="markov"), predict(fab, replications=2, progress=False)
+    preview = results._Preview(forecast, results.TrackRecord(), False, [], False)
+    assert "<details>" not in results._trust_note(SimulationStatus(simulated), preview)
+    folded = results._trust_note(SimulationStatus(simulated, finished=True), preview).partition("<details>")[2]
+    assert folded.count("<p>") == len(forecast.assumptions) > 2

@@ -87,7 +87,7 @@ def _choose_subject(work: Workspace) -> Subject:
     drawn, product = fields.get_choice("drawn"), fields.get_choice("product")
     is_new = st.session_state.get("drawn-document") != state.document
     st.session_state["drawn-document"] = state.document
-    if is_new and product in ("", state.product_ids[0]) and not drawn.startswith(DUE) and released >= _MANY_PRODUCTS:
+    if is_new and product not in state.product_ids[1:] and not drawn.startswith(DUE) and released >= _MANY_PRODUCTS:
         fields.set_choice("drawn", _ALL)
     elif drawn.startswith(DUE):
         fields.set_choice("drawn", DUE + product)

@@ -64,6 +64,7 @@ COLUMNS = (3.4, 1)
 _FIRST_CURVES_WAIT = 1.0  # seconds that a page with no preview waits for curves, so that its charts stay in place
 _HIDDEN_ERROR = 1.0  # above this error the preview is not drawn, since it would flatten the simulation's curve
 _MAX_LIMITS = 10  # rows in the table of time limits
+_MAX_OPEN_NOTES = 2  # about the preview, once the simulation has finished
 _LAST_CURVES = "last-curves"  # the key in the session state
 _COMPILING = "The fast simulation is being compiled. This happens once for each kind of factory."
 
@@ -361,7 +362,10 @@ def _trust_note(status: SimulationStatus, preview: _Preview) -> str:
         parts.append(tag("p", f"{when} the preview's total WIP was off by {percent(error)} on average."))
     if forecast.validation_error is not None:
         parts.append(tag("p", forecast_accuracy(forecast)))
-    parts += [tag("p", text) for text in (*forecast.assumptions, *preview.refusals)]
+    notes = [tag("p", text) for text in (*forecast.assumptions, *preview.refusals)]
+    if simulated and len(notes) > _MAX_OPEN_NOTES:  # a long list would seem to be about the simulation's figures
+        notes = [f"<details>{tag('summary', 'What the preview leaves out')}{''.join(notes)}</details>"]
+    parts += notes
     if not status.forecast:  # the other warnings are about the curves that are shown
         parts += [tag("p", text, "notice warning") for text in forecast.warnings if text not in forecast.assumptions]
     return _trust_box("How far to trust it", parts)

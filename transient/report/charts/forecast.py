@@ -57,7 +57,7 @@ def forecast_figure(
         wip.append(line(preview.times, values, f"Preview ({preview.method})", *METHOD_LOOKS[preview.method], 2))
     cumulative = [*demand_traces(forecast, product), *draw.line("released", "Releases", "dot", 2, ORANGE)]
     percentile = draw.line("cycle_time_p95", "95th percentile", "dashdot", 1.5)
-    stations = large.station_panels(forecast, station)
+    stations = large.station_panels(forecast, station, baseline)
     rows = [
         *(stations if station else []),
         panel("wip", *wip),

@@ -6,13 +6,14 @@ import numpy as np
 
 from transient.report.charts import style
 from transient.report.charts.panels import Panel
-from transient.report.charts.style import METHOD_LOOKS, Spec, escape, line
+from transient.report.charts.style import GREY, METHOD_LOOKS, Spec, escape, line
 from transient.results.forecast import Forecast, Key
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
 
 MAX_STATIONS = 16  # rows of the heat map; a factory with more is large
 _MAX_LINES = 5  # as many names as fit in a legend
+_NAME_LENGTH = 18  # in a legend
 _MARKERS = 8  # on each line
 
 
@@ -43,8 +44,11 @@ def product_panels(forecast: Forecast) -> list[Panel]:
     ]
 
 
-def station_panels(forecast: Forecast, chosen: str = "") -> list[Panel]:
-    """Draws the WIP at the stations with the highest load, and at any that were changed."""
+def station_panels(forecast: Forecast, chosen: str = "", baseline: Forecast | None = None) -> list[Panel]:
+    """Draws the WIP at the stations with the highest load, and at any that were changed.
+
+    The baseline is drawn only for the chosen station, because several grey lines could not be told apart.
+    """
     if not is_large(scenario := forecast.scenario):
         return []
     busiest = [scenario.stations[at].name for at in np.argsort(-check(scenario).mean_load, kind="stable")[:_MAX_LINES]]
@@ -52,7 +56,13 @@ def station_panels(forecast: Forecast, chosen: str = "") -> list[Panel]:
     keys = {name: Key("wip", "", name) for name in [*busiest[: _MAX_LINES - len(changed)], *changed]}
     if not all(key in forecast.curves for key in keys.values()):
         return []
-    return [_panel(forecast, "WIP at the busiest stations" + _also(changed, scenario), keys)]
+    panel = _panel(forecast, "WIP at the busiest stations" + _also(changed, scenario), keys)
+    if baseline and chosen and (before := baseline.curves.get(keys[chosen])):
+        name = f"Baseline: {escape(style.short_names(keys, _NAME_LENGTH)[chosen])}"
+        panel.traces.insert(
+            0, line(baseline.times, before.value, name, GREY, "solid", 2.5) | {"uid": "stationbaseline"}
+        )
+    return [panel]
 
 
 def _also(names: Sequence[str], scenario: Scenario) -> str:
@@ -62,7 +72,7 @@ def _also(names: Sequence[str], scenario: Scenario) -> str:
 
 
 def _panel(forecast: Forecast, title: str, keys: Mapping[str, Key]) -> Panel:
-    dash, labels = METHOD_LOOKS[forecast.method].dash, style.short_names(keys, 18)
+    dash, labels = METHOD_LOOKS[forecast.method].dash, style.short_names(keys, _NAME_LENGTH)
     traces: list[Spec] = []
     for index, (name, key) in enumerate(keys.items()):
         look, values = style.scenario_look(index + 1), forecast.curves[key].value
