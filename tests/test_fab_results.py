@@ -16,7 +16,7 @@ from transient.io.html import forecast_report
 from transient.methods.simulation import animation_engine, record_animation
 from transient.methods.simulation.limit_tally import LimitTally
 from transient.methods.simulation.rules import MAINTENANCE
-from transient.report.charts import forecast_figure
+from transient.report.charts import comparison_figure, forecast_figure
 
 # A job comes every 2 hours, takes 1 to clean and 2.5 to coat. So the k-th waits (k - 1) / 2 hours between the two.
 COATING = {
@@ -108,6 +108,14 @@ def test_the_chosen_station_of_a_large_factory_has_its_baseline_behind_it():
     before, after = (transient.predict(each, replications=2, progress=False) for each in scenarios)
     lines = {each["name"]: each["y"] for each in forecast_figure(after, baseline=before, station="S9")["data"]}
     assert max(lines["Baseline: S9"]) <= 1 < 8 < max(lines["S9"])
+
+
+@pytest.mark.parametrize(("stations", "mode"), [(20, "normal"), (5, "tozero")])
+def test_only_a_large_factory_is_compared_on_an_axis_that_leaves_out_zero(stations, mode):
+    route = [step(f"S{at}", 0.9, initial_wip=1) for at in range(stations)]
+    plans = {name: shop(product("Lot", *route, rate=rate, cv=0), horizon=50) for name, rate in (("A", 1), ("B", 1.1))}
+    figure = comparison_figure(transient.compare(plans, replications=2, progress=False))
+    assert figure["layout"]["yaxis"]["rangemode"] == mode
 
 
 def estimate(counts):

@@ -12,6 +12,7 @@ from transient._util import UNIT_NAMES, Options
 _Value = TypeVar("_Value")
 _Options = TypeVar("_Options", bound=Options)
 MAX_STORED = 200  # fields whose values the browser stores: those that were shown last
+_CLOSING = "closing-popover"
 _STATE = "stored-fields"
 
 
@@ -74,10 +75,22 @@ def popover(
     label: str, key: str, content: Callable[[], None], width: Literal["content", "stretch"] = "content"
 ) -> None:
     """Shows a popover whose content is made only while it is open."""
+    if st.session_state.get(_CLOSING) == key:
+        st.session_state[key] = False
     box = st.popover(label, key=key, on_change="rerun", width=width)
+    if st.session_state.get(_CLOSING) == key:
+        del st.session_state[_CLOSING]
     if box.open:
         with box:
             content()
+
+
+def close(key: str) -> None:
+    """Closes a popover or a switch from a callback.
+
+    A refresh can interrupt the page before it has drawn the popover, and would bring back the browser's open state.
+    """
+    st.session_state[key], st.session_state[_CLOSING] = False, key
 
 
 class _StoredFields:

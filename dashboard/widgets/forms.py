@@ -16,7 +16,7 @@ import streamlit as st
 from dashboard.state import shifts
 from dashboard.state.drafts import STATION, Resource, number_text
 from dashboard.state.workspace import Workspace
-from dashboard.widgets import markup, tables
+from dashboard.widgets import fields, markup, tables
 from transient import InputError, Scenario
 from transient._util import DAY, SECONDS, UNIT_NAMES, WEEKDAYS, moment
 from transient.scenario import MAX_MACHINES, ROUND_THE_CLOCK, Shift, as_time, parse_date, parse_shift
@@ -112,7 +112,7 @@ def submit(scope: str, popover: str, change: Callable[[], None]) -> None:
     except InputError as error:
         st.session_state.form_refusal = (scope, str(error))
     else:
-        st.session_state[popover] = False
+        fields.close(popover)
         st.session_state.pop("form_refusal", None)
 
 

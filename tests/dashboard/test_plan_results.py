@@ -2,6 +2,7 @@
 
 import time
 
+import pytest
 from streamlit.testing.v1 import AppTest
 
 from dashboard.pages import methods
@@ -75,10 +76,30 @@ def test_a_factory_of_many_products_opens_on_their_total_after_another_factory()
     assert drawn.options[drawn.index] == "Releases: all products"
 
 
+@pytest.mark.filterwarnings("ignore:markov")
 def test_many_notes_on_the_preview_are_folded_once_the_simulation_has_finished():
     fab = example("sensor-fab")
     forecast, simulated = predict(fab, method="markov"), predict(fab, replications=2, progress=False)
     preview = results._Preview(forecast, results.TrackRecord(), False, [], False)
     assert "<details>" not in results._trust_note(SimulationStatus(simulated), preview)
     folded = results._trust_note(SimulationStatus(simulated, finished=True), preview).partition("<details>")[2]
-    assert folded.count("<p>") == len(forecast.assumptions) > 2
+    assert folded.count("</p>") == len(forecast.assumptions) > 2
+
+
+def test_an_applied_form_closes_even_if_a_refresh_interrupts_the_page():
+    def page():
+        import streamlit as st
+
+        from dashboard.widgets import fields, forms
+
+        if st.session_state.pop("apply", False):
+            forms.submit("downtime", "stopping", lambda: None)
+            st.stop()
+        fields.popover("Downtime", "stopping", lambda: st.text("The form"))
+
+    app = AppTest.from_function(page)
+    app.session_state.apply = True
+    app.run()
+    for is_open in (False, True):  # the refresh still says that it is open, and then the visitor opens it again
+        app.session_state.stopping = True
+        assert bool(app.run().text) == is_open

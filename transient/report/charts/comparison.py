@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient.report.charts import panels, style
+from transient.report.charts import large, panels, style
 from transient.report.charts.panels import Panel
 from transient.report.charts.style import BLUE, Spec, escape, method_line, scenario_look, shorten
 from transient.results.comparison import Comparison
@@ -46,7 +46,9 @@ def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
 
     def panel(metric: str) -> Panel:
         traces = overlay([each.curve(metric, product=product) for each in forecasts], in_legend=metric == "wip")
-        return panels.metric_panel(scenario, metric, traces, scope)
+        return large.with_close_axis(
+            panels.metric_panel(scenario, metric, traces, scope), forecasts[0], metric, product
+        )
 
     def releases(index: int) -> list[Spec]:
         own, label, rgb, width = forecasts[index].scenario, labels[index], scenario_look(index).rgb, widths[index]

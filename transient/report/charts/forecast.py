@@ -45,9 +45,7 @@ def forecast_figure(
     def panel(metric: str, *traces: Spec) -> Panel:
         own = metric_panel(scenario, metric, list(traces), scope)
         behind = CurveTraces(baseline, product).line(metric, "Baseline", "solid", 2.5, GREY) if baseline else []
-        # A large factory's WIP changes by a small share of itself, which an axis from 0 would hide.
-        closer = metric in ("wip", "cycle_time") and large.is_large(scenario) and _stays_high(draw.value(metric))
-        return own._replace(traces=behind + own.traces, axis=own.axis | ({"rangemode": "normal"} if closer else {}))
+        return large.with_close_axis(own._replace(traces=behind + own.traces), forecast, metric, product)
 
     wip, backlog = [*draw.percentiles(), *draw.mean("wip", "Mean")], draw.loss("backlog", "Backlog outside")
     if not backlog or draw.value("backlog").max() <= _MAX_BACKLOG * draw.value("wip").max():
@@ -73,11 +71,6 @@ def forecast_figure(
         *part_panels(forecast, baseline, product, part),
     ]
     return stack(scenario, rows, check(scenario).overloads, top)
-
-
-def _stays_high(values: Floats) -> bool:
-    known = values[np.isfinite(values)]
-    return bool(known.size and known.min() > known.max() / 2)
 
 
 def standalone_figure(forecast: Forecast, product: str = "", part: str = "") -> Spec:

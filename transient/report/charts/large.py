@@ -21,6 +21,16 @@ def is_large(scenario: Scenario) -> bool:
     return len(scenario.stations) > MAX_STATIONS
 
 
+def with_close_axis(panel: Panel, forecast: Forecast, metric: str, product: str) -> Panel:
+    """A large factory's WIP and cycle time change by a small share of themselves, which an axis from 0 would hide."""
+    curve = forecast.curves.get(Key(metric, product))
+    if curve is None or metric not in ("wip", "cycle_time") or not is_large(forecast.scenario):
+        return panel
+    known = curve.value[np.isfinite(curve.value)]
+    stays_high = known.size and known.min() > known.max() / 2
+    return panel._replace(axis=panel.axis | {"rangemode": "normal"}) if stays_high else panel
+
+
 def changed_stations(scenario: Scenario, chosen: str = "") -> list[str]:
     """Returns the stations that are drawn however little WIP they have: the chosen one, and a few with downtime."""
     down = (each.name for each in scenario.stations if each.downtime)
