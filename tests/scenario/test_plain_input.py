@@ -53,6 +53,7 @@ def test_every_time_may_carry_its_unit_and_is_saved_as_a_number():
     [
         ("20 m", r"time: has the unit 'm', which is not known"),
         ("1,5 h", "time: must be a plain number"),
+        ("-5 min", "time: is -5 min, but it cannot be below 0"),
         (True, "must be a number, not true"),
         (0, "must be above 0"),
         ({**TRIANGLE, "mode": 7}, "mode: is 7, but must be from 1 to 6"),

@@ -11,7 +11,7 @@ import pytest
 import transient
 from dashboard.widgets.arrival import link_size_problem
 from tests.sharing.test_documents import Page
-from tests.shops import constant, exponential, product, shop, step
+from tests.shops import constant, exponential, order_book, product, shop, step
 from transient.cli.printing import print_comparison, print_forecast
 from transient.cli.writing import write_orders
 from transient.io import links
@@ -21,6 +21,7 @@ from transient.io.spreadsheets import comparison_workbook, forecast_workbook, wr
 from transient.report.text import orders as text, provenance
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_headlines
+from transient.report.text.orders import lateness_sentence
 from transient.report.text.weekly import week_table
 from transient.results.orders import Promise
 from transient.scenario import storage
@@ -299,3 +300,11 @@ def test_an_event_log_has_each_lot_s_order_and_pieces_and_still_imports(tmp_path
         "Nut": len(log) - 4,
     }
     assert not {"order", "pieces"} & set(transient.event_log(transient.example("three-station-line")))
+
+
+@pytest.mark.parametrize(("replications", "has_range"), [(5, False), (50, True)])
+def test_a_few_replications_give_no_range_of_late_orders(replications, has_range):
+    route = [{"station": "M", "time": {"dist": "exponential", "mean": 1}}]
+    scenario = order_book(*((f"W{at}", "Job", {"due": at + 1}) for at in range(30)), products={"Job": {"route": route}})
+    orders = transient.predict(scenario, replications=replications, progress=False).order_forecast
+    assert ("90% range" in lateness_sentence(orders)) == has_range

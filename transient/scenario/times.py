@@ -171,8 +171,10 @@ def _since_start(moment: datetime, document: Mapping[str, Any]) -> float:
 def _as_length(given: Any, document: Mapping[str, Any]) -> Any:
     if not isinstance(given, str) or len(given) > _LONGEST:
         return given
-    if not re.fullmatch(f"(?:{_AMOUNT})+", text := given.strip().lower()):
+    if not re.fullmatch(f"-?(?:{_AMOUNT})+", text := given.strip().lower()):
         return given
+    if text.startswith("-"):
+        raise ValueError(f"is {given.strip()}, but it cannot be below 0.")
     seconds = 0.0
     for amount, word in re.findall(_AMOUNT, text):
         if word not in _UNITS:

@@ -21,6 +21,7 @@ _LEGEND = (
     "The likely finish is the median, and 19 replications in 20 finish by the late finish. A date with no hour means "
     "the end of that day. The last column has the station at which the order waits longest{}."
 )
+_FEWEST_FOR_RANGE = 10  # replications. The range of fewer is far too narrow
 _NAMED = 3  # orders in a sentence
 _Table = tuple[list[str], list[list[str]]]  # headings and rows
 
@@ -91,7 +92,7 @@ def lateness_sentence(orders: OrderForecast) -> str:
     text = f"{shown} of {whole} {'is' if shown == '1' else 'are'} expected to be late"
     counts = count - met_due_dates(scenario, orders.finishes)[:, judged].sum(axis=1)
     low, high = np.quantile(counts, [0.05, 0.95], method="inverted_cdf").tolist()
-    text += f" (90% range: {low:,} to {high:,})" if low < high else ""
+    text += f" (90% range: {low:,} to {high:,})" if low < high and len(counts) >= _FEWEST_FOR_RANGE else ""
     overdue = int((orders.due < 0).sum())
     which = "it is" if high == overdue == 1 else f"{overdue:,} of them {'is' if overdue == 1 else 'are'}"
     return f"{text}, and {which} overdue already." if overdue else f"{text}."

@@ -21,4 +21,6 @@ class FactoryData:
         self.reordering_stations = crew_rules.reordering_stations(scenario)
         self.choosing_machines = fab_rules.stations_choosing_machines(self.network)
         self.restricted_stations = fab_rules.stations_with_restrictions(self.network)
+        pairs = zip(self.network.station.tolist(), self.network.steps, strict=True)
+        self.stations_with_setups = {at for at, x in pairs if x.family or x.setup or scenario.stations[at].setup}
         self.returned_to = set(self.network.same_machine.values())

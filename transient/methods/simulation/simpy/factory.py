@@ -87,13 +87,13 @@ class Machine(Equipment):
         while True:
             batch: list[Job] = yield BatchRequest(self)
             first, step = batch[0], batch[0].step
-            for job in batch:
+            for job in batch if self.factory.follows_starts else ():
                 self.factory.follow_start(job, self.number)
             if not station.queue.knows_times_ahead:
                 step.draw_times(first, self.number)
-            if setups := self.set_up.begin(first, len(batch)):
+            if station.has_setups and (setups := self.set_up.begin(first, len(batch))):
                 yield from self.work(SETTING_UP, setups.draw(first))
-            pieces = sum(job.pieces for job in batch)
+            pieces = sum(job.pieces for job in batch) if len(batch) > 1 else first.pieces
             whole = first.fixed_time + (first.piece_time * pieces if step.piece_times else 0.0)
             kept = min(whole, step.spec.interval_for(pieces)) if step.overlaps else whole
             if station.spec.maintenance:
@@ -150,6 +150,7 @@ class StationStore(simpy.Store):
         self.buffer = math.inf if spec.buffer is None else spec.buffer
         self.queue = JobQueue[Job](factory.env, factory.data, streams, index)
         self.items = self.queue.jobs
+        self.has_setups = index in factory.data.stations_with_setups
         self.chooses_machine = index in factory.data.choosing_machines
         self.busy_clock, self.pauses = spec.fails_only_at_work, spec.pauses
         self.shift_change = factory.env.event()  # the next one
@@ -326,6 +327,7 @@ class Replication:
         self.cohort: int | None = 0  # of the jobs that enter now
         self.operations, self.limits = 0, RunningLimits[Job](data.network, self.env.instant)
         self.orders, self.order_steps = new_orders(data.scenario), order_runs.empty_order_steps(data.scenario)
+        self.follows_starts = bool(self.orders or data.returned_to or self.limits.limits)
         self.ready_orders: list[Order] = []  # to release at the end of this instant
         self.tracked = len(self.orders)  # jobs in the factory whose cycle time is reported, and unfinished orders
         self.stations: list[StationStore] = []
