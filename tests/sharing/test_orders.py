@@ -21,7 +21,6 @@ from transient.io.spreadsheets import comparison_workbook, forecast_workbook, wr
 from transient.report.text import orders as text, provenance
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_headlines
-from transient.report.text.orders import lateness_sentence
 from transient.report.text.weekly import week_table
 from transient.results.orders import Promise
 from transient.scenario import storage
@@ -307,4 +306,4 @@ def test_a_few_replications_give_no_range_of_late_orders(replications, has_range
     route = [{"station": "M", "time": {"dist": "exponential", "mean": 1}}]
     scenario = order_book(*((f"W{at}", "Job", {"due": at + 1}) for at in range(30)), products={"Job": {"route": route}})
     orders = transient.predict(scenario, replications=replications, progress=False).order_forecast
-    assert ("90% range" in lateness_sentence(orders)) == has_range
+    assert ("90% range" in text.lateness_sentence(orders)) == has_range
