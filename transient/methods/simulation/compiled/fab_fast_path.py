@@ -34,11 +34,8 @@ def try_event(state: SimState, runs: Runs, slot: Index, now: float, seen_at: flo
         return False
     machine = state.machines[slot]
     station = state.stations[machine.station]
-    if (
-        not station.starts_directly
-        & (machine.activity == WORKING)
-        & (machine.switches_at > now + state.config[0].instant)
-    ):
+    stays_up = machine.switches_at > now + state.config[0].instant
+    if not (station.starts_directly & (machine.activity == WORKING) & stays_up):
         return False
     step = state.steps[machine.step]
     if step.passes_on & (machine.load == 1) & (now + machine.overlap < seen_at):
@@ -62,11 +59,8 @@ def _pass_on(state: SimState, station: Record, step: Record, machine: Record, no
 
     The move must take some time, and a random one, so that nothing can depend on the order in which moves began.
     """
-    job, left, following = (
-        np.uint32(machine.jobs),
-        now + machine.overlap,
-        state.stations[state.steps[step.following].station],
-    )
+    job, left = np.uint32(machine.jobs), now + machine.overlap
+    following = state.stations[state.steps[step.following].station]
     machine.jobs, machine.load, machine.phase, machine.ends_at = NONE, 0, EMPTY, np.inf
     state.jobs[job].move_time = lots.draw_for(state, job, step.move_stream)
     state.counters[0].operations += 1
