@@ -44,7 +44,8 @@ def empty_order_steps(scenario: Scenario) -> Floats:
 
 @inlined
 def record_arrival(current: Floats, place: int, now: float) -> None:
-    if not current[place, _ARRIVED]:
+    """This and `record_end` may be called out of order in time, because a fast path records some events early."""
+    if not current[place, _ARRIVED] or now < current[place, _ARRIVAL]:
         current[place, _ARRIVAL] = now
     current[place, _ARRIVED] += 1
     current[place, _WAIT] -= now
@@ -66,7 +67,8 @@ def record_start(current: Floats, place: int, now: float) -> None:
 
 @inlined
 def record_end(current: Floats, place: int, now: float) -> None:
-    current[place, _END] = now
+    if not current[place, _ENDED] or now > current[place, _END]:
+        current[place, _END] = now
     current[place, _ENDED] += 1
 
 
