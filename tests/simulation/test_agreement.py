@@ -91,6 +91,13 @@ def assert_conserved(forecast):
             assert (waiting - for_repair <= idle + 1e-8).all()
 
 
+def assert_same_and_conserved(scenario, **options):
+    compiled, in_simpy = (outcome(scenario, method, **options) for method in ENGINES)
+    assert_same(compiled, in_simpy)
+    if not isinstance(compiled, str):
+        assert_conserved(compiled)
+
+
 def seeds(count, quick=60):
     return pytest.mark.parametrize("chosen", [range(quick), pytest.param(range(quick, count), marks=pytest.mark.slow)])
 
@@ -133,10 +140,7 @@ def test_the_same_random_numbers_give_the_same_results_under_any_policy(monkeypa
     monkeypatch.setattr(Streams, "draws", compiled_draws)
     for seed in chosen:
         factory = random_factory(seed // 2, chance=seed % 2, disciplines=("fcfs", "lcfs", "spt", "lpt"))
-        compiled, in_simpy = (outcome(with_policy(factory, seed), method, replications=2) for method in ENGINES)
-        assert_same(compiled, in_simpy)
-        if not isinstance(compiled, str):
-            assert_conserved(compiled)
+        assert_same_and_conserved(with_policy(factory, seed), replications=2)
 
 
 @seeds(900, quick=150)
@@ -145,10 +149,7 @@ def test_the_same_random_numbers_give_the_same_results_with_work_orders(monkeypa
     for seed in chosen:
         factory = random_factory(seed, chance=seed % 2, disciplines=("fcfs", "lcfs", "spt", "lpt"))
         scenario = with_work_orders(with_policy(factory, seed) if seed % 7 < 2 else factory, seed, chance=seed % 2)
-        compiled, in_simpy = (outcome(scenario, method, replications=2, follow=seed % 3 > 0) for method in ENGINES)
-        assert_same(compiled, in_simpy)
-        if not isinstance(compiled, str):
-            assert_conserved(compiled)
+        assert_same_and_conserved(scenario, replications=2, follow=seed % 3 > 0)
 
 
 def factory_with_crews_or_parts(seed):
@@ -164,10 +165,7 @@ def test_the_same_random_numbers_give_the_same_results_with_crews_and_assembly(m
     monkeypatch.setattr(Streams, "draws", compiled_draws)
     for seed in chosen:
         scenario = factory_with_crews_or_parts(seed)
-        compiled, in_simpy = (outcome(scenario, method, replications=2, follow=seed % 5 > 0) for method in ENGINES)
-        assert_same(compiled, in_simpy)
-        if not isinstance(compiled, str):
-            assert_conserved(compiled)
+        assert_same_and_conserved(scenario, replications=2, follow=seed % 5 > 0)
 
 
 def factory_with_fab_rules(seed):
@@ -184,10 +182,7 @@ def test_the_same_random_numbers_give_the_same_results_with_the_rules_of_a_fab(m
     monkeypatch.setattr(Streams, "draws", compiled_draws)
     for seed in chosen:
         scenario = factory_with_fab_rules(seed)
-        compiled, in_simpy = (outcome(scenario, method, replications=2, follow=seed % 4 > 0) for method in ENGINES)
-        assert_same(compiled, in_simpy)
-        if not isinstance(compiled, str):
-            assert_conserved(compiled)
+        assert_same_and_conserved(scenario, replications=2, follow=seed % 4 > 0)
 
 
 def pieces_used(scenario, log):

@@ -55,11 +55,5 @@ class Changeovers:
         """Returns the setup from a family that has no row for the pair, or from none: the step's own goes first."""
         return step_setup or (self.from_any[family].time if family in self.from_any else self.station_setup)
 
-    def time(self, before: str | None, family: str, step_setup: Distribution | None) -> Distribution | None:
-        """Returns the setup that a step of this family needs, on a machine that is set up for `before`."""
-        if before == family:
-            return None
-        return self.pairs.get((before or "", family), self.usual_time(family, step_setup))
-
     def least_run(self, family: str) -> int:
         return self.from_any[family].least_run if family in self.from_any else 1

@@ -25,10 +25,14 @@ def stations_choosing_machines(network: Network) -> set[int]:
     return {station for station, step in pairs if step.family or step.same_machine_as}
 
 
+def stations_with_returns(network: Network) -> set[int]:
+    """Returns the stations at which a job may have to return to one machine."""
+    return {int(network.station[step]) for step in network.same_machine}
+
+
 def stations_with_restrictions(network: Network) -> set[int]:
     """Returns the stations at which a free machine may not take every job."""
-    returns = {int(network.station[step]) for step in network.same_machine}
-    return returns | {at for at, station in enumerate(network.stations) if station.has_least_runs}
+    return stations_with_returns(network) | {at for at, each in enumerate(network.stations) if each.has_least_runs}
 
 
 def changeover_stream(station: Station, row: Changeover) -> int:

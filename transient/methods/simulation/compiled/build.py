@@ -39,7 +39,7 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     has_lots, has_fab = queue_rules.has_lots(network), fab_rules.has_fab_rules(network)
     streams = StreamTable(direct=has_fab)
     steps, branches = _steps(network, streams)
-    stations, machines, queues, words = _stations(scenario, steps, streams, spares, has_lots)
+    stations, machines, queues, words = _stations(scenario, steps, streams, spares, has_lots, has_fab)
     lot_steps = _lot_steps(network, stations, streams) if has_lots else []
     products, segments = _products(scenario, demands, streams)
     entries = _timetable(scenario, demands)
@@ -231,10 +231,9 @@ def _orders(scenario: Scenario) -> Records:
 
 
 def _stations(
-    scenario: Scenario, steps: list[Row], streams: StreamTable, spares: int, has_lots: bool
+    scenario: Scenario, steps: list[Row], streams: StreamTable, spares: int, has_lots: bool, has_fab: bool
 ) -> tuple[list[Row], list[Row], list[Row], int]:
     """Returns the stations, their machines, their queues, and the length of `free_machines`. Sets each step's queue."""
-    has_fab = fab_rules.has_fab_rules(network_of(scenario))
     at_risk, blockable = deadlock.stations_at_risk(scenario), deadlock.blockable_stations(scenario)
     stations, words, visits = [], 0, defaultdict(list)
     machines: list[Row] = []
@@ -242,7 +241,7 @@ def _stations(
     network, needs_people = network_of(scenario), defaultdict(set)
     classes, shares = queue_rules.priority_classes(network), crew_rules.attended_shares(network)
     choosing, restricted = fab_rules.stations_choosing_machines(network), fab_rules.stations_with_restrictions(network)
-    returned_to = {int(network.station[step]) for step in network.same_machine}
+    returned_to = fab_rules.stations_with_returns(network)
     for step, priority_class, share, owner in zip(steps, classes, shares, network.owner_step.tolist(), strict=True):
         visits[step["station"]].append((step, priority_class, owner))
         needs_people[step["station"]].add(share > 0)
