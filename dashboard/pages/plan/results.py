@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import streamlit as st
 
+from dashboard.pages.plan.model_note import show_model_note
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.forecasts import instant_result, start_instant
 from dashboard.tasks.models import model_store
@@ -23,14 +24,12 @@ from transient._util import UNIT_NAMES, counted, percent
 from transient._util.jit import is_compiling
 from transient.methods import (
     CLOSE_ERROR,
-    DEFAULT_SEED,
     METHODS,
     Attempt,
     curve_error,
     refusal,
     sampling_error,
 )
-from transient.methods.tfm import FitOptions
 from transient.report.charts import MAX_PART_PANELS, MAX_SPLIT_BARS, forecast_figure, split_figure, split_over_time
 from transient.report.text import (
     LIMITS_NOTE,
@@ -85,7 +84,6 @@ class TrackRecord(NamedTuple):
 class _Preview(NamedTuple):
     forecast: Forecast | None  # if any method has answered
     record: TrackRecord
-    has_model: bool
     refusals: list[str]  # of the methods that would have come first
     pending: bool  # a method is still running, and may change the choice
 
@@ -93,6 +91,12 @@ class _Preview(NamedTuple):
     def error(self) -> float:
         """That of its method at the last simulation, or NaN."""
         return self.record.errors.get(self.forecast.method, math.nan) if self.forecast else math.nan
+
+    @property
+    def misses(self) -> Mapping[str, float]:
+        """The error of each method if none of them is close, and otherwise nothing."""
+        errors = self.record.errors
+        return errors if not self.pending and min(errors.values(), default=0) > CLOSE_ERROR + self.record.noise else {}
 
 
 class _Baseline(NamedTuple):
@@ -136,7 +140,7 @@ def show_results(work: Workspace, run: SimulationRun, station: str = "") -> None
         with top:
             if scenario.work_orders:
                 st.button("See each work order", on_click=fields.go_to, args=("Orders",), width="stretch")
-            changing = preview is not None and (_offer_model(scenario, preview) or preview.pending)
+            changing = preview is not None and (show_model_note(scenario, preview.misses) or preview.pending)
         st.html(_key_figures(forecast, product))
         baseline = _baseline_of(work, run, product)
         with st.container():
@@ -320,11 +324,11 @@ def _preview_of(scenario: Scenario, product: str, status: SimulationStatus) -> _
     for name in rank(candidates(scenario, model is not None, product), record):
         result = _try_method(scenario, name, model)
         if result is not None and result.forecast is not None:
-            return _Preview(result.forecast, record, model is not None, refusals, pending)
+            return _Preview(result.forecast, record, refusals, pending)
         pending = pending or result is None
         if result:
             refusals.append(refusal(scenario, name) or f"{name} cannot take this plan. {result.refusal}")
-    return _Preview(None, record, model is not None, refusals, pending)
+    return _Preview(None, record, refusals, pending)
 
 
 def _try_method(scenario: Scenario, name: str, model: Model | None) -> Attempt | None:
@@ -383,28 +387,3 @@ def _policy_note(simulated: Forecast, finished: bool) -> str:
         tag("p", "Only simulation can follow a policy, so there is no instant preview. The Control page changes it.")
     )
     return _trust_box("Under a control policy", parts)
-
-
-def _offer_model(scenario: Scenario, preview: _Preview) -> bool:
-    """Offers to fit a model if no method is close. Returns whether a fit is running, so that the page refreshes."""
-    fitting, record = model_store().fitting_for(scenario), preview.record
-    far_off = not preview.pending and min(record.errors.values(), default=0) > CLOSE_ERROR + record.noise
-    if preview.has_model:
-        if far_off and "tfm" in record.errors:
-            off = percent(record.errors["tfm"])
-            markup.notice(f"No instant method is close here, not even the fitted model ({off} off).", "warning")
-        return False
-    if fitting is not None and fitting.task.running:
-        st.html(markup.status("Fitting…", "You can go on drawing meanwhile.", fitting.task.progress.share))
-        st.button("Cancel", key="cancel-fit", on_click=model_store().stop)
-        return True
-    if fitting is not None and (problem := fitting.problems.get("conserving")):
-        markup.notice(problem, "warning")
-    elif far_off and refusal(scenario, "tfm"):
-        markup.notice("No instant method is close here, so trust only the simulation.", "warning")
-    elif far_off:
-        markup.notice("No instant method is close here. A fitted model may be.", "warning")
-        tip = "It takes a minute or two. The Fitted model page has the options, and shows how good the model is."
-        args = (scenario, FitOptions(), DEFAULT_SEED)
-        st.button("Fit a model", key="offer", help=tip, on_click=model_store().fit, args=args)
-    return False
