@@ -80,7 +80,7 @@ def test_a_factory_of_many_products_opens_on_their_total_after_another_factory()
 def test_many_notes_on_the_preview_are_folded_once_the_simulation_has_finished():
     fab = example("sensor-fab")
     forecast, simulated = predict(fab, method="markov"), predict(fab, replications=2, progress=False)
-    preview = results._Preview(forecast, results.TrackRecord(), False, [], False)
+    preview = results._Preview(forecast, results.TrackRecord(), [], False)
     assert "<details>" not in results._trust_note(SimulationStatus(simulated), preview)
     folded = results._trust_note(SimulationStatus(simulated, finished=True), preview).partition("<details>")[2]
     assert folded.count("</p>") == len(forecast.assumptions) > 2
