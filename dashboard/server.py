@@ -12,12 +12,16 @@ from typing import Any
 from urllib.parse import quote
 
 import streamlit as st
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Route
 
 from dashboard.pages.lessons.lesson import LessonLibrary
 from dashboard.state.reruns import keep_waiting_values
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import background
 from dashboard.tasks.compile_ahead import compiling_ahead
+from dashboard.widgets.components import WEB_FILES
 from transient import InputError, Scenario
 from transient.methods import work_limit_factor
 
@@ -56,7 +60,13 @@ def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, le
 
     fixed = {"server.address": host, "server.port": port, "server.headless": True, "logger.hideWelcomeMessage": True}
     with suppress(KeyboardInterrupt), compiling_ahead(opening) as ahead:
-        st.App(HERE / "app" / "script.py", lifespan=lifespan).run(config=settings() | fixed)
+        routes = [Route("/{base:path}web/{version}/{name}.js", _web_module)]
+        st.App(HERE / "app" / "script.py", lifespan=lifespan, routes=routes).run(config=settings() | fixed)
+
+
+def _web_module(request: Request) -> Response:
+    path = WEB_FILES.get(f"{request.path_params['name']}.js")
+    return Response(path.read_bytes(), media_type="text/javascript") if path else Response(status_code=404)
 
 
 def _address(host: str, port: int) -> str:

@@ -4,6 +4,7 @@ import hashlib
 from base64 import b64encode
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,9 @@ from transient._util.jit import is_compiling
 from transient.methods import Progress
 from transient.report.charts import Spec
 
-_WEB = Path(__file__).parent / "web"
+# The library holds the files that a live report uses too. The server gives both folders one address.
+_FOLDERS = (Path(str(files("transient.report"))) / "web", Path(__file__).parent / "web")
+WEB_FILES = {path.name: path for folder in _FOLDERS for path in sorted(folder.iterdir())}
 _Styles = tuple[str, ...] | None
 REFRESH_MS_PER_VISITOR = 100  # for each other busy visitor, so that many refreshes leave time for the previews
 
@@ -29,7 +32,7 @@ def mount(
     name: str, key: str, data: dict[str, Any], *, isolated: bool = True, styles: _Styles = None, **options: Any
 ) -> None:
     """Shows the component whose code is web/NAME.js. By default its styles are controls.css and NAME.css."""
-    address = f"{_serve_folder(_WEB, _web_name())}{name}.js"
+    address = f"web/{_web_version()}/{name}.js"
     loader = f'const module = await import(new URL("{address}", document.baseURI));\nexport default module.default;\n'
     css = "\n".join(map(_style, ("controls", name) if styles is None else styles)) or None
     component = st.components.v2.component(name, js=loader, css=css, isolate_styles=isolated)
@@ -61,30 +64,26 @@ def mount_editable(
     mount(name, key, data | {"acknowledged": acknowledged.get(key, 0)}, styles=styles, on_edits_change=receive)
 
 
-def _serve_folder(folder: Path, name: str) -> str:
-    """Returns the folder's relative address. Only a first-generation component can make Streamlit serve a folder."""
-    return f"component/{declare_component(name, path=folder).name}/"
-
-
 @cache
-def _web_name() -> str:
+def _web_version() -> str:
     """Returns a name that changes with the files, so that a browser never mixes cached modules with new ones."""
-    return "web_" + hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_WEB.iterdir()))).hexdigest()[:12]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in WEB_FILES.values())).hexdigest()[:12]
 
 
 @cache
 def _style(name: str) -> str:
-    return (_WEB / f"{name}.css").read_text(encoding="utf-8")
+    return WEB_FILES[f"{name}.css"].read_text(encoding="utf-8")
 
 
 @cache
 def module_names() -> list[str]:
-    return sorted(path.name for path in _WEB.glob("*.js"))
+    return [name for name in WEB_FILES if name.endswith(".js")]
 
 
 def plotly_address() -> str:
-    folder = _serve_folder(Path(plotly.__file__).parent / "package_data", f"plotly_{plotly.__version__}")
-    return f"{folder}plotly.min.js"
+    """Returns a relative address. Only a first-generation component can make Streamlit serve a folder."""
+    served = declare_component(f"plotly_{plotly.__version__}", path=Path(plotly.__file__).parent / "package_data")
+    return f"component/{served.name}/plotly.min.js"
 
 
 def chart(
@@ -105,7 +104,7 @@ def chart(
         refresh_ms = max(refresh_ms, REFRESH_MS_PER_VISITOR * (background.busy_visitors() - 1))
     data = {"name": key, "figure": figure, "label": label, "revision": revision, "refreshMs": refresh_ms}
     data["plotly"] = plotly_address()
-    mount("chart", key, data, isolated=False, styles=(), on_refresh_change=on_refresh)
+    mount("chart", key, data, isolated=False, styles=("chart",), on_refresh_change=on_refresh)
 
 
 def clock_data(scenario: Scenario) -> dict[str, Any]:

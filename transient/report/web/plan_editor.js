@@ -14,7 +14,7 @@ const INCREMENTS = { ArrowUp: 1, ArrowDown: -1, PageUp: 10, PageDown: -10, Delet
 const KEY_PAUSE_MS = 250; // a run of key presses is sent, and undone, as one edit
 const MARGIN = 8; // pixels outside the plot in which a press still draws
 
-class PlanEditor {
+export class PlanEditor {
   outbox = new Outbox();
   draft = null; // value by period, for the stroke or run of keys in progress
   selected = null;

@@ -33,7 +33,7 @@ function listLegend(layout, traces) {
   Object.assign(layout.legend, { xref: "paper", x: -layout.margin.l / plotWidth });
 }
 
-class Chart {
+export class Chart {
   constructor() {
     this.plot = html("div", { class: "transient-chart", role: "img" });
     this.failure = html("p", { role: "alert" });
