@@ -2,7 +2,6 @@
 
 from base64 import b64encode
 from collections.abc import Sequence
-from importlib.resources import files
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -10,6 +9,7 @@ from markupsafe import Markup
 
 from transient._util import wording
 from transient._util.files import file_stem
+from transient.io.packing import packed_plotly
 from transient.methods import registry
 from transient.report.charts.comparison import comparison_figure
 from transient.report.charts.forecast import forecast_figure
@@ -164,7 +164,9 @@ def _scenario_file(name: str, scenario: Scenario) -> dict[str, str]:
 
 
 def _render(template: str, title: str, figures: list[tuple[str, Spec]], **parts: Any) -> str:
-    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
-    return _TEMPLATES.get_template(template).render(
-        title=title, figures=figures, picture=file_stem(title), plotly=Markup(plotly), **parts
-    )
+    return render_file(template, title, figures=figures, picture=file_stem(title), **parts)
+
+
+def render_file(template: str, title: str, **parts: Any) -> str:
+    """Fills in a template that extends file.html."""
+    return _TEMPLATES.get_template(template).render(title=title, plotly=Markup(packed_plotly()), **parts)

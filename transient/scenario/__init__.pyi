@@ -34,6 +34,12 @@ from .maintenance import Maintenance as Maintenance
 from .moves import Move as Move
 from .network import Network as Network, network_of as network_of
 from .parts import BoughtPart as BoughtPart
+from .periods import (
+    default_period as default_period,
+    period_label as period_label,
+    period_lengths as period_lengths,
+    period_name as period_name,
+)
 from .pricing import has_costs as has_costs, has_demand as has_demand
 from .products import NO_DEMAND as NO_DEMAND, Product as Product, Step as Step
 from .profiles import (
