@@ -7,7 +7,9 @@ from urllib.parse import urlsplit
 import streamlit as st
 
 from dashboard.pages.imports import common
+from dashboard.state import workspace
 from dashboard.tasks.background import open_page_tasks
+from dashboard.tasks.models import model_store
 from dashboard.widgets.arrival import receive_visitor
 from dashboard.widgets.browser_storage import storing_work
 
@@ -67,5 +69,6 @@ def show_page() -> None:
     with st.container(key="arrival"):
         ready = receive_visitor()
     if ready:
+        model_store().follow(workspace.current().scenario)
         with storing_work():  # every change to the work is made in a callback, before this
             page.run()

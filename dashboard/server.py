@@ -19,7 +19,7 @@ from starlette.routing import Route
 from dashboard.pages.lessons.lesson import LessonLibrary
 from dashboard.state.reruns import keep_waiting_values
 from dashboard.state.workspace import Workspace
-from dashboard.tasks import background
+from dashboard.tasks import automatic_fits, background
 from dashboard.tasks.compile_ahead import compiling_ahead
 from dashboard.widgets.components import WEB_FILES
 from transient import InputError, Scenario
@@ -33,7 +33,8 @@ LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, lessons: Path | None = None) -> None:
     """Serves the dashboard until it is interrupted. Every new visitor starts from the scenario `opening`."""
-    work_limit_factor()  # report a bad limit to the server's owner, and not to each visitor
+    work_limit_factor()  # report a bad setting to the server's owner, and not to each visitor
+    automatic_fits.switched_on()
     LessonLibrary.own_folder = lessons
     if lessons is not None and (problems := LessonLibrary().problems):
         raise InputError("\n".join(problems))

@@ -28,6 +28,14 @@ def private_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_automatic_fits():
+    """They would take the processor from other tests, and change a preview halfway through one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TRANSIENT_AUTO_FIT", "0")
+        yield
+
+
 @pytest.fixture(autouse=True)
 def empty_cache(monkeypatch, tmp_path_factory):
     """A model that one test fits must not answer for another's factory."""

@@ -8,9 +8,10 @@ import numpy as np
 import streamlit as st
 
 from dashboard.state import workspace
-from dashboard.tasks.models import FORMS, model_store
+from dashboard.tasks.automatic_fits import AutomaticFit, too_large
+from dashboard.tasks.models import FORMS, ModelStore, model_store
 from dashboard.widgets import fields, markup
-from dashboard.widgets.components import chart
+from dashboard.widgets.components import chart, progress
 from dashboard.widgets.fields import OptionForm
 from dashboard.widgets.header import header, subtitle
 from dashboard.widgets.search_panel import show_long_progress
@@ -35,6 +36,10 @@ _ABOUT = (
     "A fitted model is a few equations, learned once from simulation of this factory. It then forecasts any plan at "
     "once, and the Plan page previews with it if it is the closest."
 )
+_WAITING = "The fit starts by itself, once the factory has stopped changing and the server has no other work."
+_IN_BACKGROUND = "This fit started by itself, and pauses for all other work. You can use the other pages meanwhile."
+_USUAL_TIME = "Fitting both forms takes a minute or two."
+_TOO_LARGE = "It is too large to be fitted in the background, and a fit can take a long time."
 _ABOUT_FORMS = {
     "conserving": "This form conserves jobs and respects capacity. It is the tfm of the other pages.",
     "polynomial": "This is Yang and Liu's form, for comparison. It holds only below capacity.",
@@ -57,24 +62,31 @@ def fitted_model_page() -> None:
     scenario, last_fit = work.scenario, store.fitting_for(work.scenario)
     header(work)
     subtitle(work, _ABOUT)
-    if store.fitting is not None and (task := store.fitting.task).running:
-        show_long_progress(task.progress, "" if last_fit else "This fit is of the factory that you had before.")
-        st.button("Cancel", key="cancel", on_click=store.stop)
+    if (asked := store.requested) and asked.task.running:
+        note = "" if asked is last_fit else "This fit is of the factory that you had before."
+        show_long_progress(asked.task.progress, note)
+        st.button("Cancel", key="cancel", on_click=store.cancel)
         return
     if refused := refusal(scenario if scenario.work_orders else without_plan(scenario), "tfm"):
         markup.notice(f"This factory cannot have a model. {refused}", "warning")
         return
     if refused := refusal(scenario, "tfm"):
         markup.notice(f"A model of this factory forecasts release rates, but not this plan. {refused}", "warning")
+    automatic = last_fit if isinstance(last_fit, AutomaticFit) and last_fit.task.running else None
+    with st.container():  # always there, so that the options below stay open when the fit ends
+        if automatic:
+            _show_automatic_fit(automatic, store)
     found = {form: model for form in FORMS if (model := store.find(scenario, form))}
     with st.container(horizontal=True, vertical_alignment="center"):
         label = "Fit again" if found else "Fit a model"
         pressed = st.button(label, key="fit", type="secondary" if found else "primary")
         options, seed = _form(scenario)
-        if last_fit is not None and last_fit.task.cancelled.is_set():
+        if store.was_cancelled(scenario):
             markup.aside("The fit was cancelled.")
+        elif automatic:
+            markup.aside("This starts again with all of the processor, and fits both forms.")
         elif not found:
-            markup.aside("This factory has no model yet. Fitting both forms takes a minute or two.")
+            markup.aside(f"This factory has no model yet. {_TOO_LARGE if too_large(scenario) else _USUAL_TIME}")
     try:
         fields.require_within("The seed under Options", seed, 0, 10**9)
     except InputError as error:
@@ -83,9 +95,16 @@ def fitted_model_page() -> None:
     if pressed:
         store.fit(scenario, options, seed)
         st.rerun()
-    problems = last_fit.problems if last_fit else {}
+    problems = store.problems(scenario)
     if found or any(problems.values()):
         _show_models(scenario, found, problems)
+
+
+def _show_automatic_fit(fit: AutomaticFit, store: ModelStore) -> None:
+    activity, share, *_ = fit.task.progress
+    note = _IN_BACKGROUND if fit.began else _WAITING
+    progress(activity if fit.began else "Waiting to fit a model", share, note, refresh_ms=store.refresh_ms())
+    st.button("Cancel", key="cancel", on_click=store.cancel)
 
 
 def _form(scenario: Scenario) -> tuple[FitOptions, int]:

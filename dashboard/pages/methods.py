@@ -56,7 +56,7 @@ def methods_page() -> None:
         forecasts = [each.forecast for each in attempts if each.forecast]
         figure = methods_figure(status.forecast, forecasts, scope.key(metric), scenario)
         figure["layout"]["uirevision"] = work.time_axis
-        wait = None if status.finished and not (waiting or being_fitted) else 700
+        wait = 700 if waiting or not status.finished else model_store().refresh_ms() if being_fitted else None
         chart("methods-chart", figure, f"The methods against simulation. {sentence}", refresh_ms=wait)
         markup.aside(HINT)
     with side:

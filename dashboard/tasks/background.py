@@ -109,6 +109,8 @@ threading.Thread(target=_watch, name="transient-visitors", daemon=True).start()
 class BackgroundTask(Generic[Result]):
     """Calls `work` on a new thread at once, with this task as its argument. `question` says what is computed."""
 
+    awaited = True  # whether its visitor counts as busy
+
     def __init__(self, work: Callable[["BackgroundTask[Result]"], Result], question: object = None) -> None:
         self.question = question
         self.progress = Progress("Starting", 0, "")
@@ -249,10 +251,13 @@ requested_tasks = per_visitor(Tasks, Tasks.cancel_all, LONG_WAIT)  # work that t
 
 
 def busy_visitors() -> int:
-    return len({task.visitor for task in _RUNNING.copy()})
+    return len({task.visitor for task in _RUNNING.copy() if task.awaited})
 
 
 def stop_all() -> None:
-    for task in _RUNNING.copy():
+    for task in (tasks := _RUNNING.copy()):
         task.cancel()
     _POOL.wait_until_idle(1.0)  # so that no kernel is still running as the interpreter ends
+    for task in tasks:
+        if not task.awaited:  # it runs its kernels on its own thread
+            task.thread.join(1.0)

@@ -16,6 +16,13 @@ NICENESS = 10  # so that drawing a page, which somebody is waiting for, comes fi
 CREDIT = 0.2  # seconds: the most that a visitor can save up by leaving the pool idle
 
 
+def lower_priority() -> None:
+    """Lowers the priority of the calling thread."""
+    if sys.platform == "linux":  # elsewhere a priority belongs to the whole process
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), NICENESS)
+
+
 @dataclass
 class _Account:
     used: float  # seconds; a new account starts level with the others
@@ -57,9 +64,7 @@ class FairPool:
         return min(ready, key=lambda each: each.used, default=None)
 
     def _serve(self) -> None:
-        if sys.platform == "linux":  # elsewhere a priority belongs to the whole process
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), NICENESS)
+        lower_priority()
         while True:
             self._serve_one()
 

@@ -1,12 +1,13 @@
-"""Holds a visitor's fitted models, and the fit that is under way."""
+"""Holds a visitor's fitted models, and the fits that are under way."""
 
 from dataclasses import replace
 from functools import partial
 from typing import get_args
 
+from dashboard.tasks.automatic_fits import AutomaticFit, SharedFits, switched_on, too_large
 from dashboard.tasks.background import LONG_WAIT, BackgroundTask, per_visitor
 from transient import Model, Scenario
-from transient.methods import Progress
+from transient.methods import Progress, refusal
 from transient.methods.tfm import FitOptions, find_model
 from transient.results import Form
 from transient.scenario import factory_fingerprint
@@ -14,6 +15,11 @@ from transient.scenario import factory_fingerprint
 FORMS: tuple[Form, ...] = get_args(Form)
 _BAR_PARTS = ((0.0, 0.7), (0.7, 0.3))  # where each form starts on the progress bar, and its length there
 _ModelTable = dict[tuple[str, str], Model]  # by fingerprint and form
+_SHARED = SharedFits()
+
+
+def can_forecast(model: Model, scenario: Scenario) -> bool:
+    return model.fingerprint == factory_fingerprint(scenario)
 
 
 class ModelFit:
@@ -30,7 +36,8 @@ class ModelFit:
                 task.progress = progress._replace(share=start + length * progress.share)
 
             model, warnings = fit_and_cache(scenario, replace(options, form=form), task.options(seed, report))
-            fitted[self.fingerprint, form], self.problems[form] = model, " ".join(map(str, warnings))
+            fitted.pop((model.fingerprint, form), None)  # so that the latest comes last
+            fitted[model.fingerprint, form], self.problems[form] = model, " ".join(map(str, warnings))
 
         def fit_all(task: BackgroundTask[None]) -> None:
             task.progress = Progress("Starting", 0, "loading the statistics library")
@@ -42,25 +49,79 @@ class ModelFit:
 
 
 class ModelStore:
-    def __init__(self) -> None:
+    """A visitor's own models, the last fit that they asked for, and their share in the automatic fit."""
+
+    def __init__(self, shared: SharedFits = _SHARED) -> None:
         self.fitted: _ModelTable = {}
-        self.fitting: ModelFit | None = None
+        self.requested: ModelFit | None = None
+        self.automatic: AutomaticFit | None = None
+        self.was_awaited = False  # whether a model was still to come when this run of the page began
+        self.refresh_ms = shared.refresh_ms
+        self._shared = shared
+        self._manual: set[str] = set()  # the factories for which the visitor has started or cancelled a fit
 
     def find(self, scenario: Scenario, form: Form = "conserving") -> Model | None:
-        """Returns this visitor's own model of the factory, or else the cached or bundled one."""
-        return self.fitted.get((factory_fingerprint(scenario), form)) or find_model(scenario, form)
+        """Returns this visitor's latest model that suits the scenario, or else the cached or bundled one."""
 
-    def fitting_for(self, scenario: Scenario) -> ModelFit | None:
-        """Returns the latest fit, if it is of this factory."""
-        return self.fitting if self.fitting and self.fitting.fingerprint == factory_fingerprint(scenario) else None
+        def first_of(*models: Model | None) -> Model | None:
+            return next((each for each in models if each and each.form == form and can_forecast(each, scenario)), None)
+
+        uncached = fit.task.result if (fit := self.automatic) else None
+        return first_of(*reversed(self.fitted.copy().values())) or find_model(scenario, form) or first_of(uncached)
+
+    def follow(self, scenario: Scenario) -> None:
+        """Is called at each run of any page. It asks for a fit of this factory, and lets go of that of any other."""
+        if (fit := self.automatic) and fit.fingerprint != factory_fingerprint(scenario):
+            self._release()
+        if self.automatic is None and self._needs_fit(scenario):
+            self.automatic = self._shared.hold(scenario)
+        latest = self.fitting_for(scenario)
+        self.was_awaited = latest is not None and latest.task.running and self.find(scenario) is None
+
+    def _needs_fit(self, scenario: Scenario) -> bool:
+        if not switched_on() or too_large(scenario) or factory_fingerprint(scenario) in self._manual:
+            return False
+        return self.find(scenario) is None and not refusal(scenario, "tfm")
+
+    def fitting_for(self, scenario: Scenario) -> ModelFit | AutomaticFit | None:
+        """Returns the latest fit of this factory, which may have ended."""
+        fits = filter(None, (self.requested, self.automatic))
+        return next((each for each in fits if each.fingerprint == factory_fingerprint(scenario)), None)
+
+    def problems(self, scenario: Scenario) -> dict[str, str]:
+        """Returns what went wrong in that fit, by form."""
+        fit = self.fitting_for(scenario)
+        if isinstance(fit, AutomaticFit):
+            return {"conserving": fit.problem_for(scenario)}
+        return fit.problems if fit else {}
 
     def fit(self, scenario: Scenario, options: FitOptions, seed: int) -> None:
         self.stop()
-        self.fitting = ModelFit(scenario, options, seed, self.fitted)
+        self.requested = ModelFit(scenario, options, seed, self.fitted)
+        self._manual.add(self.requested.fingerprint)
+
+    def cancel(self) -> None:
+        """Stops the requested fit, or else the automatic one. Its factory is then fitted only on request."""
+        if self.requested and self.requested.task.running:
+            self.requested.task.cancel()
+        elif (fit := self.automatic) and fit.task.running:
+            self._manual.add(fit.fingerprint)
+            self._release()
+
+    def was_cancelled(self, scenario: Scenario) -> bool:
+        if fit := self.fitting_for(scenario):
+            return fit.task.cancelled.is_set()
+        return factory_fingerprint(scenario) in self._manual and self.find(scenario) is None
 
     def stop(self) -> None:
-        if self.fitting is not None:
-            self.fitting.task.cancel()
+        self._release()
+        if self.requested is not None:
+            self.requested.task.cancel()
+
+    def _release(self) -> None:
+        fit, self.automatic = self.automatic, None
+        if fit:
+            self._shared.release(fit)
 
 
 model_store = per_visitor(ModelStore, ModelStore.stop, LONG_WAIT)

@@ -18,6 +18,11 @@ class RunLimit:
         self._ends: dict[int, float] = {}  # by thread
         self._first_in_line, self._changed = threading.Lock(), threading.Condition()
 
+    @property
+    def busy(self) -> bool:
+        """Whether any page is being drawn."""
+        return bool(self._ends)
+
     @contextmanager
     def turn(self) -> Iterator[None]:
         self._begin()

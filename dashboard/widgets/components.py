@@ -117,9 +117,9 @@ def clock_data(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def progress(title: str, share: float, detail: str, key: str = "progress") -> None:
+def progress(title: str, share: float, detail: str, key: str = "progress", refresh_ms: int = 500) -> None:
     """Shows a progress bar, which keeps rerunning the page for as long as it is shown."""
-    data = {"title": title, "share": share, "detail": detail}
+    data = {"title": title, "share": share, "detail": detail, "refreshMs": refresh_ms}
     mount("progress", key, data, isolated=False, styles=(), on_refresh_change=lambda: None)
 
 

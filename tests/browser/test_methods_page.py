@@ -3,7 +3,7 @@ import pytest
 from playwright.sync_api import expect
 
 import transient
-from benchmarks.browser import CURVES, SIMULATED, stroke
+from benchmarks.browser import CURVES, stroke
 from tests.browser.actions import go_to, pick, press, upload
 from tests.shops import error, exponential, machine, product, shop, step, values
 from transient._util import wording
@@ -70,11 +70,11 @@ def test_methods_are_overlaid_scored_and_judged(page):
 
 
 @pytest.mark.slow
-def test_the_preview_remembers_its_error_and_offers_a_model_only_where_it_is_far_off(page):
+def test_the_preview_remembers_its_error_and_warns_only_where_it_is_far_off(page):
     open_shop(page, SHOP)
     expect(page.locator(".trust")).to_contain_text("The preview is markov")
     expect(page.locator(".trust")).to_contain_text("On this plan the preview's total WIP was off by")
-    expect(page.get_by_role("button", name="Fit a model")).to_have_count(0)
+    expect(page.get_by_text("No instant method is close")).to_have_count(0)
     page.wait_for_selector(CURVES)
     page.evaluate(
         """() => new MutationObserver(() => {
@@ -86,8 +86,3 @@ def test_the_preview_remembers_its_error_and_offers_a_model_only_where_it_is_far
 
     open_shop(page, machine(10, rate=3, horizon=100, every=2, batch={"max": 50}).model_copy(update={"name": "Oven"}))
     expect(page.get_by_text("No instant method is close")).to_be_visible()
-    page.wait_for_selector(SIMULATED)
-    press(page, "Fit a model")
-    expect(page.get_by_role("progressbar", name="Fitting")).to_be_visible()
-    press(page, "Cancel")
-    expect(page.get_by_role("button", name="Fit a model")).to_be_visible()

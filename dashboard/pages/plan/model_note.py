@@ -2,35 +2,39 @@
 
 from collections.abc import Mapping
 
-import streamlit as st
-
+from dashboard.tasks.automatic_fits import AutomaticFit
 from dashboard.tasks.models import model_store
 from dashboard.widgets import markup
+from dashboard.widgets.components import progress
 from transient import Scenario
 from transient._util import percent
-from transient.methods import DEFAULT_SEED, refusal
-from transient.methods.tfm import FitOptions
+from transient.methods import CLOSE_ERROR
 
 
 def show_model_note(scenario: Scenario, misses: Mapping[str, float]) -> bool:
-    """Offers to fit a model if no method is close. Returns whether a fit is running, so that the page refreshes."""
-    fitting = model_store().fitting_for(scenario)
-    if model_store().find(scenario):
-        if "tfm" in misses:
-            off = percent(misses["tfm"])
-            markup.notice(f"No instant method is close here, not even the fitted model ({off} off).", "warning")
-        return False
-    if fitting is not None and fitting.task.running:
-        st.html(markup.status("Fitting…", "You can go on drawing meanwhile.", fitting.task.progress.share))
-        st.button("Cancel", key="cancel-fit", on_click=model_store().stop)
-        return True
-    if fitting is not None and (problem := fitting.problems.get("conserving")):
-        markup.notice(problem, "warning")
-    elif misses and refusal(scenario, "tfm"):
+    """Says how the fit of this factory is going, and warns if there are `misses`: no method was close.
+
+    Returns whether the page must run again, because the model came too late for the parts that are already drawn.
+    """
+    store = model_store()
+    fit = store.fitting_for(scenario)
+    running = fit is not None and fit.task.running  # before the model is looked for, or its arrival could be missed
+    model = store.find(scenario)
+    if fit and running and not model:
+        waiting = isinstance(fit, AutomaticFit) and not fit.began
+        title = "Waiting to fit a model" if waiting else "Fitting a model"
+        progress(title, fit.task.progress.share, "", "model-note", store.refresh_ms())
+    elif fit and model:
+        error = f"In its tests, WIP was off by {percent(model.validation_error)}."
+        if model.validation_error > CLOSE_ERROR:
+            markup.notice(f"The fitted model is ready, but it is only rough. {error}", "warning")
+        else:
+            markup.paragraph(f"The fitted model is ready. {error}", "aside model-ready")
+    elif store.problems(scenario).get("conserving"):
+        markup.aside("No model could be fitted. The Fitted model page says why.")
+    if "tfm" in misses:
+        off = percent(misses["tfm"])
+        markup.notice(f"No instant method is close here, not even the fitted model ({off} off).", "warning")
+    elif misses and not model:
         markup.notice("No instant method is close here, so trust only the simulation.", "warning")
-    elif misses:
-        markup.notice("No instant method is close here. A fitted model may be.", "warning")
-        tip = "It takes a minute or two. The Fitted model page has the options, and shows how good the model is."
-        args = (scenario, FitOptions(), DEFAULT_SEED)
-        st.button("Fit a model", key="offer", help=tip, on_click=model_store().fit, args=args)
-    return False
+    return model is not None and store.was_awaited

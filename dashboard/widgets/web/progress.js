@@ -3,8 +3,6 @@
 import { html, persistent } from "./dom.js";
 import { Refresher } from "./messages.js";
 
-const REFRESH_MS = 500;
-
 class Progress {
   constructor() {
     this.parts = [html("b"), html("progress", { "aria-label": "Progress" }), html("p")];
@@ -15,7 +13,7 @@ class Progress {
   update({ data, setTriggerValue }) {
     const [title, bar, detail] = this.parts;
     [title.textContent, bar.value, detail.textContent] = [data.title, data.share, data.detail];
-    this.refresher.after(REFRESH_MS, setTriggerValue);
+    this.refresher.after(data.refreshMs, setTriggerValue);
   }
 
   close() {
