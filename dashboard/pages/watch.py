@@ -10,13 +10,14 @@ from dashboard.state import workspace
 from dashboard.tasks.background import BackgroundTask, page_tasks
 from dashboard.tasks.simulation import SimulationStatus, simulator
 from dashboard.widgets import markup, share
-from dashboard.widgets.components import clock_data, mount, progress, save_button
+from dashboard.widgets.components import mount, progress, save_button
 from dashboard.widgets.header import header, subtitle
 from transient import Scenario
 from transient._util import file_stem
 from transient._util.jit import is_compiling
 from transient.io import to_csv
 from transient.methods.simulation import Animation, animation_engine, event_log, record_animation
+from transient.methods.tfm import clock_data
 from transient.report.charts import json_numbers, wrap_names
 from transient.report.text import forecast_accuracy
 from transient.results import parts_of

@@ -15,8 +15,7 @@ from streamlit.components.v1 import declare_component
 from dashboard.state.columns import Column, Edit
 from dashboard.state.drafts import Row
 from dashboard.tasks import background
-from transient import InputError, Scenario
-from transient._util import SECONDS, UNIT_NAMES
+from transient import InputError
 from transient._util.jit import is_compiling
 from transient.methods import Progress
 from transient.report.charts import Spec
@@ -105,16 +104,6 @@ def chart(
     data = {"name": key, "figure": figure, "label": label, "revision": revision, "refreshMs": refresh_ms}
     data["plotly"] = plotly_address()
     mount("chart", key, data, isolated=False, styles=("chart",), on_refresh_change=on_refresh)
-
-
-def clock_data(scenario: Scenario) -> dict[str, Any]:
-    """Returns what web/clock.js needs to label a scenario's times."""
-    return {
-        "unit": UNIT_NAMES[scenario.time_unit],
-        "seconds": SECONDS[scenario.time_unit],
-        "start": scenario.start and scenario.start.isoformat(),
-        "horizon": scenario.horizon,
-    }
 
 
 def progress(title: str, share: float, detail: str, key: str = "progress", refresh_ms: int = 500) -> None:

@@ -17,9 +17,10 @@ from dashboard.state.profiles import Pattern, Piece
 from dashboard.state.shifts import with_fields
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import markup
-from dashboard.widgets.components import clock_data, field_table, mount_editable
+from dashboard.widgets.components import field_table, mount_editable
 from transient import Capacity, InputError, Scenario
 from transient._util import UNIT_NAMES, Floats, counted, spans, time_label, true_runs
+from transient.methods.tfm import clock_data
 from transient.report.charts import LEFT_MARGIN, RIGHT_MARGIN
 from transient.scenario import (
     FULL_LOAD,
