@@ -78,13 +78,14 @@ def fitted_model_page() -> None:
             _show_automatic_fit(automatic, store)
     found = {form: model for form in FORMS if (model := store.find(scenario, form))}
     with st.container(horizontal=True, vertical_alignment="center"):
-        label = "Fit again" if found else "Fit a model"
-        pressed = st.button(label, key="fit", type="secondary" if found else "primary")
+        label = "Fit again" if found else "Fit now" if automatic else "Fit a model"
+        pressed = st.button(label, key="fit", type="secondary" if found or automatic else "primary")
         options, seed = _form(scenario)
         if store.was_cancelled(scenario):
             markup.aside("The fit was cancelled.")
         elif automatic:
-            markup.aside("This starts again with all of the processor, and fits both forms.")
+            st.button("Cancel", key="cancel", on_click=store.cancel)
+            markup.aside("Fit now starts again at full speed, and fits both forms.")
         elif not found:
             markup.aside(f"This factory has no model yet. {_TOO_LARGE if too_large(scenario) else _USUAL_TIME}")
     try:
@@ -104,7 +105,6 @@ def _show_automatic_fit(fit: AutomaticFit, store: ModelStore) -> None:
     activity, share, *_ = fit.task.progress
     note = _IN_BACKGROUND if fit.began else _WAITING
     progress(activity if fit.began else "Waiting to fit a model", share, note, refresh_ms=store.refresh_ms())
-    st.button("Cancel", key="cancel", on_click=store.cancel)
 
 
 def _form(scenario: Scenario) -> tuple[FitOptions, int]:
@@ -162,7 +162,7 @@ def _show_summary(scenario: Scenario, form: Form, model: Model | None, problem: 
     if model is not None:
         markup.paragraph(model_headline(model), "sentence")
     elif not problem:
-        markup.paragraph("Not fitted yet.", "sentence")
+        markup.paragraph("Not fitted yet. The button above fits both forms.", "sentence")
     markup.warn(filter(None, [problem, *(model.notes if model else ())]))
     if model is not None:
         facts = model_facts(model, scenario)

@@ -85,8 +85,10 @@ class ModelStore:
 
     def fitting_for(self, scenario: Scenario) -> ModelFit | AutomaticFit | None:
         """Returns the latest fit of this factory, which may have ended."""
-        fits = filter(None, (self.requested, self.automatic))
-        return next((each for each in fits if each.fingerprint == factory_fingerprint(scenario)), None)
+        for fit in (self.requested, self.automatic):
+            if fit and fit.fingerprint == factory_fingerprint(scenario):
+                return fit
+        return None
 
     def problems(self, scenario: Scenario) -> dict[str, str]:
         """Returns what went wrong in that fit, by form."""
