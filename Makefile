@@ -59,6 +59,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.refusals
 	$(BIN)/python -m benchmarks.first_start
 	$(BIN)/python -m benchmarks.responsiveness
+	$(BIN)/python -m benchmarks.dragging
 	$(BIN)/python -m benchmarks.classroom
 
 models: $(INSTALLED)

@@ -93,16 +93,18 @@ def chart(
     revision: int | None = None,
     refresh_ms: int | None = None,
     on_refresh: Callable[[], None] = lambda: None,
+    live: dict[str, Any] | None = None,
 ) -> None:
     """Shows a Plotly figure that is updated in place. `st.plotly_chart` would redraw it, and lose the zoom.
 
     With a `revision`, the chart shares its zoom with the plan editor, and is dimmed while it shows an older plan.
     With `refresh_ms`, it calls `on_refresh` and reruns the page that long after it has been drawn.
+    With `live`, which has a "model" and a "plan", the figure's model traces follow each stroke in the editor.
     """
     if refresh_ms is not None:
         refresh_ms = max(refresh_ms, REFRESH_MS_PER_VISITOR * (background.busy_visitors() - 1))
     data = {"name": key, "figure": figure, "label": label, "revision": revision, "refreshMs": refresh_ms}
-    data["plotly"] = plotly_address()
+    data |= {"plotly": plotly_address(), "live": live}
     mount("chart", key, data, isolated=False, styles=("chart",), on_refresh_change=on_refresh)
 
 

@@ -16,7 +16,7 @@ def test_a_stroke_changes_the_curves_and_the_simulation_follows(page):
     expect(page.get_by_role("heading", level=1)).to_have_text("Bike frame shop")
     before = drawn_wip(page)
     stroke(page, 0.62, 0.78, 33 / 36, lift=False)
-    expect(page.locator(".st-key-forecast")).to_have_css("opacity", "0.25")  # the old curves are dimmed
+    expect(page.locator(".figures")).to_have_css("opacity", "0.25")  # the old results are dimmed
     page.mouse.up()
     assert max(drawn_wip(page)) > 1.5 * max(before)
     expect(page.locator(".sentence")).to_contain_text("from day 14 to 28 and from day 42 to 56")
@@ -28,6 +28,53 @@ def test_a_stroke_changes_the_curves_and_the_simulation_follows(page):
 
     press(page, "Undo")
     assert saved_rate(page) == OPENING
+
+
+# The highest point of the moving WIP curve, in jobs. The curve is the last shape in the first panel.
+MOVING_PEAK = """(chart) => {
+  const panel = chart.parentElement.querySelector(".model-curves > svg");
+  if (!panel?.checkVisibility()) return null;
+  const [low, high] = chart.layout.yaxis.range;
+  return high - ((high - low) * panel.lastChild.getBBox().y) / panel.height.baseVal.value;
+}"""
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="Windows cannot pause a process.")
+@pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
+def test_the_models_curves_follow_the_mouse_while_the_server_says_nothing(page, server):
+    chart, note = page.locator(".st-key-forecast .transient-chart"), page.locator(".st-key-forecast .model-note")
+
+    def expect_peak(*changes):
+        plan = transient.example().with_releases((*OPENING, *changes))
+        peak = transient.predict(plan, "tfm").curve("wip").value.max()
+        page.wait_for_function(f"c => Math.abs(({MOVING_PEAK})(c) / {peak} - 1) < 0.002", arg=chart.element_handle())
+
+    server.process.send_signal(signal.SIGSTOP)
+    try:
+        stroke(page, 0.62, 0.78, 30 / 36, lift=False)
+        expect_peak((42, 30), (56, 20))
+        expect(note).to_contain_text("The dashed curves are the fitted model's")
+        expect(chart.locator(".trace").first).to_have_css("opacity", "0.2")
+        expect(note.locator(".model-warning")).to_have_count(0)
+        page.mouse.move(*editor_point(page, 0.78, 1))
+        expect_peak((42, 30), (49, 36), (56, 20))
+        expect(note).to_contain_text("Releases are above the model's range from day 49 to 56")
+        page.mouse.up()
+        stroke(page, 0.85, 0.85, 30 / 36)  # it builds on the first, which the server has not seen
+        expect_peak((42, 30), (49, 36), (56, 30), (63, 20))
+        moving = chart.evaluate(MOVING_PEAK)
+    finally:
+        server.process.send_signal(signal.SIGCONT)
+    assert max(drawn_wip(page)) == pytest.approx(moving, rel=0.05)
+    expect(note).to_be_hidden()
+    assert chart.evaluate(MOVING_PEAK) is None
+
+    scale = chart.evaluate("chart => chart.layout.yaxis.range[1]")
+    stroke(page, 0.05, 0.95, 1, lift=False)
+    page.wait_for_function(f"chart => chart.layout.yaxis.range[1] > 2 * {scale}", arg=chart.element_handle())
+    page.keyboard.press("Escape")
+    page.wait_for_function(f"chart => chart.layout.yaxis.range[1] < 1.5 * {scale}", arg=chart.element_handle())
+    expect(note).to_be_hidden()
 
 
 @pytest.mark.slow

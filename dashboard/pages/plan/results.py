@@ -6,7 +6,7 @@ The preview is the forecast of an instant method, which is chosen by its record 
 import math
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import streamlit as st
 
@@ -21,7 +21,7 @@ from dashboard.widgets.components import chart, progress
 from dashboard.widgets.markup import tag, with_tooltips
 from transient import Forecast, Model, Scenario
 from transient._util import UNIT_NAMES, counted, percent
-from transient._util.jit import is_compiling
+from transient._util.jit import is_compiling, without_waiting
 from transient.methods import (
     CLOSE_ERROR,
     METHODS,
@@ -30,6 +30,7 @@ from transient.methods import (
     refusal,
     sampling_error,
 )
+from transient.methods.tfm import model_data, plan_data
 from transient.report.charts import MAX_PART_PANELS, MAX_SPLIT_BARS, forecast_figure, split_figure, split_over_time
 from transient.report.text import (
     LIMITS_NOTE,
@@ -156,7 +157,10 @@ def show_results(work: Workspace, run: SimulationRun, station: str = "") -> None
             previewed = None
         charts = st.container()
         part = _choose_part(forecast, product)
-        figure = forecast_figure(forecast, product, previewed, baseline.forecast, part=part, station=station)
+        live = _live_data(scenario, product)
+        figure = forecast_figure(
+            forecast, product, previewed, baseline.forecast, part=part, station=station, live=bool(live)
+        )
         figure["layout"]["uirevision"] = work.time_axis
         wait: int | None = 700 if status.forecast else 250 if run.began else 40
         if status.finished:
@@ -164,12 +168,21 @@ def show_results(work: Workspace, run: SimulationRun, station: str = "") -> None
         label = f"Forecast charts. {sentence}"
         st.session_state[_LAST_CURVES] = figure, revision
         with charts:
-            chart("forecast", figure, label, revision=revision, refresh_ms=wait, on_refresh=run.begin)
+            chart("forecast", figure, label, revision=revision, refresh_ms=wait, on_refresh=run.begin, live=live)
         note = f" {PARTS_NOTE}" * bool(status.forecast and parts_of(scenario, product))
         markup.aside(f"Drag across a chart to zoom in. Shading marks the periods that are overloaded.{note}")
         _show_weeks(forecast, product)
         _show_time_split(status.forecast)
         _show_time_limits(forecast, product)
+
+
+def _live_data(scenario: Scenario, product: str) -> dict[str, Any] | None:
+    """Returns what the browser needs to run the factory's model during a stroke, if the model has these curves."""
+    model = model_store().find(scenario)
+    if model is None or refusal(scenario, "tfm"):
+        return None
+    equations = without_waiting(lambda: model_data(model, scenario))
+    return {"model": equations, "plan": plan_data(scenario)} if equations["byProduct"] or not product else None
 
 
 def _await_curves(status: SimulationStatus, reason: str) -> None:

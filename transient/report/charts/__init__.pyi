@@ -22,6 +22,7 @@ from .orders import (
     orders_figure as orders_figure,
     tardiness_figure as tardiness_figure,
 )
+from .panels import model_traces as model_traces
 from .people_and_parts import MAX_PART_PANELS as MAX_PART_PANELS
 from .searches import best_plan_figure as best_plan_figure, convergence_figure as convergence_figure
 from .stations import (

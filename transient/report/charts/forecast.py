@@ -32,10 +32,12 @@ def forecast_figure(
     top: int = 0,
     part: str = "",
     station: str = "",
+    live: bool = False,
 ) -> Spec:
     """Draws the total, or one product's curves. A preview is drawn with the WIP, and a baseline behind every curve.
 
     Of a large factory only some stations are drawn, and a `station` is among them. Their panel is then the first.
+    A `live` figure also has the empty traces that a browser fills from a fitted model.
     """
     forecast.curve("wip", product=product)  # refuses an unknown product
     scenario, draw = forecast.scenario, CurveTraces(forecast, product)
@@ -45,7 +47,8 @@ def forecast_figure(
     def panel(metric: str, *traces: Spec) -> Panel:
         own = metric_panel(scenario, metric, list(traces), scope)
         behind = CurveTraces(baseline, product).line(metric, "Baseline", "solid", 2.5, GREY) if baseline else []
-        return large.with_close_axis(own._replace(traces=behind + own.traces), forecast, metric, product)
+        ahead = panels.model_traces(metric, product) if live else []
+        return large.with_close_axis(own._replace(traces=behind + own.traces + ahead), forecast, metric, product)
 
     wip, backlog = [*draw.percentiles(), *draw.mean("wip", "Mean")], draw.loss("backlog", "Backlog outside")
     if not backlog or draw.value("backlog").max() <= _MAX_BACKLOG * draw.value("wip").max():
@@ -55,7 +58,7 @@ def forecast_figure(
         wip.append(line(preview.times, values, f"Preview ({preview.method})", *METHOD_LOOKS[preview.method], 2))
     cumulative = [*demand_traces(forecast, product), *draw.line("released", "Releases", "dot", 2, ORANGE)]
     percentile = draw.line("cycle_time_p95", "95th percentile", "dashdot", 1.5)
-    stations = large.station_panels(forecast, station, baseline)
+    stations = large.station_panels(forecast, station, baseline, live)
     rows = [
         *(stations if station else []),
         panel("wip", *wip),
@@ -64,7 +67,7 @@ def forecast_figure(
         panel("output", *cumulative, *draw.loss("scrap", "Scrap"), *draw.mean("output", "Output")),
         *demand_panels(forecast, product, scope),
         panel("cycle_time", *percentile, *draw.mean("cycle_time", "Mean")),
-        *([] if product else large.product_panels(forecast)),
+        *([] if product else large.product_panels(forecast, live)),
         *([] if station else stations),
         *_heat_map(forecast, product),
         *crew_panels(forecast, baseline),

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from transient.report.charts import style
-from transient.report.charts.panels import Panel
+from transient.report.charts.panels import Panel, for_model
 from transient.report.charts.style import GREY, METHOD_LOOKS, Spec, escape, line
 from transient.results.forecast import Forecast, Key
 from transient.scenario.capacity import check
@@ -37,7 +37,7 @@ def changed_stations(scenario: Scenario, chosen: str = "") -> list[str]:
     return list(dict.fromkeys(filter(None, [chosen, *down])))[: _MAX_LINES - 2]
 
 
-def product_panels(forecast: Forecast) -> list[Panel]:
+def product_panels(forecast: Forecast, live: bool = False) -> list[Panel]:
     """Draws the WIP and the cycle time of the products with the most WIP, in a large factory or on shared routes."""
     scenario = forecast.scenario
     wip = {
@@ -49,12 +49,14 @@ def product_panels(forecast: Forecast) -> list[Panel]:
     names = [name for name in wip if name in largest]
     some = f": the largest {len(names)} of {len(wip)}" * (len(names) < len(wip))
     return [
-        _panel(forecast, f"{title} by product{some}", {name: Key(metric, name) for name in names})
+        _panel(forecast, f"{title} by product{some}", {name: Key(metric, name) for name in names}, live)
         for metric, title in (("wip", "WIP"), ("cycle_time", "Cycle time"))
     ]
 
 
-def station_panels(forecast: Forecast, chosen: str = "", baseline: Forecast | None = None) -> list[Panel]:
+def station_panels(
+    forecast: Forecast, chosen: str = "", baseline: Forecast | None = None, live: bool = False
+) -> list[Panel]:
     """Draws the WIP at the stations with the highest load, and at any that were changed.
 
     The baseline is drawn only for the chosen station, because several grey lines could not be told apart.
@@ -66,7 +68,7 @@ def station_panels(forecast: Forecast, chosen: str = "", baseline: Forecast | No
     keys = {name: Key("wip", "", name) for name in [*busiest[: _MAX_LINES - len(changed)], *changed]}
     if not all(key in forecast.curves for key in keys.values()):
         return []
-    panel = _panel(forecast, "WIP at the busiest stations" + _also(changed, scenario), keys)
+    panel = _panel(forecast, "WIP at the busiest stations" + _also(changed, scenario), keys, live)
     if baseline and chosen and (before := baseline.curves.get(keys[chosen])):
         name = f"Baseline: {escape(style.short_names(keys, _NAME_LENGTH)[chosen])}"
         panel.traces.insert(
@@ -81,7 +83,7 @@ def _also(names: Sequence[str], scenario: Scenario) -> str:
     return f", and at {escape(style.shorten(names[0], 30, (each.name for each in scenario.stations)))}"
 
 
-def _panel(forecast: Forecast, title: str, keys: Mapping[str, Key]) -> Panel:
+def _panel(forecast: Forecast, title: str, keys: Mapping[str, Key], live: bool) -> Panel:
     dash, labels = METHOD_LOOKS[forecast.method].dash, style.short_names(keys, _NAME_LENGTH)
     traces: list[Spec] = []
     for index, (name, key) in enumerate(keys.items()):
@@ -90,6 +92,8 @@ def _panel(forecast: Forecast, title: str, keys: Mapping[str, Key]) -> Panel:
         marker = {"symbol": look.symbol, "size": 7, "maxdisplayed": _MARKERS * (trace["mode"] == "lines")}
         uid = f"{key.metric.replace('_', '')}{'station' if key.station else 'product'}{index}"
         traces.append(trace | {"mode": "lines+markers", "marker": marker, "uid": uid})
+        if live:
+            traces.append(for_model(trace | {"line": trace["line"] | {"dash": METHOD_LOOKS["tfm"].dash}}, key))
     empty = all(value is None for trace in traces for value in trace["y"])
     axis = style.metric_axis(forecast.scenario, key.metric)
     return Panel(title, axis, traces[::-1], note=style.NO_CYCLE_TIME * empty, long_legend=True)

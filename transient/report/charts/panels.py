@@ -1,11 +1,15 @@
 """Panels that are stacked on one time axis, and the traces of a release plan that many of them show."""
 
+import zlib
 from collections.abc import Iterable, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from transient.report.charts import style
 from transient.report.charts.style import RED, Rgb, Spec, colour
+from transient.results.forecast import Key
 from transient.scenario.capacity import Overload, check
 from transient.scenario.products import Schedule
 from transient.scenario.profiles import period_edges, value_at
@@ -47,6 +51,33 @@ def metric_panel(scenario: Scenario, metric: str, traces: list[Spec], scope: str
     height = PLOT + 25 if metric == "wip" else PLOT
     note = style.NO_CYCLE_TIME if empty else ""
     return Panel(_TITLES[metric] + scope, style.metric_axis(scenario, metric), traces, height, note)
+
+
+def model_traces(metric: str, product: str = "", station: str = "") -> list[Spec]:
+    """Returns empty traces for a metric's panel, which a browser fills from a fitted model: see web/model_curves.js."""
+    (rgb, dash), empty = style.METHOD_LOOKS["tfm"], np.zeros(0)
+
+    def line(name: str, rgb: Rgb, dash: str, width: float) -> Spec:
+        return style.line(empty, empty, name, rgb, dash, width)
+
+    releases = line("Releases", style.ORANGE, "dot", 2)
+    beside = {
+        "wip": {
+            "band": style.band(empty, empty, empty, "9 replications in 10", rgb, 0.23),
+            "backlog": line("Backlog outside", RED, "dashdot", 2),
+        },
+        "throughput": {"release_rate": releases},
+        "output": {"released": releases, "scrap": line("Scrap", RED, "dashdot", 2)},
+    }
+    curves = beside.get(metric, {}) | {metric: line("Fitted model", rgb, dash, 2.5)}
+    return [for_model(trace, Key(curve, product, station)) for curve, trace in curves.items()]
+
+
+def for_model(trace: Spec, key: Key) -> Spec:
+    """Returns an empty trace with the look of this one, for a fitted model's curve."""
+    meta = {"curve": key.metric, "product": key.product, "station": key.station}
+    # The style sheet knows such a trace by the start of its id.
+    return trace | {"x": [], "y": [], "meta": meta, "uid": f"model{zlib.crc32(repr(key).encode())}"}
 
 
 def stack(scenario: Scenario, panels: Sequence[Panel], overloads: Sequence[Overload] = (), top: int = 0) -> Spec:

@@ -3,6 +3,7 @@
 import { secondsOf } from "./clock.js";
 import { button, html, persistent } from "./dom.js";
 import { Refresher } from "./messages.js";
+import { ModelCurves } from "./model_curves.js";
 import { link } from "./plan_link.js";
 import { loadPlotly, savePicture } from "./plotly.js";
 import { sketch } from "./sketch.js";
@@ -39,7 +40,9 @@ export class Chart {
     this.failure = html("p", { role: "alert" });
     const names = { "aria-label": "Save this chart as PNG", title: "Save this chart as PNG" };
     const save = button("PNG", () => savePicture(this.plot, this.data.name), names);
-    this.root = html("div", { class: "chart-frame" }, this.failure, this.plot, save);
+    this.curves = new ModelCurves(this);
+    const plots = html("div", { class: "chart-plots" }, this.plot, this.curves.layer);
+    this.root = html("div", { class: "chart-frame" }, this.failure, this.curves.note, plots, save);
     this.refresher = new Refresher();
     this.resizes = new ResizeObserver(() => this.plot.clientWidth !== this.width && this.draw());
     this.resizes.observe(this.plot);
@@ -50,13 +53,14 @@ export class Chart {
     this.trigger = setTriggerValue;
     this.plot.setAttribute("aria-label", data.label);
     this.plot.style.height ||= `${data.figure.layout.height}px`; // holds its place until it is drawn
+    this.curves.follow();
     this.draw();
   }
 
   // Data that arrives while Plotly is busy replaces what was waiting, rather than queueing behind it.
   async draw() {
     this.outdated = true;
-    if (this.drawing) return;
+    if (this.drawing || this.curves.plan) return; // a new figure would make a stroke stutter, and is out of date
     this.drawing = true;
     this.refresher.stop();
     try {
@@ -71,13 +75,14 @@ export class Chart {
       this.failure.textContent = `This chart could not be drawn: ${error.message}. Is Transient still running?`;
     }
     this.sketch?.remove();
+    this.curves.rest();
     this.drawing = false;
     if (!this.closed) this.refresher.after(this.data.refreshMs, (...event) => this.trigger(...event));
   }
 
   // It waits until the sketch is on the screen, because loading Plotly holds up the whole page.
   async showSketch() {
-    this.sketch = sketch(this.data.figure, this.plot.clientWidth);
+    this.sketch = sketch({ ...this.data.figure, data: this.curves.tracesOf(this.data.figure) }, this.plot.clientWidth);
     this.plot.before(this.sketch);
     link.update({ chartRevision: this.data.revision });
     if (!document.hidden) await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
@@ -95,13 +100,14 @@ export class Chart {
       // A finger on a chart should scroll the page.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     };
+    const traces = this.curves.tracesOf(figure);
     if (layout.meta === "panels" && this.width < NARROW) {
-      if (layout.margin.autoexpand) listLegend(layout, figure.data);
+      if (layout.margin.autoexpand) listLegend(layout, traces);
       stackHeadings(layout);
     }
     this.plot.style.height = `${layout.height}px`;
-    const picture = JSON.stringify([figure.data, layout]);
-    if (picture !== this.picture) await this.plotly.react(this.plot, figure.data, layout, CONFIG);
+    const picture = JSON.stringify([traces, layout]);
+    if (picture !== this.picture) await this.plotly.react(this.plot, traces, layout, CONFIG);
     this.picture = picture;
     if (this.closed) return;
     if (!this.listening) {
@@ -132,6 +138,7 @@ export class Chart {
 
   close() {
     this.closed = true;
+    this.curves.close();
     this.refresher.stop();
     this.resizes.disconnect();
     this.plotly?.purge(this.plot);

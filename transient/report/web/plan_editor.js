@@ -44,7 +44,7 @@ export class PlanEditor {
     this.surface.onkeydown = (event) => this.onKey(event);
     this.resizes = new ResizeObserver(() => this.draw());
     this.resizes.observe(this.surface);
-    this.unwatch = link.watchZoom(() => this.draw());
+    this.unwatch = link.watch("zoom", () => this.draw());
   }
 
   update(component) {
@@ -74,6 +74,11 @@ export class PlanEditor {
 
   draftPieces() {
     return [...(this.draft ?? [])].map(([period, value]) => [...this.span(period), value]);
+  }
+
+  draftEdit() {
+    const pieces = this.draftPieces().map(([start, end, value]) => [start, end, toJson(value)]);
+    return { action: "draw", subject: this.data.subject, everyRepeat: this.everyRepeat, pieces };
   }
 
   span(period) {
@@ -111,7 +116,8 @@ export class PlanEditor {
     this.resetZoom.hidden = !link.state.zoom;
     this.undo.disabled = !data.canUndo && !this.outbox.waiting && !this.draft;
     this.redo.disabled = !data.canRedo;
-    link.update({ editing: Boolean(this.draft?.size) || this.outbox.waiting, planRevision: data.revision });
+    const edits = [...this.outbox.pending, ...(this.draft?.size ? [this.draftEdit()] : [])];
+    link.update({ editing: edits.length > 0, edits, planRevision: this.latest.revision });
   }
 
   hint(profile) {
@@ -228,10 +234,7 @@ export class PlanEditor {
 
   commit() {
     clearTimeout(this.keyTimer);
-    if (this.draft?.size) {
-      const pieces = this.draftPieces().map(([start, end, value]) => [start, end, toJson(value)]);
-      this.outbox.send({ action: "draw", subject: this.data.subject, everyRepeat: this.everyRepeat, pieces });
-    }
+    if (this.draft?.size) this.outbox.send(this.draftEdit());
     this.draft = null;
     this.draw();
   }
@@ -247,7 +250,7 @@ export class PlanEditor {
     this.surface.onblur = null;
     this.resizes.disconnect();
     this.unwatch();
-    link.update({ editing: false, planRevision: null });
+    link.update({ editing: false, edits: [], planRevision: null });
   }
 }
 

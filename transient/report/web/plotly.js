@@ -8,6 +8,7 @@ let loading;
 
 // Plotly is large, so it is loaded once, and only when a chart or a picture needs it.
 export function loadPlotly(address) {
+  loading ??= window.Plotly && Promise.resolve(window.Plotly); // a live report has it already
   loading ??= new Promise((resolve, reject) => {
     const script = html("script", { src: address });
     script.onload = () => resolve(window.Plotly);

@@ -49,8 +49,12 @@ export function ticks(from, to, count) {
   );
 }
 
+const formats = new Map(); // one takes far longer to make than to use, and a stroke needs many in every frame
+
 export function format(value, digits = 4) {
   if (value === Infinity) return "unlimited";
   const whole = Math.abs(value) >= 10 ** (digits - 1);
-  return value.toLocaleString("en-US", whole ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits });
+  const [key, options] = whole ? [0, { maximumFractionDigits: 0 }] : [digits, { maximumSignificantDigits: digits }];
+  if (!formats.has(key)) formats.set(key, new Intl.NumberFormat("en-US", options));
+  return formats.get(key).format(value);
 }
