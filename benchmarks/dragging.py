@@ -1,13 +1,19 @@
-"""How often the curves are redrawn during a drag on the Plan page: python -m benchmarks.dragging [SCENARIO]"""
+"""How often the curves are redrawn during a drag, on the Plan page and in a live file.
+
+python -m benchmarks.dragging [SCENARIO]
+"""
 
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
 from itertools import pairwise
+from pathlib import Path
 
-from playwright.sync_api import Page
+from playwright.sync_api import Browser, Page
 
-from benchmarks.browser import SIMULATED, chromium, dashboard, editor_point
+from benchmarks.browser import CURVES, SIMULATED, chromium, dashboard, editor_point
 
 SECONDS = 5
 # A frame counts only if the curves in it differ from those in the frame before.
@@ -43,13 +49,32 @@ def time_drag(page: Page) -> str:
     )
 
 
+def _new_page(browser: Browser) -> Page:
+    page = browser.new_page(viewport={"width": 1280, "height": 720})
+    page.set_default_timeout(120_000)
+    return page
+
+
+def time_live_file(browser: Browser, scenario: str) -> None:
+    with tempfile.TemporaryDirectory() as folder, _new_page(browser) as page:
+        path, asked = Path(folder) / "live.html", []
+        subprocess.run([sys.executable, "-m", "transient", "report", scenario, "--live", "--out", path], check=True)
+        page.on("request", lambda request: asked.append(request.url))
+        began = time.perf_counter()
+        page.goto(path.as_uri())
+        page.wait_for_selector(CURVES)
+        print(f"The live file has {path.stat().st_size / 1e6:.2f} MB, and opens in {time.perf_counter() - began:.1f} s")
+        print(f"A drag of {SECONDS} s in it: {time_drag(page)}")
+        print(f"Requests for anything else: {sum(each != path.as_uri() for each in asked)}")
+
+
 def main() -> None:
-    with chromium() as browser, dashboard(*sys.argv[1:]) as server:
-        page = browser.new_page(viewport={"width": 1280, "height": 720})
-        page.set_default_timeout(120_000)
-        page.goto(server.url)
-        page.wait_for_selector(SIMULATED)
-        print(f"A drag of {SECONDS} s: {time_drag(page)}")
+    with chromium() as browser:
+        with dashboard(*sys.argv[1:]) as server, _new_page(browser) as page:
+            page.goto(server.url)
+            page.wait_for_selector(SIMULATED)
+            print(f"A drag of {SECONDS} s on the Plan page: {time_drag(page)}")
+        time_live_file(browser, next(iter(sys.argv[1:]), "bike-frames"))
 
 
 if __name__ == "__main__":

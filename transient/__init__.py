@@ -37,6 +37,7 @@ __all__ = [
     "predict",
     "promise",
     "save",
+    "save_report",
     "steady_state",
 ]
 

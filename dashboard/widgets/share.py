@@ -19,9 +19,11 @@ from dashboard.tasks.models import model_store
 from dashboard.tasks.simulation import simulator
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import mount, plotly_address, progress, save_button
-from transient import Forecast, InputError, io
+from transient import Forecast, InputError, Scenario, io
 from transient._util import file_stem
 from transient.io import MAX_SEED, apostrophe_warning, forecast_workbook, link_suffix, to_csv
+from transient.methods import DEFAULT_SEED
+from transient.methods.tfm import FitOptions
 from transient.report.charts import Spec, forecast_figure
 
 if TYPE_CHECKING:
@@ -115,6 +117,7 @@ def share_panel(work: Workspace) -> None:
         st.html(markup.tag("b", "Its results alone, not the comparison" if page == "compare" else "Its results"))
         _result_downloads(work, with_methods=page == "methods")
         markup.aside("The report is one file that opens offline, in any browser.")
+        _live_download(work)
         reseed = fields.bind("run-seed", work.seed, lambda seed: setattr(work, "seed", seed))
         tip = "The same seed gives the same numbers. Another shows how much of them is chance."
         st.number_input("Seed", 0, MAX_SEED, key="run-seed", on_change=reseed, help=tip, width=160)
@@ -157,6 +160,46 @@ def _result_downloads(work: Workspace, with_methods: bool) -> None:
             markup.notice(f"This plan cannot be simulated. {status.failure}")
         elif not status.finished:
             progress("Simulating…", status.share, "They can be saved once it has finished.", key="share-progress")
+
+
+def _live_download(work: Workspace) -> None:
+    """It never fits a model itself, so the panel stays quick."""
+    scenario, status = work.scenario, simulator().run_for(work.scenario, work.seed).status
+    model, simulated = model_store().find(scenario), status.forecast if status.finished else None
+    cause, missed = io.live_refusal(scenario, model), ""
+    if model and not cause and (attempt := instant_result(scenario, "tfm", model)):
+        cause = attempt.refusal
+        if attempt.forecast and simulated:
+            missed = io.miss_warning(io.LiveModel(model, attempt.forecast), simulated)
+
+    def make() -> str:
+        assert simulated is not None
+        return io.live_report(io.live_model(scenario, model), simulated)
+
+    ready = bool(model and simulated and not cause and not status.failure)
+    with st.container(gap="xsmall"):
+        save_button("live-file", "Live file", f"{file_stem(scenario.name)}-live.html", make, ready)
+        if cause:
+            markup.aside(f"There is no live file. {cause} Report saves the plain report, which needs no model.")
+        elif model is None:
+            _await_model(scenario)
+        else:
+            markup.aside("In the live file, anyone can redraw the plan and see the curves follow, with no server.")
+        markup.warn(filter(None, [missed]))
+
+
+def _await_model(scenario: Scenario) -> None:
+    fitting = model_store().fitting_for(scenario)
+    if fitting and fitting.task.running:
+        detail = "The live file can be saved once the model is ready."
+        progress("Fitting a model…", fitting.task.progress.share, detail, key="live-progress")
+    elif problem := model_store().problems(scenario).get("conserving"):
+        markup.aside(f"There is no live file. {problem} Report saves the plain report, which needs no model.")
+    else:
+        markup.aside("In a live file, anyone can redraw the plan. It needs a fitted model, and there is none yet.")
+        st.button(
+            "Fit a model", key="live-fit", on_click=model_store().fit, args=(scenario, FitOptions(), DEFAULT_SEED)
+        )
 
 
 def downloads(

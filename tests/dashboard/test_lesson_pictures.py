@@ -2,7 +2,7 @@ from base64 import b64encode
 
 import pytest
 
-from dashboard.pages.lessons.page import embed_pictures
+from dashboard.pages.lessons.pictures import embed_pictures
 from tests.shops import machine
 from transient.report.charts.forecast import lesson_figure
 

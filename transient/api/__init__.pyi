@@ -30,4 +30,5 @@ from .imports import (
     import_shop as import_shop,
 )
 from .loads import check as check
+from .reports import save_report as save_report
 from .steady import SteadyOptions as SteadyOptions, fewest_machines as fewest_machines, steady_state as steady_state

@@ -12,6 +12,7 @@ from transient import api
 from transient._util import files, wording
 from transient._util.errors import InputError, suggest
 from transient.api.forecasts import MethodOptions
+from transient.api.reports import make_report
 from transient.cli import common, printing, writing
 from transient.cli.common import ScenarioArgument
 from transient.cli.flags import RUN_LENGTH, SCHEDULER, SEED, WORKERS, with_flags
@@ -30,6 +31,10 @@ from transient.scenario.storage import validate_document
 
 ROWS_AT_ONCE = 50_000  # of the results table, while it is written as CSV
 _NO_MODEL = "This factory has no model. --method tfm fits one."
+_LIVE_HELP = (
+    "Write a live file, in which the reader can redraw the plan with no server. It holds the factory's fitted model, "
+    "which is fitted first if there is none."
+)
 
 
 @with_flags(*MethodOptions.declarations(), *RunOptions.declarations())
@@ -56,16 +61,17 @@ def run(
 
 @with_flags(*MethodOptions.declarations(), *RUN_LENGTH, SEED, WORKERS, SCHEDULER)
 def report(
-    scenario: ScenarioArgument, out: Annotated[Path, typer.Option(help="Write this HTML file.")], **options: Any
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(help="Write this HTML file.")],
+    live: Annotated[bool, typer.Option("--live", help=_LIVE_HELP)] = False,
+    **options: Any,
 ) -> None:
-    from transient.io.html import forecast_report
-
     opened = common.open_scenario(scenario)
     common.check_output(out, scenario, "HTML")
     with common.running(scenario):
-        forecast = api.predict(opened, **options)
-    files.write_text(out, forecast_report(forecast))
-    common.inform(f"Wrote {out}. {forecast_accuracy(forecast)}")
+        text, trust = make_report(opened, live, **options)
+    files.write_text(out, text)
+    common.inform(f"Wrote {out}. {trust}")
 
 
 @with_flags(SEED)

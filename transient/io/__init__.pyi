@@ -12,6 +12,16 @@ from .links import (
     read_link as read_link,
     unpack_document as unpack_document,
 )
+from .live import (
+    LiveModel as LiveModel,
+    NoLiveFileError as NoLiveFileError,
+    live_data as live_data,
+    live_file as live_file,
+    live_model as live_model,
+    live_refusal as live_refusal,
+    live_report as live_report,
+    miss_warning as miss_warning,
+)
 from .scenario_sets import (
     MAX_SCENARIOS as MAX_SCENARIOS,
     NamedScenario as NamedScenario,

@@ -349,17 +349,17 @@ def _undeclared(scenario: Scenario, method: str) -> list[str]:
     ]
 
 
-def _refused(scenario: Scenario, method: str) -> list[str]:
+def refused_features(scenario: Scenario, method: str) -> list[str]:
     return [*_undeclared(scenario, method), *describe(scenario, _support_of(method).refuses)]
 
 
 def refusal(scenario: Scenario, method: str) -> str:
     """Why the method cannot take the scenario, and which methods can. It is empty if the method can."""
-    if not (causes := _refused(scenario, method)):
+    if not (causes := refused_features(scenario, method)):
         return ""
     # The steady state has no markov or onbtm.
     others = ["simulation"] if method in ("qna", "slqna", "neural") else ["simulation", "markov", "onbtm"]
-    able = [each for each in others if not _refused(scenario, each)]
+    able = [each for each in others if not refused_features(scenario, each)]
     remedy = f"Use {' or '.join(filter(None, [', '.join(able[:-1]), able[-1]]))}." if able else "Remove it."
     return f"{method} cannot take {', or '.join(causes)}. {remedy}"
 

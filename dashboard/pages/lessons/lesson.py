@@ -149,6 +149,10 @@ class Lesson:
             for name, each in self.heading.controls.items()
         }
 
+    def every_setting(self) -> list[dict[str, str]]:
+        controls = self.heading.controls
+        return [dict(zip(controls, each, strict=True)) for each in product(*(x.options for x in controls.values()))]
+
     def scenarios(self, settings: _Settings) -> dict[str, Scenario]:
         """Returns the scenario of each case. A case's changes are applied after those of the controls."""
         changes = [control.options[settings[name]] for name, control in self.heading.controls.items()]
@@ -230,9 +234,8 @@ def read(path: Path) -> Lesson:
 
 def _require_runnable(lesson: Lesson) -> None:
     """Checks every setting of the controls, so that a lesson cannot fail in front of a class."""
-    controls = lesson.heading.controls
-    for options in product(*(each.options for each in controls.values())):
-        scenarios = lesson.scenarios(dict(zip(controls, options, strict=True))).values()
+    for settings in lesson.every_setting():
+        scenarios = lesson.scenarios(settings).values()
         try:
             if len({each.time_unit for each in scenarios}) > 1:
                 raise InputError("the cases differ in their time unit. Give them the same.")
@@ -243,7 +246,7 @@ def _require_runnable(lesson: Lesson) -> None:
                 if lesson.is_about_crews and not any(station.crew for station in each.stations):
                     raise InputError("the figures of crews need a station with a crew. Give one a crew.")
         except InputError as error:
-            raise InputError(f"{lesson.source}, with {' and '.join(options)}: {error}") from None
+            raise InputError(f"{lesson.source}, with {' and '.join(settings.values())}: {error}") from None
 
 
 def _require_known(text: str, names: Iterable[str], where: str) -> None:
