@@ -8,7 +8,7 @@ from dashboard.tasks.automatic_fits import AutomaticFit, SharedFits, switched_on
 from dashboard.tasks.background import LONG_WAIT, BackgroundTask, per_visitor
 from transient import Model, Scenario
 from transient.methods import Progress, refusal
-from transient.methods.tfm import FitOptions, find_model
+from transient.methods.tfm import FitOptions, can_forecast, find_model
 from transient.results import Form
 from transient.scenario import factory_fingerprint
 
@@ -16,10 +16,6 @@ FORMS: tuple[Form, ...] = get_args(Form)
 _BAR_PARTS = ((0.0, 0.7), (0.7, 0.3))  # where each form starts on the progress bar, and its length there
 _ModelTable = dict[tuple[str, str], Model]  # by fingerprint and form
 _SHARED = SharedFits()
-
-
-def can_forecast(model: Model, scenario: Scenario) -> bool:
-    return model.fingerprint == factory_fingerprint(scenario)
 
 
 class ModelFit:

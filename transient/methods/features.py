@@ -23,6 +23,7 @@ from transient.scenario.work_orders import WorkOrder
 LONG_REPAIR = 10  # in mean processing times
 HIGH_SCV = 2.5**2  # above this, the shape of a distribution matters much
 RANKING_SHARE = 0.75  # of the work. With less at the stations that go by due date, ranks would mislead elsewhere
+MAX_NETWORK = {"stations": 40, "steps": 400, "route": 80}  # a larger one would take too long to fit
 Finder = Callable[[Scenario], list[str]]  # gives the names of the stations, products or work orders that have a feature
 _POLICY_PARTS = {
     "wip_cap": "a WIP cap",
@@ -31,6 +32,23 @@ _POLICY_PARTS = {
     "shortest_queue": "dispatch to the shortest queue",
     "markings": "rules by the state of the floor",
 }
+
+
+def why_no_network(scenario: Scenario) -> str:
+    """Returns why a fitted model of this factory cannot be a network of stations, or nothing if it can."""
+    network = network_of(scenario)
+    used = np.unique(network.station).tolist()
+    if any(scenario.stations[at].buffer is not None for at in used):
+        return "has buffers"
+    if len(used) > MAX_NETWORK["stations"]:
+        return f"has over {MAX_NETWORK['stations']} stations"
+    if len(network.steps) > MAX_NETWORK["steps"] or np.diff(network.first_step).max() > MAX_NETWORK["route"]:
+        return f"has over {MAX_NETWORK['steps']} steps, or over {MAX_NETWORK['route']} in one route"
+    return ""
+
+
+def _with_no_network(find: Finder) -> Finder:
+    return lambda scenario: names if (names := find(scenario)) and why_no_network(scenario) else []
 
 
 def _by_times(test: Callable[[Station, list[Distribution]], bool]) -> Finder:
@@ -304,6 +322,7 @@ FEATURES: dict[str, Finder] = {
     "step batches": _by_steps(lambda station, step: step.batch and step.batch != (station.batch or step.batch)),
     "shared batches": _stations_with_shared_batches,
 }
+FEATURES |= {f"{x} with no network": _with_no_network(FEATURES[x]) for x in ("shifts", "no machines", "orders")}
 
 
 class SchemaField(NamedTuple):

@@ -78,7 +78,7 @@ METHODS = {
         "tfm.forecast",
         "Fitted model",
         "instant, from equations fitted to simulation",
-        "The plan is like those that the model was trained on, at one product mix.",
+        "The plan is like those that the model was trained on.",
         takes=("model", "seed", "workers", "scheduler"),
     ),
     "markov": Method(

@@ -163,12 +163,12 @@ _EFFECTIVE_TIMES = {
 }
 
 _POLICY = {"policy": "the control policy ({})"}
-_CHANGES = _POLICY | {
+CHANGING_PLAN = {
     "shifts": "the machines at {}, whose count changes over time",
     "no machines": "the machines at {}, whose count is 0",
     "orders": "the dated orders of {}",
-    "work orders": "the work orders of {}",
 }
+_CHANGES = _POLICY | CHANGING_PLAN | {"work orders": "the work orders of {}"}
 _OTHER_DISCIPLINES = _POLICY | {
     "due-date disciplines": "the discipline at {}, which goes by due dates",
     "least setup": "the discipline at {}, which goes by setups",
@@ -199,17 +199,21 @@ SUPPORT = {
         _COMMON | _CREWS | _ASSEMBLY | _FAB,
         {
             "gates": "only estimates how many releases wait outside the buffer at {}, so its backlog is rough",
-            "priorities": "reads cycle times off its total curves, as if the priority of {} let no job overtake "
-            "another",
-            "disciplines": "reads cycle times off its total curves, as if the discipline at {} let no job overtake "
-            "another",
+            "disciplines": "reads cycle times off its curves, and shares the waiting among the products, as if the "
+            "discipline at {} let no job overtake another",
             "routing": _NO_OVERTAKING["routing"],
+            **_ROUGH_SHIFTS,
             "calendar maintenance": "learns only the average effect of the maintenance at {}, so its curves do not "
             "show when each machine stops",
             "time limits": _FAB_RULES["time limits"],
         },
         {
-            **_CHANGES,
+            **_POLICY,
+            **{
+                f"{key} with no network": f"{text}, in a factory that has buffers or is very large"
+                for key, text in CHANGING_PLAN.items()
+            },
+            "work orders": _CHANGES["work orders"],
             **_UNREACHED_WIP,
             **_CREWS_AND_ASSEMBLY,
             "traces": "the trace at {}, which would be the same in every replication that it learns from",

@@ -1,4 +1,4 @@
-"""A fitted model. Its fields are also its file format, version 1."""
+"""A fitted model. Its fields are also its file format: version 2 for a network, and otherwise version 1."""
 
 import json
 import os
@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from transient._util import files, wording
 from transient.results.model_records import Form, Stage, TrainedRange, ValidationRun, VarianceEquation, refuse_damaged
+from transient.results.station_records import StationEquations
 from transient.scenario.fields import NotNegative, Part, Positive, Text, require_version
 from transient.scenario.fingerprint import factory_fingerprint, is_line, visited_stations
 from transient.scenario.profiles import Profile
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     import plotly.graph_objects as go
 
 FORMAT: Final = "transient-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Model(Part):
@@ -73,7 +74,9 @@ class Model(Part):
     capacity: Positive
     transient_period: Positive
     interval: Positive
-    stages: Annotated[tuple[Stage, ...], Field(min_length=1)]  # one, or one for each station of a line
+    stages: tuple[Stage, ...] = ()  # one, or one for each station of a line; none in a network
+    network: tuple[StationEquations, ...] = ()
+    product_errors: tuple[NotNegative, ...] = ()  # of each product's WIP on the validation plans, in a network
     spread: VarianceEquation
     admission: Profile | None = None  # splits jobs into WIP and backlog, if releases can be held outside
     steady_state: tuple[tuple[NotNegative, NotNegative], ...]  # pairs of load and WIP
@@ -85,13 +88,15 @@ class Model(Part):
     def _check_format(cls, given: Any) -> Any:
         if not isinstance(given, Mapping) or given.get("format") != FORMAT:
             refuse_damaged("format", f"is not '{FORMAT}', so this is not a model. Fit one, and save it.")
-        require_version(given, FORMAT_VERSION)
+        if given.get("version") != 1:
+            require_version(given, FORMAT_VERSION)
         return given
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         factory = self.factory
         fingerprint, has_backlog = factory_fingerprint(factory), bool(stations_with_backlog(factory))
+        stages = [0] if self.network else [1, len(factory.stations) if is_line(factory) else 1]
         for field, holds, problem in (
             ("fingerprint", self.fingerprint == fingerprint, "does not match the factory in this file"),
             ("factory", list(factory.stations) == visited_stations(factory), "lists its stations out of order"),
@@ -100,7 +105,10 @@ class Model(Part):
             ("factory", _is_time_invariant(factory), "changes over time"),
             ("admission", (self.admission is not None) == has_backlog, "does not match the buffers"),
             ("stages", all(stage.form == self.form for stage in self.stages), f"are not all of the {self.form} form"),
-            ("stages", len(self.stages) in (1, len(factory.stations) * is_line(factory)), "do not match the stations"),
+            ("stages", len(self.stages) in stages, "do not match the stations"),
+            ("network", len(self.network) == (self.version > 1) * len(factory.stations), "does not match the stations"),
+            ("network", not self.network or (self.form == "conserving" and not has_backlog), "does not match the form"),
+            ("product_errors", len(self.product_errors) == bool(self.network) * len(self.mix), "do not match the mix"),
         ):
             if not holds:
                 refuse_damaged(field, f"{problem}. Fit the model again.")
@@ -108,7 +116,7 @@ class Model(Part):
 
     @property
     def by_station(self) -> bool:
-        return len(self.stages) > 1
+        return bool(self.network) or len(self.stages) > 1
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, which `transient.load_model` reads.
@@ -124,7 +132,7 @@ class Model(Part):
         """Returns JSON with a line for each field, and for each item of a long list, so that people can read it."""
         lines = []
         for name, value in self.model_dump(mode="json", exclude_defaults=True).items():
-            items = value if name in ("stages", "validation", "training") else [value]
+            items = value if name in ("stages", "network", "validation", "training") else [value]
             text = ",\n".join(json.dumps(item, ensure_ascii=False, separators=(",", ":")) for item in items)
             lines.append(f'"{name}": [\n{text}]' if items is value else f'"{name}": {text}')
         return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -161,6 +169,13 @@ class Model(Part):
     __str__ = __repr__
 
 
+def belongs_to(model: Model, scenario: Scenario) -> bool:
+    """Returns whether the model is of the scenario's factory. For a network, the machines are no part of that."""
+    if model.network:
+        return factory_fingerprint(scenario, machines=False) == factory_fingerprint(model.factory, machines=False)
+    return factory_fingerprint(scenario) == model.fingerprint
+
+
 def describe_mix(model: Model, scenario: Scenario) -> str:
     """Returns the model's product mix in words, with the scenario's names for the products."""
     shares = zip(scenario.products, model.mix, strict=True)
@@ -168,7 +183,7 @@ def describe_mix(model: Model, scenario: Scenario) -> str:
 
 
 def _is_time_invariant(factory: Scenario) -> bool:
-    """Returns whether the factory has no policy, shifts, closed stations or dated orders, which no model can follow."""
+    """Returns whether the factory has no policy, shifts, closed stations or dated orders, as a stored one must."""
     return not (
         factory.control.in_force
         or any(station.has_shifts or station.most_machines == 0 for station in factory.stations)

@@ -107,7 +107,7 @@ def refuse_damaged(field: str, problem: str) -> NoReturn:
     refuse(invalid("damaged-model", problem, field))
 
 
-def _require_known(table: Mapping[str, Symbol], **equations: Terms) -> None:
+def require_known(table: Mapping[str, Symbol], **equations: Terms) -> None:
     for field, terms in equations.items():
         for name in (name for term in terms for name in term.signals if name not in table):
             refuse_damaged(field, f"has the unknown signal '{name[:40]}'. {suggest(name[:40], table)}")
@@ -136,7 +136,7 @@ class ConservingStage(Part):
 
     @model_validator(mode="after")
     def _check_signals(self) -> Self:
-        _require_known(QUEUE_SIGNALS, terms=self.terms)
+        require_known(QUEUE_SIGNALS, terms=self.terms)
         if set(self.constants) != set(QUEUE_CONSTANTS) or min(each.value for each in self.constants.values()) < 0:
             refuse_damaged("constants", f"must give a value of 0 or more for each of {', '.join(QUEUE_CONSTANTS)}.")
         return self
@@ -154,7 +154,7 @@ class PolynomialStage(Part):
 
     @model_validator(mode="after")
     def _check_signals(self) -> Self:
-        _require_known(POLYNOMIAL_SIGNALS, wip=self.wip, output=self.output)
+        require_known(POLYNOMIAL_SIGNALS, wip=self.wip, output=self.output)
         return self
 
 
@@ -171,7 +171,7 @@ class VarianceEquation(Part):
 
     @model_validator(mode="after")
     def _check_signals(self) -> Self:
-        _require_known(SPREAD_SIGNALS, gain=self.gain, idle_loss=self.idle_loss, output_loss=self.output_loss)
+        require_known(SPREAD_SIGNALS, gain=self.gain, idle_loss=self.idle_loss, output_loss=self.output_loss)
         return self
 
 

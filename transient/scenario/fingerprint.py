@@ -4,7 +4,9 @@ import hashlib
 import json
 import math
 import weakref
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 from transient._util.diagnostics import Location
@@ -13,8 +15,10 @@ from transient.scenario.crews import Crew
 from transient.scenario.network import network_of
 from transient.scenario.parts import BoughtPart
 from transient.scenario.products import Costs
+from transient.scenario.repeating import as_count
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
+from transient.scenario.timetable import machines_of
 
 _EXCLUDED_FROM_PRODUCT: Any = {
     "name": True,
@@ -26,16 +30,29 @@ _EXCLUDED_FROM_PRODUCT: Any = {
 }
 _EXCLUDED_FROM_STEP = {"name", "initial_wip", "time_limit"}  # a time limit is only counted
 _EXCLUDED_FROM_STATION: Any = {"name": True, "area": True, "maintenance": {"__all__": {"name"}}}
-_FINGERPRINTS: dict[int, str] = {}  # keyed on identity, because hashing a scenario reads all its routes
+_FINGERPRINTS: dict[tuple[int, bool], str] = {}  # keyed on identity, because hashing a scenario reads all its routes
 
 
-def factory_fingerprint(scenario: Scenario) -> str:
-    if id(scenario) not in _FINGERPRINTS:
+def factory_fingerprint(scenario: Scenario, machines: bool = True) -> str:
+    """Without `machines`, it is the same for any counts of machines, shifts and downtime."""
+    if (key := (id(scenario), machines)) not in _FINGERPRINTS:
         # Defaults are left out, so that a field added to the format leaves stored models' fingerprints as they are.
-        text = json.dumps(_factory_fields(scenario, defaults=False), sort_keys=True)
-        _FINGERPRINTS[id(scenario)] = hashlib.sha256(text.encode()).hexdigest()[:32]
-        weakref.finalize(scenario, _FINGERPRINTS.pop, id(scenario), None)
-    return _FINGERPRINTS[id(scenario)]
+        text = json.dumps(_factory_fields(scenario, False, machines), sort_keys=True)
+        _FINGERPRINTS[key] = hashlib.sha256(text.encode()).hexdigest()[:32]
+        weakref.finalize(scenario, _FINGERPRINTS.pop, key, None)
+    return _FINGERPRINTS[key]
+
+
+def with_usual_machines(factory: Scenario, scenario: Scenario) -> Scenario:
+    """Returns the factory with no shifts or downtime. Each station has the count that works longest in the scenario."""
+
+    def usual(station: Station) -> Station:
+        counts, lengths = machines_of(station, scenario), Counter[float]({1: 0})
+        for (start, count), (end, _) in pairwise([*counts, (math.inf, 0)]):
+            lengths[count] += max(min(end, scenario.horizon) - start, 1e-12 * scenario.horizon) * (count > 0)
+        return station.model_copy(update={"machines": as_count(lengths.most_common(1)[0][0]), "downtime": ()})
+
+    return factory.model_copy(update={"stations": tuple(map(usual, factory.stations))})
 
 
 def without_plan(scenario: Scenario) -> Scenario:
@@ -85,11 +102,11 @@ def is_line(factory: Scenario) -> bool:
     return all([step.station for step in product.route] == names for product in factory.products)
 
 
-def describe_changes(before: Scenario, now: Scenario) -> list[str]:
+def describe_changes(before: Scenario, now: Scenario, machines: bool = True) -> list[str]:
     """Lists the differences between two factories, such as 'stations[Weld].machines was 1 and is now 2'."""
     parts: dict[Any, Sequence[Any]] = {"stations": visited_stations(now), "products": now.products}
     parts["crews"] = used_crews(now)
-    found = list(_differences(_factory_fields(before, defaults=True), _factory_fields(now, defaults=True), ()))
+    found = list(_differences(_factory_fields(before, True, machines), _factory_fields(now, True, machines), ()))
     texts = []
     # Once a count differs, the positions after it no longer match.
     for where, old, new in [each for each in found if isinstance(each[1], list)] or found:
@@ -105,7 +122,7 @@ def describe_changes(before: Scenario, now: Scenario) -> list[str]:
     return texts
 
 
-def _factory_fields(scenario: Scenario, defaults: bool) -> dict[str, Any]:
+def _factory_fields(scenario: Scenario, defaults: bool, machines: bool) -> dict[str, Any]:
     """Returns the fields that describe the factory, with positions in place of names."""
     stations = visited_stations(scenario)
     position = {station.name: index for index, station in enumerate(stations)}
@@ -133,7 +150,8 @@ def _factory_fields(scenario: Scenario, defaults: bool) -> dict[str, Any]:
             for step, options in zip(product["route"], routing.branches(given.route), strict=True):
                 step["next"] = ", ".join(f"{_destination(target)} {chance:.12g}" for target, chance in options)
         products.append(product)
-    dumped = [each.model_dump(exclude=_EXCLUDED_FROM_STATION, exclude_defaults=not defaults) for each in stations]
+    excluded = _EXCLUDED_FROM_STATION | ({} if machines else {"machines": True, "downtime": True})
+    dumped = [each.model_dump(exclude=excluded, exclude_defaults=not defaults) for each in stations]
     steps = [step for product in products for step in product["route"]]
     _number_families(steps, dumped)
     _add_moves(scenario, steps, defaults)

@@ -1,4 +1,4 @@
 from .browser import clock_data as clock_data, model_data as model_data, plan_data as plan_data
 from .fit import fit_and_cache as fit_and_cache
 from .options import FitOptions as FitOptions
-from .storage import find_model as find_model
+from .storage import can_forecast as can_forecast, find_model as find_model

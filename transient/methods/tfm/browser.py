@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from transient._util.wording import SECONDS, UNIT_NAMES
-from transient.methods.tfm import forecast, free_run
+from transient.methods.tfm import band, forecast, free_run, trained_range
 from transient.methods.tfm.design import PILOT_LOAD
 from transient.methods.tfm.sections import Section, decomposition_of
 from transient.results import model_records
@@ -67,14 +67,18 @@ def model_data(model: Model, scenario: Scenario) -> Json:
         "mostWork": forecast.MAX_INTERVALS,
         "productOf": network_of(scenario).product.tolist(),
         "range": dict(model.trained)
-        | {"loadSlack": forecast.RANGE_SLACK, "mixSlack": forecast.MIX_SLACK, "largePile": _large_pile(model)},
+        | {
+            "loadSlack": trained_range.RANGE_SLACK,
+            "mixSlack": trained_range.MIX_SLACK,
+            "largePile": _large_pile(model),
+        },
         "spread": {
             "typical": spread.typical_wip,
             "gain": _polynomial(spread.gain, signals),
             "idleLoss": _polynomial(spread.idle_loss, signals),
             "outputLoss": _polynomial(spread.output_loss, signals),
         },
-        "steadyBand": [each.tolist() for each in forecast._steady_band(model)],
+        "steadyBand": [each.tolist() for each in band.steady_band(model)],
     } | _sections_data(model, scenario)
 
 
@@ -82,7 +86,9 @@ def _large_pile(model: Model) -> float | None:
     """Returns the initial WIP at one step above which the model is rough, if it was rough on any pile."""
     typical = model.spread.typical_wip
     piled = (trial for trial in (*model.training, *model.validation) if trial.simulated[0] > typical)
-    return forecast.LARGE_PILE * typical if any(each.error > model_records.NOTABLE_ERROR for each in piled) else None
+    return (
+        trained_range.LARGE_PILE * typical if any(each.error > model_records.NOTABLE_ERROR for each in piled) else None
+    )
 
 
 def _polynomial(terms: Terms, signals: Mapping[str, Symbol]) -> Json:

@@ -1,6 +1,6 @@
 """The design of the experiment: plans with piecewise-constant loads, whose lengths are in transient periods."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
@@ -85,19 +85,28 @@ class Episode(NamedTuple):
     initial: Floats | None = None  # initial WIP at each step
     points: int = POINTS
     tolerance_factor: float = 1  # the error that the fit tolerates, relative to the usual
+    mixes: Floats | None = None  # [hold, product]: its share of each load, if that is not the model's mix
+    machines: Mapping[int, tuple[ArrayLike, ArrayLike]] = {}  # by station: the times of its changes, and the counts
+    orders: tuple[tuple[float, int, int], ...] = ()  # time, product and jobs
 
     def scenario(self, layout: Decomposition, period: float) -> Scenario:
         edges = np.cumsum([0, *self.lengths]) * period
         initial = iter([] if self.initial is None else self.initial)
         products = []
-        for product, share in zip(layout.factory.products, layout.mix, strict=True):
+        shares = layout.mix if self.mixes is None else self.mixes.T
+        for index, (product, share) in enumerate(zip(layout.factory.products, shares, strict=True)):
             rate = tuple(zip(edges.tolist(), (self.loads * layout.capacity * share).tolist(), strict=False))
+            orders = tuple((time * period, jobs) for time, ordered, jobs in self.orders if ordered == index)
             route = tuple(step.model_copy(update={"initial_wip": int(next(initial, 0))}) for step in product.route)
-            releases = product.releases.model_copy(update={"rate": rate})
+            releases = product.releases.model_copy(update={"rate": rate, "orders": orders})
             products.append(product.model_copy(update={"route": route, "releases": releases}))
+        stations = list(layout.factory.stations)
+        for index, (starts, counts) in self.machines.items():
+            points = zip(np.multiply(starts, period).tolist(), np.asarray(counts, dtype=int).tolist(), strict=True)
+            stations[index] = stations[index].model_copy(update={"machines": tuple(points)})
         horizon = float(edges[-1])
         times = {"horizon": horizon, "step": horizon / self.points}
-        return layout.factory.model_copy(update=times | {"products": tuple(products)})
+        return layout.factory.model_copy(update=times | {"products": tuple(products), "stations": tuple(stations)})
 
 
 def episode(name: str, lengths: ArrayLike, loads: ArrayLike, initial: Floats | None = None) -> Episode:

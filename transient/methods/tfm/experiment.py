@@ -14,7 +14,7 @@ from transient.methods.options import RunOptions, check_total_work
 from transient.methods.parallel import Cluster, run_in_order
 from transient.methods.simulation import engines
 from transient.methods.simulation.engines import Engine, Replicator, make_replicator, replication_cost
-from transient.methods.simulation.runs import Runs
+from transient.methods.simulation.runs import Runs, product_wip
 from transient.methods.tfm.design import PILOT_LOAD, Episode, episode
 from transient.methods.tfm.sections import Decomposition, Section, starting_state
 from transient.scenario.distributions import Distribution
@@ -49,6 +49,8 @@ class Response(NamedTuple):
     wip_variance: Floats  # these three are of a single replication
     made_variance: Floats  # of the output in the step that ends at each point after 0
     total_variance: Floats
+    part_wip: Floats  # of each station and then of each product, if the experiment is detailed
+    part_variance: Floats
 
     @property
     def times(self) -> Floats:
@@ -100,10 +102,15 @@ class _EpisodeRun:
 
 class Experiment:
     def __init__(
-        self, layout: Decomposition, engine_type: type[Engine], options: RunOptions, cluster: Cluster | None = None
+        self,
+        layout: Decomposition,
+        engine_type: type[Engine],
+        options: RunOptions,
+        cluster: Cluster | None = None,
+        detailed: bool = False,
     ) -> None:
         self.layout, self.engine_type, self.options, self.cluster = layout, engine_type, options, cluster
-        self.episodes = 0
+        self.episodes, self.detailed = 0, detailed
 
     def pilot(self, allowance: float, period: float | None, report: Report) -> Pilot:
         """Finds the transient period by Welch's method: the run is lengthened until its mean is mostly level."""
@@ -193,7 +200,7 @@ class Experiment:
     def _tasks(self, run: _EpisodeRun, done: int, wanted: int) -> Iterator[tuple[Sums, float, Callable[[], Sums]]]:
         cost = replication_cost(run.scenario)
         for block in engines.blocks(self.engine_type, run.scenario, run.first + done, run.first + wanted):
-            task = partial(_simulate, run.replicators, self.layout.sections, run.memory, block)
+            task = partial(_simulate, run.replicators, self.layout.sections, self.detailed, run.memory, block)
             yield run.sums, cost * len(block), task
         if run.twin:
             twin_cost = replication_cost(run.twin)
@@ -258,7 +265,7 @@ def _recent_uptime(worked: Floats, memory: float) -> Floats:
     return np.asarray(lfilter([1], [1, -np.exp(-1 / memory)], np.diff(worked, prepend=0)))
 
 
-def _sum_block(runs: Runs, sections: Sequence[Section], uptime: Floats | None, first: int) -> Sums:
+def _sum_block(runs: Runs, sections: Sequence[Section], detailed: bool, uptime: Floats | None, first: int) -> Sums:
     """Returns the sums over a block of replications, of which the first has the number `first`.
 
     `uptime` is [replication, station, point]. Its sums are kept apart for even and odd replications.
@@ -270,11 +277,13 @@ def _sum_block(runs: Runs, sections: Sequence[Section], uptime: Floats | None, f
     made = np.diff(released[:, None] - wip.cumsum(axis=1))
     sums = {"count": np.array(len(wip)), "released": released.sum(axis=0), "wip": wip.sum(axis=0)}
     sums |= {"backlog": backlog.sum(axis=0), "done": runs.output.sum(axis=(0, 1))}
-    for name, values in (("wip²", wip), ("made²", made), ("total²", wip.sum(axis=1, keepdims=True))):
+    parts = np.concatenate([runs.station_wip, product_wip(runs)], axis=1) if detailed else wip[:, :0]
+    sums["parts"], total = parts.sum(axis=0), wip.sum(axis=1, keepdims=True)
+    for name, values in (("wip²", wip), ("made²", made), ("total²", total), ("parts²", parts)):
         sums[name] = np.einsum("nsp,nsp->sp", values, values)
     if uptime is not None:
         known = np.concatenate([np.ones_like(uptime[:, :1]), uptime], axis=1).transpose(2, 1, 0)
-        both = np.concatenate([known, wip.transpose(2, 1, 0)], axis=1)
+        both = np.concatenate([known, wip.transpose(2, 1, 0), parts.transpose(2, 1, 0)], axis=1)
         halves = (slice(first % 2, None, 2), slice(1 - first % 2, None, 2))
         sums["moments"] = np.array([known[..., half] @ both[..., half].transpose(0, 2, 1) for half in halves])
     return sums
@@ -290,8 +299,11 @@ def _mean_response(run: _EpisodeRun, layout: Decomposition) -> Response:
 
     made = np.diff(released - wip.cumsum(axis=0))
     variances = variance("wip²", wip), variance("made²", made), variance("total²", wip.sum(axis=0))[0]
+    parts = sums["parts"] / count
+    part_variance = variance("parts²", parts)
     if mean_uptime is not None and count >= 2 * MIN_PER_CONTROL * len(mean_uptime):
-        wip = np.maximum(wip - _control_correction(sums["moments"], mean_uptime) / count, 0)
+        corrected = np.vstack([wip, parts]) - _control_correction(sums["moments"], mean_uptime) / count
+        wip, parts = np.split(np.maximum(corrected, 0), [len(wip)])
     initial, exits, backlog = network_of(scenario).initial_wip, layout.exits, sums["backlog"] / count
     factory_jobs = np.maximum(wip.sum(axis=0) - backlog, 0), backlog, sums["done"] / count
     at_start = np.cumsum([starting_state(each, initial).sum() for each in layout.sections])[:, None]
@@ -300,7 +312,8 @@ def _mean_response(run: _EpisodeRun, layout: Decomposition) -> Response:
         passed = exits.to_model_output(initial.sum() + released - wip[0], times, released, initial)
         wip, scale = np.maximum(at_start + released - passed, 0), (1 - exits.bypass) ** -2
         variances = scale * variances[0], scale * variances[1], variances[2]
-    return Response(scenario, count, released, *factory_jobs, wip, at_start + released - wip.cumsum(axis=0), *variances)
+    output = at_start + released - wip.cumsum(axis=0)
+    return Response(scenario, count, released, *factory_jobs, wip, output, *variances, parts, part_variance)
 
 
 def _control_correction(moments: Floats, mean_uptime: Floats) -> Floats:
@@ -318,9 +331,11 @@ def _control_correction(moments: Floats, mean_uptime: Floats) -> Floats:
     return np.asarray((excess @ slopes[::-1]).sum(axis=0)[:, 0].T)
 
 
-def _simulate(replicators: Sequence[Replicator], sections: Sequence[Section], memory: float, block: range) -> Sums:
+def _simulate(
+    replicators: Sequence[Replicator], sections: Sequence[Section], detailed: bool, memory: float, block: range
+) -> Sums:
     uptime = _recent_uptime(replicators[1].run(block).worked, memory) if replicators[1:] else None
-    return _sum_block(replicators[0].run(block), sections, uptime, block[0])
+    return _sum_block(replicators[0].run(block), sections, detailed, uptime, block[0])
 
 
 def _simulate_twin(twin: Replicator, memory: float, block: range) -> Sums:

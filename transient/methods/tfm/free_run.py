@@ -28,6 +28,9 @@ class FreeRun(NamedTuple):
     grid: Floats
     entered: Floats  # initial WIP included
     outputs: list[Floats]  # of each section
+    # These two are for each interval, and only a network has them.
+    ordered: Floats | float = 0.0  # the part of the inflow that is dated orders
+    spare: Floats | None = None  # the idle share of the capacity
 
     @property
     def wip(self) -> Floats:
@@ -140,11 +143,14 @@ def wip_variance(spread: VarianceEquation, capacity: float, run: FreeRun) -> Flo
     """Returns the variance of total WIP at each point of the grid."""
     equations = spread.gain, spread.idle_loss, spread.output_loss
     rates = [Polynomial(*as_arrays(terms, model_records.SPREAD_SIGNALS)) for terms in equations]
-    return variance_under(rates, capacity * float(run.grid[1]), spread.typical_wip, spread_inputs(run))
+    return variance_under(rates, capacity * float(run.grid[1]), spread.typical_wip, spread_inputs(run, capacity))
 
 
-def spread_inputs(run: FreeRun) -> Floats:
-    return np.maximum([np.diff(run.entered), np.diff(run.outputs[-1]), run.wip[1:]], 0)
+def spread_inputs(run: FreeRun, capacity: float) -> Floats:
+    """Dated orders are left out of the inflow, because they are the same in every replication."""
+    outflow, most = np.maximum(np.diff(run.outputs[-1]), 0), capacity * float(run.grid[1])
+    spare = most - outflow if run.spare is None else most * run.spare
+    return np.maximum([np.diff(run.entered) - run.ordered, outflow, run.wip[1:], spare], 0)
 
 
 def variance_under(rates: Sequence[Polynomial], capacity: float, typical: float, flows: Floats) -> Floats:

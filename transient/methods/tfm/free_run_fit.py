@@ -45,7 +45,7 @@ DIFFERENCE_STEP = 1e-5  # of a parameter, for its finite-difference slope
 CLUSTER = 40  # residuals in a row that are taken to depend on one another
 
 
-class _LeastSquaresFit(NamedTuple):
+class LeastSquaresFit(NamedTuple):
     """The last rows of `residuals` and `slopes` are the priors', one for each parameter."""
 
     parameters: Floats
@@ -71,7 +71,7 @@ def fit_queue(
     terms = [terms[index - count] for index in kept[count:]]
     solution = problem.solve(terms, values, MAX_STEPS // 2, options)
 
-    errors = _linearise(solution, np.arange(len(kept))).bse
+    errors = linearise(solution, np.arange(len(kept))).bse
     constants = problem.constants(solution.parameters)
     return model_records.ConservingStage(
         form="conserving",
@@ -90,7 +90,10 @@ def fit_spread(
     runs: Sequence[FreeRun], responses: Sequence[Response], capacity: float, typical_wip: float, options: RunOptions
 ) -> model_records.VarianceEquation:
     """Fits the equation for the variance of WIP, given the model's own mean curves."""
-    positions, flows = factor_positions(SPREAD_TERMS, SPREAD_SIGNALS), [free_run.spread_inputs(run) for run in runs]
+    positions, flows = (
+        factor_positions(SPREAD_TERMS, SPREAD_SIGNALS),
+        [free_run.spread_inputs(x, capacity) for x in runs],
+    )
     times = [each.times for each in responses]
     observed = np.sqrt(np.concatenate([each.total_variance for each in responses]))
     # Queues have long tails, so a standard deviation is about as uncertain as a mean.
@@ -106,7 +109,7 @@ def fit_spread(
 
     count = 3 * len(SPREAD_TERMS)
     solution = _least_squares(errors, np.zeros(count), 1, 25, options)
-    standard_errors = _linearise(solution, np.arange(count)).bse
+    standard_errors = linearise(solution, np.arange(count)).bse
     rows = zip(solution.parameters.reshape(3, -1), standard_errors.reshape(3, -1), strict=True)
     gain, idle_loss, output_loss = (as_terms(SPREAD_TERMS, *row) for row in rows)
     return model_records.VarianceEquation(
@@ -175,7 +178,7 @@ class _Problem:
         scales = self.scales
         return free_run.queue_constants(self.section, scales.interval, scales.typical_wip, self.highest_load, values)
 
-    def solve(self, terms: list[Monomial], start: Floats, steps: int, options: RunOptions) -> _LeastSquaresFit:
+    def solve(self, terms: list[Monomial], start: Floats, steps: int, options: RunOptions) -> LeastSquaresFit:
         positions, count = factor_positions(terms, QUEUE_SIGNALS), len(self.guesses)
 
         def errors(parameters: Floats) -> Floats:
@@ -217,7 +220,7 @@ class _Problem:
 
 def _least_squares(
     errors: Callable[[Floats], Floats], start: Floats, prior_weight: float, steps: int, options: RunOptions
-) -> _LeastSquaresFit:
+) -> LeastSquaresFit:
     """Minimises `errors`, which are in standard deviations. Each parameter has a prior of 0 ± 1 / `prior_weight`."""
 
     def residuals(parameters: Floats) -> Floats:
@@ -231,10 +234,10 @@ def _least_squares(
 
     # The robust loss keeps the few points that the equations cannot follow from distorting the fit elsewhere.
     found = least_squares(residuals, start, slopes, loss="soft_l1", ftol=1e-3, max_nfev=steps, x_scale=1.0)
-    return _LeastSquaresFit(found.x, found.fun, slopes(found.x))
+    return LeastSquaresFit(found.x, found.fun, slopes(found.x))
 
 
-def _linearise(solution: _LeastSquaresFit, kept: Integers) -> RegressionResults:
+def linearise(solution: LeastSquaresFit, kept: Integers) -> RegressionResults:
     """Returns the problem as a linear regression around its solution, with only the parameters in `kept`."""
     residuals = solution.residuals
     response = solution.slopes @ solution.parameters - residuals
@@ -244,11 +247,11 @@ def _linearise(solution: _LeastSquaresFit, kept: Integers) -> RegressionResults:
     return model.fit(method="qr", cov_type="cluster", cov_kwds={"groups": clusters}, use_t=True)
 
 
-def _eliminate_backward(solution: _LeastSquaresFit, protected: int, significance: float) -> tuple[Integers, Floats]:
+def _eliminate_backward(solution: LeastSquaresFit, protected: int, significance: float) -> tuple[Integers, Floats]:
     """Returns the significant parameters and the first `protected` ones, with their new values."""
     kept = np.arange(len(solution.parameters))
     while True:
-        fit = _linearise(solution, kept)
+        fit = linearise(solution, kept)
         p_values = fit.pvalues[protected:]
         if not len(p_values) or p_values.max() <= significance:
             return kept, fit.params

@@ -168,7 +168,7 @@ def run_spread(
     variance: Floats,
     now: Floats,
 ) -> None:
-    """Computes the variance of WIP at the end of each interval. The rows of `flows` are inflow, outflow and WIP."""
+    """Computes the variance of WIP at the end of each interval. `flows` has inflow, outflow, WIP and idleness."""
     gain, idle_loss, output_loss = rates
     v = 0.0
     for k in range(len(variance)):
@@ -177,6 +177,6 @@ def run_spread(
         now[2], now[3] = 2 * x / (x + capacity) - 0.8, 2 * d / (d + capacity) - 0.8
         now[4] = 2 * v / (v + (m + 1) ** 2) - 1
         v += (x + d) * math.exp(_value(gain, now))
-        idle = max(capacity - d, 0.0) * math.exp(_value(idle_loss, now)) / (math.sqrt(v) + 1)
+        idle = flows[3, k] * math.exp(_value(idle_loss, now)) / (math.sqrt(v) + 1)
         v /= 1 + idle + d * math.exp(_value(output_loss, now)) / (m + 1)
         variance[k] = v

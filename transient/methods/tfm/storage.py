@@ -2,15 +2,17 @@
 
 import os
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 from transient import examples
 from transient._util import files
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
-from transient.results.model import FORMAT_VERSION, Model
-from transient.scenario.fingerprint import factory_fingerprint
+from transient.methods.features import why_no_network
+from transient.methods.tfm.trained_range import knows_machines
+from transient.results.model import Model, belongs_to
+from transient.scenario.fingerprint import factory_fingerprint, with_usual_machines, without_plan
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import parse_document, validate_document
 
@@ -55,30 +57,60 @@ def cache_folder() -> Path:
     return files.user_cache() / "models"
 
 
-def _cache_file(factory: str, form: str) -> Path:
-    return cache_folder() / f"{factory}-{form}-v{FORMAT_VERSION}.model"
+def _cache_file(model: Model) -> Path:
+    """A factory can have several networks, each for other machines. Their names start alike."""
+    if model.network:
+        return cache_folder() / f"{factory_fingerprint(model.factory, machines=False)}-{model.fingerprint}-v2.model"
+    return _one_flow_file(model.fingerprint, model.form)
+
+
+def _one_flow_file(factory: str, form: str) -> Path:
+    return cache_folder() / f"{factory}-{form}-v1.model"
 
 
 def cache_model(model: Model) -> list[Diagnostic]:
     """Puts a model in the cache. Returns a warning if that failed."""
     try:
         cache_folder().mkdir(parents=True, exist_ok=True)
-        files.write_checksummed(_cache_file(model.fingerprint, model.form), model.to_json().encode())
+        files.write_checksummed(_cache_file(model), model.to_json().encode())
     except (OSError, InputError):
         message = f"The model could not be cached in {cache_folder()}. Set TRANSIENT_CACHE to a writable folder."
         return [Diagnostic.warning("not-cached", message)]
     return []
 
 
+def can_forecast(model: Model, scenario: Scenario) -> bool:
+    """Returns whether the model is of this factory, takes its plan, and was trained on its machines."""
+    if not belongs_to(model, scenario):
+        return False
+    return knows_machines(model, scenario) if model.network else not any(x.has_orders for x in scenario.products)
+
+
 def find_model(scenario: Scenario, form: str = "conserving") -> Model | None:
-    """Returns this factory's latest cached model, or else the one bundled with an example of the same factory."""
-    factory = factory_fingerprint(scenario)
+    """Returns this factory's cached model, or else the one bundled with an example of the same factory.
+
+    Of several networks, it takes the one whose usual machines are nearest to the scenario's.
+    """
+    factory, as_network = (
+        factory_fingerprint(scenario, machines=False),
+        form == "conserving" and not why_no_network(scenario),
+    )
+    cached = [_one_flow_file(factory_fingerprint(scenario), form)]
+    if as_network:
+        cached = sorted(cache_folder().glob(f"{factory}-*-v2.model"))
     bundled = [examples.model_file(name, form) for name, each in _example_fingerprints().items() if each == factory]
-    for content in filter(None, [files.read_checksummed(_cache_file(factory, form)), *map(files.read_bytes, bundled)]):
+    found = []
+    for content in [*map(files.read_checksummed, cached), *(files.read_bytes(x) for x in bundled if x.exists())]:
         with suppress(InputError):  # a damaged entry is ignored, since the model can be fitted again
-            if ((model := _parse_cached(content)).fingerprint, model.form) == (factory, form):
-                return model
-    return None
+            if content and (model := _parse_cached(content)).form == form and can_forecast(model, scenario):
+                found.append(model)
+    return min(found, key=partial(_machines_apart, scenario)) if found[1:] else next(iter(found), None)
+
+
+def _machines_apart(scenario: Scenario, model: Model) -> float:
+    usual = with_usual_machines(without_plan(scenario), scenario).stations
+    pairs = ((a.most_machines, b.most_machines) for a, b in zip(usual, model.factory.stations, strict=True))
+    return sum(abs(a - b) for a, b in pairs if a != b)
 
 
 @lru_cache(maxsize=32)
@@ -88,4 +120,4 @@ def _parse_cached(content: bytes) -> Model:
 
 @lru_cache(maxsize=1)
 def _example_fingerprints() -> dict[str, str]:
-    return {name: factory_fingerprint(examples.example(name)) for name in examples.WITH_MODELS}
+    return {name: factory_fingerprint(examples.example(name), machines=False) for name in examples.WITH_MODELS}

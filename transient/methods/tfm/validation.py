@@ -1,6 +1,7 @@
 """Validates a fitted model: its free runs against simulation, and its behaviour under constant loads."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,25 +11,41 @@ from transient._util.errors import InputError
 from transient.methods.tfm import free_run
 from transient.methods.tfm.design import Episode
 from transient.methods.tfm.experiment import Response
-from transient.methods.tfm.free_run import FreeRun, Stage
-from transient.methods.tfm.sections import Decomposition
+from transient.methods.tfm.free_run import FreeRun
 from transient.results.model_records import NOTABLE_ERROR, TrainedRange, ValidationRun
-from transient.scenario.network import network_of
-from transient.scenario.profiles import Points, value_at
+from transient.scenario.profiles import value_at
+from transient.scenario.schema import Scenario
 from transient.scenario.timetable import release_rates
 
 HIGHEST_STEADY_LOAD = 0.95
 SETTLING_LOAD = 0.85  # above this, the paper's holds end long before WIP settles, so a model need not settle
-STEADY_HOLD = 300  # in transient periods
+STEADY_HOLD = 300  # in transient periods, at the highest load; WIP settles sooner at a lower one
 MAX_DRIFT = 0.02  # the relative drift in WIP that still counts as settled
 
 
-def free_run_of(response: Response, stages: list[Stage], layout: Decomposition, interval: float) -> FreeRun:
+class PlanRun(NamedTuple):
+    flows: FreeRun
+    jobs: Callable[[Floats], tuple[Floats, Floats]]  # gives the factory's WIP and output at these times
+    is_plain: bool  # whether output follows from WIP and the release rates
+
+
+class FittedEquations(Protocol):
+    """What each structure of model gives once its equations are fitted."""
+
+    def run(self, scenario: Scenario, grid: Floats) -> PlanRun: ...
+
+    def steady_wip(self, rate: float, grid: Floats) -> tuple[Floats, Floats]:
+        """Returns the jobs in the equations, and the factory's WIP, under a constant release rate."""
+
+    def stored(self, fresh: Sequence[Response]) -> dict[str, Any]:
+        """Returns its own fields of a `Model`, given the simulations of the validation plans."""
+
+
+def free_run_of(response: Response, equations: FittedEquations, interval: float) -> PlanRun:
     """Returns the free run of a plan that was simulated."""
     grid = free_run.grid_until(response.scenario.horizon, interval)
-    arrived, initial = free_run.released(response.scenario, grid), network_of(response.scenario).initial_wip
-    run = free_run.free_run(stages, layout.sections, grid, arrived, initial)
-    if len(run.grid) < len(grid):
+    run = equations.run(response.scenario, grid)
+    if len(run.flows.grid) < len(grid):
         raise InputError(
             "The fitted equations diverged on a plan inside their trained range, so there is no model. "
             "Use the conserving form, or try another degree or more effort."
@@ -36,17 +53,13 @@ def free_run_of(response: Response, stages: list[Stage], layout: Decomposition, 
     return run
 
 
-def compare_run(
-    layout: Decomposition, admission: Points, episode: Episode, response: Response, run: FreeRun, max_points: int = 120
-) -> ValidationRun:
+def compare_run(episode: Episode, response: Response, run: PlanRun, max_points: int = 120) -> ValidationRun:
     """Returns a simulated plan with its free run, in the form that a model stores."""
     scenario, wip, profiles = response.scenario, response.factory_wip, release_rates(response.scenario)
     times = np.linspace(0, scenario.horizon, min(episode.points, max_points) + 1)
     starts = [time for time, _ in profiles[0]]
     rates = np.sum([value_at(profile, starts) for profile in profiles], axis=0)
-    planned = free_run.released(scenario, times)
-    jobs = free_run.as_jobs(layout, admission, run, times, planned, network_of(scenario).initial_wip)
-    plain = not admission and layout.exits.done == 1
+    (predicted, made), plain = run.jobs(times), run.is_plain
     output = np.interp(times, response.times, response.output[-1] if plain else response.done)
     # The mean size of a normal error is 0.8 of its standard deviation.
     standard_errors = np.sqrt(response.total_variance / response.replications)
@@ -57,9 +70,9 @@ def compare_run(
         rate=tuple(zip(_round_digits(np.array(starts), 7), _round_digits(rates, 7), strict=True)),
         replications=response.replications,
         simulated=_round_digits(np.interp(times, response.times, wip)),
-        predicted=_round_digits(jobs.wip),
+        predicted=_round_digits(predicted),
         output_rate=_round_digits(np.diff(output) / times[1], 3),
-        predicted_output_rate=() if plain else _round_digits(np.diff(jobs.output) / times[1], 3),
+        predicted_output_rate=() if plain else _round_digits(np.diff(made) / times[1], 3),
         noise=round(float(noise), 5),
     )
 
@@ -94,18 +107,16 @@ def settled_level(wip: Floats, ripple: float = MAX_DRIFT) -> float | None:
 
 
 def steady_state(
-    stages: list[Stage], layout: Decomposition, admission: Points, trained: TrainedRange, period: float, interval: float
+    equations: FittedEquations, capacity: float, trained: TrainedRange, period: float, interval: float
 ) -> tuple[tuple[tuple[float, float], ...], list[str]]:
     """Returns the WIP at which the model settles under each load, and a note on any loads at which it does not."""
-    grid = free_run.grid_until(STEADY_HOLD * period, interval)
     loads = np.arange(0.05, HIGHEST_STEADY_LOAD + 0.01, 0.025).round(3)
-    curve, unsettled, initial = [], [], network_of(layout.factory).initial_wip
+    curve, unsettled = [], []
     for load in loads[(trained.lowest_load <= loads) & (loads <= trained.highest_load)].tolist():
-        arrived = load * layout.capacity * grid
-        run = free_run.free_run(stages, layout.sections, grid, arrived, initial)
-        if len(run.grid) == len(grid) and settled_level(run.wip, ripple=2 * NOTABLE_ERROR):
-            jobs = free_run.as_jobs(layout, admission, run, grid, arrived, initial)
-            curve.append((load, float(f"{jobs.wip[-len(grid) // 10 :].mean():.5g}")))
+        grid = free_run.grid_until(STEADY_HOLD * period * max((1 - HIGHEST_STEADY_LOAD) / (1 - load), 0.1), interval)
+        inside, wip = equations.steady_wip(load * capacity, grid)
+        if len(inside) == len(grid) and settled_level(inside, ripple=2 * NOTABLE_ERROR):
+            curve.append((load, float(f"{wip[-len(grid) // 10 :].mean():.5g}")))
         elif load <= SETTLING_LOAD:
             unsettled.append(wording.percent(load))
     warning = f"The model's WIP never settles under a steady load of {wording.listed(unsettled)}. Check by simulation."

@@ -1,0 +1,131 @@
+"""Free runs of a network: turns a plan into its inputs, and its results into curves."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from transient._util.arrays import Floats, Integers, Records
+from transient.methods.tfm.free_run import FreeRun
+from transient.methods.tfm.network import flows, station
+from transient.methods.tfm.network.flows import Plan, Results, State
+from transient.methods.tfm.network.layout import Equations, NetworkLayout, lay_out, with_initial_wip
+from transient.methods.tfm.sections import per_model
+from transient.results.model import Model
+from transient.scenario import timetable
+from transient.scenario.fingerprint import visited_stations
+from transient.scenario.network import network_of
+from transient.scenario.profiles import Points, integral
+from transient.scenario.schema import Scenario
+
+
+class NetworkRun(NamedTuple):
+    """Curves on the grid, from time 0. The flows are cumulative, and the stations are in the model's order."""
+
+    grid: Floats
+    plan: Plan
+    entered: Floats  # [product, point], with the initial WIP
+    done: Floats
+    scrapped: Floats
+    station_wip: Floats  # [station, point]
+    first_stations: Integers  # [product]
+    spare: Floats  # [interval]
+    inputs: Records
+
+    @property
+    def totals(self) -> FreeRun:
+        left, ordered = (self.done + self.scrapped).sum(axis=0), self.plan.ordered.sum(axis=1)
+        return FreeRun(self.grid, self.entered.sum(axis=0), [left], ordered, self.spare)
+
+
+class Curves(NamedTuple):
+    """[product or station, time]"""
+
+    wip: Floats
+    output: Floats
+    scrap: Floats
+    station_wip: Floats
+
+
+def plan_on(scenario: Scenario, grid: Floats) -> Plan:
+    """Returns the plan's amounts in each interval. An order joins the interval whose start is nearest to it."""
+    released = np.diff([integral(rate, grid) for rate in timetable.release_rates(scenario)])
+    dates = grid[:-1] + grid[1] / 2
+    ordered = np.diff([timetable.cumulative_orders(each, dates) for each in scenario.products], prepend=0)
+    machines = [_mean_machines(timetable.machines_of(each, scenario), grid) for each in visited_stations(scenario)]
+    return Plan(*(np.ascontiguousarray(np.transpose(each), dtype=float) for each in (released, ordered, machines)))
+
+
+def _mean_machines(counts: Points, grid: Floats) -> Floats:
+    if len(counts) == 1:
+        return np.full(len(grid) - 1, min(counts[0][1], station.UNLIMITED))
+    # The two kinds are kept apart, because rounding in the large sum would leave machines at a closed station.
+    finite = tuple((time, 0 if math.isinf(count) else count) for time, count in counts)
+    unlimited = tuple((time, float(math.isinf(count))) for time, count in counts)
+    means = np.diff(integral(finite, grid)) + station.UNLIMITED * np.diff(integral(unlimited, grid))
+    return np.asarray(np.maximum(means / grid[1], 0))
+
+
+class FittedNetwork(NamedTuple):
+    """A network with its equations, ready to run."""
+
+    layout: NetworkLayout
+    empty: State
+
+    def run(self, scenario: Scenario, grid: Floats) -> NetworkRun:
+        initial = network_of(scenario).initial_wip[self.layout.order]
+        return run_network(self.empty, initial, plan_on(scenario, grid), grid)
+
+    def run_steady(self, rates: Floats, grid: Floats) -> FreeRun:
+        """Runs from empty with the usual machines, and with each product released at a constant rate."""
+        rows = (
+            np.tile(each, (len(grid) - 1, 1))
+            for each in (rates * grid[1], 0 * rates, self.empty.stations["usual_machines"])
+        )
+        return run_network(self.empty, np.zeros(len(self.layout.order)), Plan(*rows), grid).totals
+
+
+@per_model
+def network_of_model(model: Model) -> FittedNetwork:
+    layout = lay_out(model.factory, np.array(model.mix), model.interval)
+    equations = [
+        Equations(
+            {name: each.value for name, each in stored.constants.items()},
+            [term.signals for term in stored.terms],
+            np.array([term.value for term in stored.terms]),
+        )
+        for stored in model.network
+    ]
+    return FittedNetwork(layout, layout.state(equations))
+
+
+def run_network(empty: State, initial: Floats, plan: Plan, grid: Floats, keep_inputs: bool = False) -> NetworkRun:
+    """`initial` is the initial WIP at each step of the state."""
+    state, (intervals, products) = with_initial_wip(empty, initial), plan.released.shape
+    wip = np.empty((intervals + 1, len(state.stations)))
+    wip[0] = state.stations["wip"]
+    inputs = np.zeros((intervals if keep_inputs else 1, len(state.stations)), station.INPUTS)
+    inputs["starts"][0] = 1
+    left, spare = np.zeros((intervals + 1, products, 2)), np.empty(intervals)
+    flows.run_network(state, plan, Results(left[1:], wip[1:], spare, inputs))
+    at_start = np.bincount(state.steps["product"], initial, products)
+    entered = np.vstack([at_start, plan.released + plan.ordered]).cumsum(axis=0).T
+    done, scrapped = left.cumsum(axis=0).T
+    first_stations = state.steps["station"][state.entries["target"]]
+    return NetworkRun(grid, plan, entered, done, scrapped, wip.T, first_stations, spare, inputs)
+
+
+def at_times(rows: Floats, grid: Floats, times: Floats) -> Floats:
+    return np.array([np.interp(times, grid, row) for row in rows])
+
+
+def curves_at(run: NetworkRun, times: Floats, planned: Floats) -> Curves:
+    """Returns the run at these times, by which the plan has released `planned` jobs of each product."""
+    entered = run.entered[:, :1] + planned
+    # Releases that start in the middle of an interval cannot have left before they came.
+    done = np.minimum(at_times(run.done, run.grid, times), entered)
+    scrapped = np.minimum(at_times(run.scrapped, run.grid, times), entered - done)
+    wip, by_station = entered - done - scrapped, at_times(run.station_wip, run.grid, times)
+    np.add.at(by_station, run.first_stations, entered - at_times(run.entered, run.grid, times))
+    by_station = np.maximum(by_station, 0) + 1e-300
+    return Curves(wip, done, scrapped, by_station * (wip.sum(axis=0) / by_station.sum(axis=0)))
