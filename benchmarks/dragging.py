@@ -15,36 +15,36 @@ from playwright.sync_api import Browser, Page
 
 from benchmarks.browser import CURVES, SIMULATED, chromium, dashboard, editor_point
 
-SECONDS = 5
+SWEEPS, MOVES = 10, 25  # up or down across the editor, and the moves of the mouse in each
 # A frame counts only if the curves in it differ from those in the frame before.
 _COUNTER = """() => {
-  const layer = document.querySelector(".model-curves");
-  let last = layer.innerHTML;
-  window.redrawn = [];
+  const [layer, times] = [document.querySelector(".model-curves"), []];
+  let [last, down] = [layer.innerHTML, true];
+  addEventListener("pointerup", () => (down = false), { once: true, capture: true });
   requestAnimationFrame(function look() {
     const now = layer.innerHTML;
-    if (now !== last) redrawn.push(performance.now());
+    if (now !== last) times.push(performance.now());
     last = now;
-    requestAnimationFrame(look);
+    if (down) requestAnimationFrame(look);
   });
+  window.redrawn = times;
 }"""
 
 
 def time_drag(page: Page) -> str:
     """Drags up and down across the editor. Each move of the mouse waits until the page has taken the last."""
-    (left, low), (right, high) = editor_point(page, 0.05, 0.3), editor_point(page, 0.95, 0.9)
+    (left, low), (right, high) = editor_point(page, 0.05, 0.1), editor_point(page, 0.95, 0.95)
     page.evaluate(_COUNTER)
     page.mouse.move(left, low)
-    page.mouse.down()
     began = time.perf_counter()
-    while (passed := time.perf_counter() - began) < SECONDS:
-        height = 1 - abs(2 * (passed % 1) - 1)
-        page.mouse.move(left + (right - left) * passed / SECONDS, low + (high - low) * height)
-    times = page.evaluate("redrawn")
+    page.mouse.down()
+    for sweep in range(1, SWEEPS + 1):
+        page.mouse.move(left + (right - left) * sweep / SWEEPS, high if sweep % 2 else low, steps=MOVES)
+    seconds, times = time.perf_counter() - began, page.evaluate("redrawn")
     page.mouse.up()
     gaps = [later - earlier for earlier, later in pairwise(times)]
     return (
-        f"{len(times) / SECONDS:.0f} frames a second with new curves; "
+        f"{len(times) / seconds:.0f} frames a second with new curves, for {len(times)} of {SWEEPS * MOVES} moves; "
         f"between them, median {statistics.median(gaps):.0f} ms, longest {max(gaps):.0f} ms"
     )
 
@@ -64,7 +64,7 @@ def time_live_file(browser: Browser, scenario: str) -> None:
         page.goto(path.as_uri())
         page.wait_for_selector(CURVES)
         print(f"The live file has {path.stat().st_size / 1e6:.2f} MB, and opens in {time.perf_counter() - began:.1f} s")
-        print(f"A drag of {SECONDS} s in it: {time_drag(page)}")
+        print(f"A drag in it: {time_drag(page)}")
         print(f"Requests for anything else: {sum(each != path.as_uri() for each in asked)}")
 
 
@@ -73,7 +73,7 @@ def main() -> None:
         with dashboard(*sys.argv[1:]) as server, _new_page(browser) as page:
             page.goto(server.url)
             page.wait_for_selector(SIMULATED)
-            print(f"A drag of {SECONDS} s on the Plan page: {time_drag(page)}")
+            print(f"A drag on the Plan page: {time_drag(page)}")
         time_live_file(browser, next(iter(sys.argv[1:]), "bike-frames"))
 
 

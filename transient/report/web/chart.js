@@ -101,6 +101,7 @@ export class Chart {
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     };
     const traces = this.curves.tracesOf(figure);
+    this.curves.resetAxes(layout);
     if (layout.meta === "panels" && this.width < NARROW) {
       if (layout.margin.autoexpand) listLegend(layout, traces);
       stackHeadings(layout);

@@ -15,6 +15,16 @@ export const path = (name, ...parts) => svg("path", { class: name, d: parts.flat
 
 export const text = (name, x, y, words) => svg("text", { class: name, x, y }, words);
 
+// Replaces only the children that differ, so that the browser need not lay out and paint the others again.
+export function patch(parent, children) {
+  const before = [...parent.children];
+  children.forEach((child, at) => {
+    if (!before[at]) parent.append(child);
+    else if (!child.isEqualNode(before[at])) before[at].replaceWith(child);
+  });
+  for (const spare of before.slice(children.length)) spare.remove();
+}
+
 export function button(label, onClick, attributes = {}) {
   const element = html("button", { type: "button", ...attributes }, label);
   element.onclick = onClick;

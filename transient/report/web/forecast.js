@@ -60,7 +60,7 @@ function cohortsOf(times, { grid, entered, output, processing }) {
 // Returns, for each count, the sum of the times at which the curve counts that many first jobs.
 function summedTimes(grid, curve, counts) {
   const rises = diff(curve);
-  const areas = [0, ...cumulative(rises.map((rise, at) => (rise * (grid[at + 1] + grid[at])) / 2))];
+  const areas = cumulative(rises.map((rise, at) => (rise * (grid[at + 1] + grid[at])) / 2));
   return counts.map((count) => {
     const at = Math.min(lastAtMost(curve, count), rises.length - 1);
     const extra = Math.max(count - curve[at], 0);

@@ -1,4 +1,5 @@
 // The difference equations of a fitted model. They follow `methods/tfm/kernels.py` line by line, and keep its names.
+// The long loops use no callback, because each number that a callback changes outside itself is allocated anew.
 
 const DEFAULT_LOAD = 0.7;
 const TINY = 1e-60;
@@ -49,8 +50,9 @@ export function runQueue(c, logit, jobs, inflow) {
   let [variance, recentLoad, pastLoad, recentUse, leaving] = [0, 0, 0, 0, 0];
   let [recentQueue, pastQueue, startUp] = [queue, queue, 1];
 
-  return inflow.map((released) => {
-    let arriving = delayed(c, jobs, 0, firstPass, released + TINY, piled);
+  const outflow = [];
+  for (let k = 0; k < inflow.length; k++) {
+    let arriving = delayed(c, jobs, 0, firstPass, inflow[k] + TINY, piled);
     if (piled) arriving += fromPile(c, jobs, firstPass, arriving);
     const caught = ((c.stranded - held) * arriving) / (c.stranded + arriving + TINY);
     held += caught;
@@ -90,8 +92,8 @@ export function runQueue(c, logit, jobs, inflow) {
     queue += half - moving;
     leaving += delayed(c, jobs, afterPasses, end, moving, piled);
     if (piled) piled = totalOf(jobs, end, 2 * end);
-    const outflow = Math.min(leaving, c.ceiling);
-    leaving -= outflow;
+    outflow[k] = Math.min(leaving, c.ceiling);
+    leaving -= outflow[k];
 
     variance += c.variability * (arriving + work);
     variance /= 1 + (c.settling * Math.max(c.capacity - work, 0)) / Math.sqrt(variance + 1e-9);
@@ -103,8 +105,8 @@ export function runQueue(c, logit, jobs, inflow) {
     startUp = fade(startUp, c.start_up);
     initial = fade(initial, c.initial);
     upstream = fade(upstream, c.initial);
-    return outflow;
-  });
+  }
+  return outflow;
 }
 
 // Runs the polynomial form, in scaled units, and returns WIP. `signals` holds 1, and WIP, output and input at each lag.
@@ -121,10 +123,11 @@ export function runPolynomials(wip, output, inflow, signals) {
 
 // Returns the variance of WIP at the end of each interval.
 export function runSpread({ gain, idleLoss, outputLoss, typical }, capacity, inflow, outflow, wip) {
-  const now = new Float64Array(5);
-  let v = 0;
-  return wip.map((jobs, k) => {
-    const [x, d, m] = [Math.max(inflow[k], 0), Math.max(outflow[k], 0), Math.max(jobs, 0)];
+  const [now, variance] = [new Float64Array(5), []];
+  for (let k = 0, v = 0; k < wip.length; k++) {
+    const x = Math.max(inflow[k], 0);
+    const d = Math.max(outflow[k], 0);
+    const m = Math.max(wip[k], 0);
     now[0] = 1;
     now[1] = (m - typical) / (m + typical);
     now[2] = (2 * x) / (x + capacity) - 0.8;
@@ -133,6 +136,7 @@ export function runSpread({ gain, idleLoss, outputLoss, typical }, capacity, inf
     v += (x + d) * Math.exp(valueOf(gain, now));
     const idle = (Math.max(capacity - d, 0) * Math.exp(valueOf(idleLoss, now))) / (Math.sqrt(v) + 1);
     v /= 1 + idle + (d * Math.exp(valueOf(outputLoss, now))) / (m + 1);
-    return v;
-  });
+    variance[k] = v;
+  }
+  return variance;
 }

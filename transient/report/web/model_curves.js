@@ -12,6 +12,7 @@ import { link } from "./plan_link.js";
 import { added, integral, largest } from "./series.js";
 
 const MOST_WORK = 50_000; // evaluations of the equations; more would make a stroke stutter
+const REST_MS = 200;
 const HEADROOM = 0.5; // of its length, by which an axis grows beyond a curve, so that it seldom has to grow again
 
 const isModelTrace = (trace) => Boolean(trace.meta?.curve);
@@ -48,6 +49,7 @@ function shapeOf({ line, fillcolor }, [times, values], across, down) {
 
 export class ModelCurves {
   plan = null; // with the strokes that the chart's figure does not have yet, if there are any
+  lengthened = new Map(); // by axis: when it last had to grow
   layer = svg("svg", { class: "model-curves", "aria-hidden": true });
   note = html("div", { class: "model-note", role: "status", hidden: "" });
 
@@ -89,12 +91,18 @@ export class ModelCurves {
     });
   }
 
-  move() {
+  // Plotly would keep the range of an axis that was lengthened, as it keeps a zoom.
+  resetAxes(layout) {
+    for (const [axis, when] of this.lengthened) if (layout[axis]) layout[axis].uirevision = when;
+  }
+
+  move(all = false) {
     this.frame = null;
     const { plan, live, chart } = this;
     const drawing = JSON.stringify([plan?.products, plan?.stations, link.state.zoom]);
-    if (!plan || drawing === this.drawing) return;
+    if (!plan || (drawing === this.drawing && !all)) return;
     this.drawing = drawing;
+    this.top = chart.plot.getBoundingClientRect().top;
     const result = forecast(live.model, plan);
     const hidden = chart.plot.data.filter(({ visible }) => visible === "legendonly").map(({ uid }) => uid);
     const panels = new Map();
@@ -103,7 +111,11 @@ export class ModelCurves {
       if (chart.plot.layout[axis]) panels.set(axis, [...(panels.get(axis) ?? []), [trace, pointsFor(trace, result, plan)]]);
     }
     this.makeRoom(panels);
-    this.layer.replaceChildren(...[...panels].map(([axis, curves]) => this.panel(axis, curves, plan.horizon)));
+    // A panel that is out of view is drawn only once the mouse rests.
+    const shown = [...panels].filter(([axis]) => all || this.isInView(axis));
+    this.layer.replaceChildren(...shown.map(([axis, curves]) => this.panel(axis, curves, plan.horizon)));
+    clearTimeout(this.timer);
+    if (!all) this.timer = setTimeout(() => this.move(true), REST_MS);
     this.explain(result);
     this.mark(true);
   }
@@ -114,6 +126,10 @@ export class ModelCurves {
     const inner = height - margin.t - margin.b;
     const y = margin.t + (1 - domain[1]) * inner;
     return { x: margin.l, y, width: width - margin.l - margin.r, height: (domain[1] - domain[0]) * inner };
+  }
+
+  isInView(axis) {
+    return this.top + this.boxOf(axis).y < innerHeight;
   }
 
   // Lengthens the axes that are too short for their curves. That takes Plotly a while, so it waits for one in view.
@@ -127,11 +143,10 @@ export class ModelCurves {
       if (!below && !above) continue;
       const spare = HEADROOM * (Math.max(most, high) - Math.min(least, low));
       ranges[`${axis}.range`] = [below ? Math.max(least - spare, 0) : low, above ? most + spare : high];
-      const box = this.boxOf(axis);
-      inView ||= plot.getBoundingClientRect().top + box.y + box.height / 4 < innerHeight;
+      inView ||= this.isInView(axis);
     }
     if (!inView) return;
-    this.chart.picture = "rescaled"; // so that the figure is drawn again, even if the stroke is cancelled
+    for (const key of Object.keys(ranges)) this.lengthened.set(key.split(".")[0], performance.now());
     plotly.relayout(plot, ranges);
   }
 

@@ -1,6 +1,6 @@
 // Draws releases against capacity, or machines or people against those needed, and marks the overloads.
 
-import { path, svg, text } from "./dom.js";
+import { patch, path, svg, text } from "./dom.js";
 import { clamp, format, intervals, roundUp, ticks, tidy, valueAt } from "./profile.js";
 
 export const HEIGHT = 196;
@@ -80,7 +80,7 @@ export function drawPlan(canvas, frame, data, profile, selected) {
   const excess = over.map((span) => box(span, valueAt(data.limit, span[0]), valueAt(profile, span[0])));
   const overloads = mergeSpans([...over, ...data.overloads]).filter(column);
 
-  canvas.replaceChildren(
+  patch(canvas, [
     hatching(),
     path("overload", overloads.map(column)),
     ...axes(frame, data.clock),
@@ -96,7 +96,7 @@ export function drawPlan(canvas, frame, data, profile, selected) {
     ...orderMarks(frame, data.orders.filter(([time]) => time >= from && time <= to)),
     ...limitLabel(frame, data),
     ...overloads.flatMap(([a, b]) => overloadLabel(frame, frame.x(Math.max(a, from)), frame.x(Math.min(b, to)))),
-  );
+  ]);
 }
 
 function mergeSpans(spans) {

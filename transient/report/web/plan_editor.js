@@ -109,10 +109,10 @@ export class PlanEditor {
     const { data, profile, selected } = this;
     drawPlan(this.canvas, this.frame, data, profile, selected === null ? null : this.span(selected));
     this.canvas.classList.toggle("demand", data.subject[2]);
-    this.title.textContent = data.title;
-    this.repeatMode.hidden = !data.repeat;
-    this.repeatMode.options[0].text = `Change every ${data.repeat}`;
     this.readout.textContent = selected === null ? this.hint(profile) : this.describe(selected);
+    if (this.title.textContent !== data.title) this.title.textContent = data.title;
+    this.repeatMode.hidden = !data.repeat;
+    if (data.repeat) this.repeatMode.options[0].text = `Change every ${data.repeat}`;
     this.resetZoom.hidden = !link.state.zoom;
     this.undo.disabled = !data.canUndo && !this.outbox.waiting && !this.draft;
     this.redo.disabled = !data.canRedo;

@@ -27,7 +27,7 @@ export function runSections(model, plan, rates) {
     total.wip = added(sectionWip);
   }
 
-  const grid = [...run.grid, ...times].sort((a, b) => a - b);
+  const grid = run.grid.concat(times).sort((a, b) => a - b);
   const fine = asJobs(model, run, grid, released(grid), initial);
   const first = dot(initial, model.exits.yields);
   const entered = fine.released.map((jobs) => first + model.exits.done * jobs);
@@ -78,7 +78,7 @@ function weightedRun(model, grid, released, initial) {
 }
 
 function queueOutput({ queue, logit }, arrived, start) {
-  return cumulative([0, ...runQueue(queue, logit, start, diff(arrived))]).filter(Number.isFinite);
+  return cumulative(runQueue(queue, logit, start, diff(arrived))).filter(Number.isFinite);
 }
 
 function polynomialOutput({ wip, output, typical, capacity, pilotLoad, lags, tolerance }, arrived, start) {
@@ -97,10 +97,11 @@ function polynomialOutput({ wip, output, typical, capacity, pilotLoad, lags, tol
 function asJobs({ exits, admission }, run, times, planned, initial) {
   const [atStart, counted, good] = [sum(initial), dot(initial, exits.sizes), dot(initial, exits.yields)];
   const [inside, output, scrap] = [[], [], []];
-  times.forEach((time, at) => {
-    const passed = Math.min(interpolate(time, run.grid, run.outputs.at(-1)), planned[at] + counted);
-    const lagged = exits.bypass ? interpolate(time - exits.lag, times, planned) : 0;
-    const [first, later] = [Math.min(passed, counted) / (counted || 1), Math.max(passed - counted, 0)];
+  resample(times, run.grid, run.outputs.at(-1)).forEach((jobs, at) => {
+    const passed = Math.min(jobs, planned[at] + counted);
+    const lagged = exits.bypass ? interpolate(times[at] - exits.lag, times, planned) : 0;
+    const first = Math.min(passed, counted) / (counted || 1);
+    const later = Math.max(passed - counted, 0);
     const left = first * atStart + (1 - exits.bypass) * later + exits.bypass * lagged;
     output[at] = Math.min(first * good + (exits.done - exits.bypass_done) * later + exits.bypass_done * lagged, left);
     scrap[at] = left - output[at];

@@ -1,4 +1,4 @@
-// Functions on arrays of numbers. Each gives what its namesake in Python gives.
+// Functions on arrays of numbers. Those that run over a model's whole grid are plain loops, which are quicker.
 
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 
@@ -9,10 +9,17 @@ export const largest = (values) => values.reduce((most, value) => Math.max(most,
 // Adds arrays of the same length, point by point.
 export const added = (rows) => rows.reduce((total, row) => total.map((value, at) => value + row[at]));
 
-export const diff = (values) => values.slice(1).map((value, at) => value - values[at]);
+export function diff(values) {
+  const steps = [];
+  for (let at = 1; at < values.length; at++) steps.push(values[at] - values[at - 1]);
+  return steps;
+}
 
-export function cumulative(values, total = 0) {
-  return values.map((value) => (total += value));
+// Returns 0, and then the total after each value.
+export function cumulative(values) {
+  const totals = [0];
+  for (let at = 0; at < values.length; at++) totals.push(totals[at] + values[at]);
+  return totals;
 }
 
 export function runningMax(values, most = -Infinity) {
@@ -21,7 +28,8 @@ export function runningMax(values, most = -Infinity) {
 
 // Returns the last position whose value is at most `x`, or 0. The values must not fall.
 export function lastAtMost(values, x) {
-  let [low, high] = [0, values.length - 1];
+  let low = 0;
+  let high = values.length - 1;
   while (low < high) {
     const middle = (low + high + 1) >> 1;
     if (values[middle] <= x) low = middle;
@@ -31,22 +39,32 @@ export function lastAtMost(values, x) {
 }
 
 // Joins the points (xs, ys) with straight lines. Beyond the ends, the nearest value holds.
-export function interpolate(x, xs, ys) {
-  const at = lastAtMost(xs, x);
+export function interpolate(x, xs, ys, at = lastAtMost(xs, x)) {
   if (x <= xs[at] || at === xs.length - 1) return ys[at];
   return ((ys[at + 1] - ys[at]) / (xs[at + 1] - xs[at])) * (x - xs[at]) + ys[at];
 }
 
-export const resample = (times, xs, ys) => times.map((time) => interpolate(time, xs, ys));
+// Interpolates at many times, which must not fall.
+export function resample(times, xs, ys) {
+  const values = [];
+  for (let next = 0, at = 0; next < times.length; next++) {
+    while (at + 1 < xs.length && xs[at + 1] <= times[next]) at++;
+    values.push(interpolate(times[next], xs, ys, at));
+  }
+  return values;
+}
 
 // Returns the area under a profile from 0 to each time.
 export function integral(profile, times) {
   const starts = profile.map(([time]) => time);
-  const before = [0, ...cumulative(diff(starts).map((length, at) => length * profile[at][1]))];
+  const before = cumulative(diff(starts).map((length, at) => length * profile[at][1]));
   const [end, last] = profile.at(-1);
   return times.map((time) => interpolate(time, starts, before) + last * Math.max(time - end, 0));
 }
 
 // Returns the ends of equal intervals from 0 until `end` or just after it.
-export const gridUntil = (end, interval) =>
-  Array.from({ length: Math.max(Math.ceil(end / interval - 1e-9), 2) + 1 }, (_, at) => at * interval);
+export function gridUntil(end, interval) {
+  const [grid, count] = [[], Math.max(Math.ceil(end / interval - 1e-9), 2)];
+  for (let at = 0; at <= count; at++) grid.push(at * interval);
+  return grid;
+}
