@@ -88,5 +88,6 @@ function band(model, { grid, entered, left }, times, wip) {
   const least = resample(times, grid.slice(1), inflow).map((jobs, at) =>
     Math.min(interpolate(jobs / capacity, loads, settledLow), interpolate(wip[at], settledWip, settledLow)),
   );
-  return { wip_sd: deviation, wip_p05: percentile(-1).map((low, at) => Math.max(low, least[at])), wip_p95: percentile(1) };
+  const low = percentile(-1).map((each, at) => Math.max(each, least[at]));
+  return { wip_sd: deviation, wip_p05: low, wip_p95: percentile(1) };
 }

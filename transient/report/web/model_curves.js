@@ -35,7 +35,8 @@ function pointsFor({ meta: { curve, product, station } }, result, plan) {
 
 // Dates are given to Plotly as text, because it would shift numbers by the time zone.
 function onAxis(times, { start, seconds }) {
-  return start ? times.map((time) => new Date(1000 * (secondsOf(start) + time * seconds)).toISOString().slice(0, -1)) : times;
+  const dateOf = (time) => new Date(1000 * (secondsOf(start) + time * seconds)).toISOString().slice(0, -1);
+  return start ? times.map(dateOf) : times;
 }
 
 function shapeOf({ line, fillcolor }, [times, values], across, down) {
@@ -108,7 +109,8 @@ export class ModelCurves {
     const panels = new Map();
     for (const trace of chart.data.figure.data.filter((each) => isModelTrace(each) && !hidden.includes(each.uid))) {
       const axis = trace.yaxis.replace("y", "yaxis");
-      if (chart.plot.layout[axis]) panels.set(axis, [...(panels.get(axis) ?? []), [trace, pointsFor(trace, result, plan)]]);
+      if (!chart.plot.layout[axis]) continue;
+      panels.set(axis, [...(panels.get(axis) ?? []), [trace, pointsFor(trace, result, plan)]]);
     }
     this.makeRoom(panels);
     // A panel that is out of view is drawn only once the mouse rests.
@@ -161,7 +163,8 @@ export class ModelCurves {
   // Says whose curves these are, and how far to trust them. Over the Plan page's chart there is room for one warning.
   explain({ refusal, warnings = [] }) {
     const { model, always } = this.live;
-    const source = `The dashed curves are the fitted model's. In its tests, WIP was off by ${percent(model.error, 2)} on average.`;
+    const error = percent(model.error, 2);
+    const source = `The dashed curves are the fitted model's. In its tests, WIP was off by ${error} on average.`;
     const words = always
       ? [source, ...(refusal ? [refusal] : warnings.map(({ message }) => message))]
       : [refusal ? `${refusal} The new curves come when you let go.` : `${source} The faded ones are out of date.`];

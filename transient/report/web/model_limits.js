@@ -52,7 +52,8 @@ export function rangeWarnings(model, plan, rates, wip) {
   const periods = intervals(rates, 0, plan.horizon);
   const amounts = periods.map(([start]) => rates.map((rate) => valueAt(rate, start)));
   const loads = amounts.map((each) => sum(each) / model.capacity);
-  const learned = `The model was trained on ${percent(range.lowest_load)} to ${percent(range.highest_load)} of capacity.`;
+  const [lowest, highest] = [percent(range.lowest_load), percent(range.highest_load)];
+  const learned = `The model was trained on ${lowest} to ${highest} of capacity.`;
   const high = when(plan, periods, loads.map((load) => load > range.highest_load + range.loadSlack));
   warn("untrained-load", high, `Releases are above the model's range ${high}. ${learned}`);
   const low = when(plan, periods, loads.map((load) => load < range.lowest_load - range.loadSlack));

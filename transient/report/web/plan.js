@@ -72,16 +72,20 @@ function redrawn(schedule, pieces, everyRepeat, horizon) {
     return pieces.reduce((points, [start, end, value]) => written(points, [start, until(end), value]), schedule);
   }
   const cut = (spans, [start, end]) =>
-    spans.flatMap(([a, b, value]) => [[a, Math.min(b, start), value], [Math.max(a, end), b, value]]).filter(([a, b]) => a < b);
+    spans
+      .flatMap(([a, b, value]) => [[a, Math.min(b, start), value], [Math.max(a, end), b, value]])
+      .filter(([a, b]) => a < b);
   const exceptions = pieces.reduce(cut, schedule.exceptions);
   if (everyRepeat) {
     const folded = pieces.flatMap(([start, end, value]) => fold(schedule, start, end).map((span) => [...span, value]));
     const open = folded.map(([start, end, value]) => [start, end < schedule.repeat_every ? end : Infinity, value]);
     return { ...schedule, exceptions, pattern: open.reduce(written, schedule.pattern) };
   }
+  // A piece that only restores the pattern is no exception.
+  const { pattern } = schedule;
   const differs = ([start, end, value]) =>
     fold(schedule, start, end).some(
-      ([a, b]) => valueAt(schedule.pattern, a) !== value || schedule.pattern.some(([t, v]) => a < t && t < b && v !== value),
+      ([a, b]) => valueAt(pattern, a) !== value || pattern.some(([t, v]) => a < t && t < b && v !== value),
     );
   const joined = [];
   for (const [start, end, value] of [...exceptions, ...pieces.filter(differs)].sort(([a], [b]) => a - b)) {
@@ -95,7 +99,8 @@ function redrawn(schedule, pieces, everyRepeat, horizon) {
 function fold({ repeat_every: every, pattern }, start, end) {
   if (end - start >= every) return [[0, every]];
   // The rounding error of a subtraction would leave tiny gaps at the pattern's own points.
-  const snap = (offset) => [...pattern.map(([t]) => t), every].find((t) => Math.abs(t - offset) < 1e-9 * every) ?? tidy(offset);
+  const marks = [...pattern.map(([t]) => t), every];
+  const snap = (offset) => marks.find((t) => Math.abs(t - offset) < 1e-9 * every) ?? tidy(offset);
   const passed = Math.floor(start / every + 1e-9) * every;
   const [first, after] = [snap(start - passed), snap(end - passed)];
   return after <= every ? [[first, after]] : [[first, every], [0, snap(after - every)]];

@@ -1,4 +1,4 @@
-// Runs a model of the whole factory, or of a line by station, as `methods/tfm/free_run.py` does.
+// Runs a model of the whole factory, or of a line by station, as `methods/tfm/section_curves.py` does.
 // It is one of the structures that forecast.js lists, and that file says what it must return.
 
 import { runPolynomials, runQueue } from "./kernels.js";
