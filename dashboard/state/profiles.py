@@ -9,17 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from transient.scenario import (
-    Points,
-    Repeating,
-    as_number,
-    default_period as default_period,
-    overwrite,
-    period_label as period_label,
-    period_lengths as period_lengths,
-    period_name as period_name,
-    value_at,
-)
+from transient.scenario import Points, Repeating, as_number, overwrite, value_at
 
 Piece = tuple[float, float, float]  # start, end, value
 

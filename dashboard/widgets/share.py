@@ -116,8 +116,6 @@ def share_panel(work: Workspace) -> None:
             markup.notice(f"{error} Save file downloads it.", "warning")
         st.html(markup.tag("b", "Its results alone, not the comparison" if page == "compare" else "Its results"))
         _result_downloads(work, with_methods=page == "methods")
-        markup.aside("The report is one file that opens offline, in any browser.")
-        _live_download(work)
         reseed = fields.bind("run-seed", work.seed, lambda seed: setattr(work, "seed", seed))
         tip = "The same seed gives the same numbers. Another shows how much of them is chance."
         st.number_input("Seed", 0, MAX_SEED, key="run-seed", on_change=reseed, help=tip, width=160)
@@ -145,6 +143,9 @@ def _result_downloads(work: Workspace, with_methods: bool) -> None:
         attempts = filter(None, (instant_result(work.scenario, name, model) for name in names))
         return list(filter(None, [status.forecast, *(each.forecast for each in attempts)]))
 
+    live_button, explain_live = _live_file(
+        work.scenario, status.forecast if status.finished and not status.failure else None
+    )
     downloads(
         "results",
         file_stem(work.scenario.name),
@@ -154,38 +155,39 @@ def _result_downloads(work: Workspace, with_methods: bool) -> None:
         table=lambda: _joined_tables(forecasts()),
         figure=forecast_figure(status.forecast, product) if status.finished and status.forecast else None,
         charts=_OWN_CHARTS,
+        after_report=live_button,
     )
     with st.container():
         if status.failure:
             markup.notice(f"This plan cannot be simulated. {status.failure}")
         elif not status.finished:
             progress("Simulating…", status.share, "They can be saved once it has finished.", key="share-progress")
+        explain_live()
 
 
-def _live_download(work: Workspace) -> None:
-    """It never fits a model itself, so the panel stays quick."""
-    scenario, status = work.scenario, simulator().run_for(work.scenario, work.seed).status
-    model, simulated = model_store().find(scenario), status.forecast if status.finished else None
-    cause, missed = io.live_refusal(scenario, model), ""
+def _live_file(scenario: Scenario, simulated: Forecast | None) -> tuple[Callable[[], None], Callable[[], None]]:
+    """Returns what shows the button, and what shows the note below. Neither waits for a fit."""
+    model = model_store().find(scenario)
+    cause, live = io.live_refusal(scenario, model), None
     if model and not cause and (attempt := instant_result(scenario, "tfm", model)):
-        cause = attempt.refusal
-        if attempt.forecast and simulated:
-            missed = io.miss_warning(io.LiveModel(model, attempt.forecast), simulated)
+        cause, live = attempt.refusal, attempt.forecast and io.LiveModel(model, attempt.forecast)
 
     def make() -> str:
-        assert simulated is not None
-        return io.live_report(io.live_model(scenario, model), simulated)
+        assert live
+        assert simulated
+        return io.live_report(live, simulated)
 
-    ready = bool(model and simulated and not cause and not status.failure)
-    with st.container(gap="xsmall"):
-        save_button("live-file", "Live file", f"{file_stem(scenario.name)}-live.html", make, ready)
-        if cause:
-            markup.aside(f"There is no live file. {cause} Report saves the plain report, which needs no model.")
+    def explain() -> None:
+        if problem := cause or ("" if model else model_store().problems(scenario).get("conserving")):
+            markup.aside(f"There is no live file. {problem} Report saves the plain report, which needs no model.")
         elif model is None:
             _await_model(scenario)
         else:
-            markup.aside("In the live file, anyone can redraw the plan and see the curves follow, with no server.")
-        markup.warn(filter(None, [missed]))
+            markup.aside("Report and Live file open offline. In the live file, anyone can redraw the plan.")
+            markup.warn(filter(None, [live and simulated and io.miss_warning(live, simulated)]))
+
+    name = f"{file_stem(scenario.name)}-live.html"
+    return partial(save_button, "live-file", "Live file", name, make, bool(live and simulated)), explain
 
 
 def _await_model(scenario: Scenario) -> None:
@@ -193,10 +195,8 @@ def _await_model(scenario: Scenario) -> None:
     if fitting and fitting.task.running:
         detail = "The live file can be saved once the model is ready."
         progress("Fitting a model…", fitting.task.progress.share, detail, key="live-progress")
-    elif problem := model_store().problems(scenario).get("conserving"):
-        markup.aside(f"There is no live file. {problem} Report saves the plain report, which needs no model.")
     else:
-        markup.aside("In a live file, anyone can redraw the plan. It needs a fitted model, and there is none yet.")
+        markup.aside("The report opens offline. A live file needs a fitted model, and there is none yet.")
         st.button(
             "Fit a model", key="live-fit", on_click=model_store().fit, args=(scenario, FitOptions(), DEFAULT_SEED)
         )
@@ -212,6 +212,7 @@ def downloads(
     table: Callable[[], "pd.DataFrame"],
     figure: Spec | None = None,
     charts: Sequence[str] = (),
+    after_report: Callable[[], None] = lambda: None,
 ) -> None:
     """Shows the buttons that save a forecast or a comparison.
 
@@ -220,6 +221,7 @@ def downloads(
     picture = {"ready": ready, "stem": stem, "figure": figure, "charts": list(charts), "plotly": plotly_address()}
     with st.container(horizontal=True, gap="xsmall"):
         save_button(f"{key}-report", "Report", f"{stem}.html", report, ready)
+        after_report()
         save_button(f"{key}-workbook", "Excel", f"{stem}.xlsx", workbook, ready)
         save_button(f"{key}-table", "CSV", f"{stem}.csv", partial(_csv, key, table), ready)
         mount("picture_button", f"{key}-picture", picture, width="content", styles=("controls", "save_button"))

@@ -152,7 +152,7 @@ def test_redrawn_machines_keep_their_shifts_by_weekday_and_their_downtime(open_f
 
 
 def test_a_saved_lesson_takes_a_prediction_and_a_plan_of_one_s_own(open_file, tmp_path):
-    page = open_file(saved_lesson(tmp_path)[0], "text=The answer appears when you press Reveal.")
+    page = open_file(saved_lesson(tmp_path)[0], "text=Press Reveal for the answer.")
     expect(page.get_by_text("With none, <img src=x> how high does WIP get?")).to_be_visible()
     expect(page.get_by_text("example.org/a.png is left out")).to_be_visible()
     expect(page.get_by_alt_text("A dot")).to_have_js_property("naturalWidth", 9)

@@ -6,21 +6,22 @@ from dashboard.pages.plan import shapes, totals
 from dashboard.pages.plan.editor import read_block
 from dashboard.state import profiles
 from tests.shops import machine, product, shop, step
+from transient.scenario import default_period, period_lengths
 from transient.scenario.profiles import grid, value_at
 from transient.scenario.timetable import release_rates
 
 
 @pytest.mark.parametrize(("name", "length"), [("bike-frames", 7), ("three-station-line", 50), ("board-line", 8)])
 def test_the_first_period_length_fits_the_plan(name, length):
-    assert profiles.default_period(transient.example(name), release_rates(transient.example(name))) == length
+    assert default_period(transient.example(name), release_rates(transient.example(name))) == length
 
 
 @pytest.mark.parametrize("horizon", [0.003, 1, 37.5, 1e9])
 @pytest.mark.parametrize("change", [1 / 3, 0.5, 2])
 def test_any_plan_has_periods_to_draw_in(horizon, change):
     scenario = machine(1, rate=[[0, 1], [change * horizon, 2]], horizon=horizon, every=horizon / 10)
-    usual = profiles.default_period(scenario, release_rates(scenario))
-    assert usual in profiles.period_lengths(scenario, release_rates(scenario))
+    usual = default_period(scenario, release_rates(scenario))
+    assert usual in period_lengths(scenario, release_rates(scenario))
     assert 8 <= len(grid(0, horizon, usual)) <= 401
 
 

@@ -101,5 +101,6 @@ def _live_report(
             offer = "The plain report needs no model. To write it, leave out --live, or live=True in Python."
             raise InputError(f"No live file was written. {cause} {offer}") from None
         simulated = registry.run_method(scenario, "simulation" if method == "tfm" else method, run)
-    warn_caller(live.sender_warnings(found, simulated))
-    return live.live_report(found, simulated), live.accuracy(found, simulated)
+    text = live.live_report(found, simulated)
+    warn_caller([*live.sender_warnings(found, simulated), *live.size_warnings(text)])
+    return text, live.accuracy(found, simulated)

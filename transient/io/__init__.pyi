@@ -21,6 +21,7 @@ from .live import (
     live_refusal as live_refusal,
     live_report as live_report,
     miss_warning as miss_warning,
+    size_warnings as size_warnings,
 )
 from .scenario_sets import (
     MAX_SCENARIOS as MAX_SCENARIOS,

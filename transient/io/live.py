@@ -33,6 +33,7 @@ from transient.scenario.repeating import Repeating
 from transient.scenario.schema import Scenario
 
 MAX_ERROR = 0.1  # in WIP; a model that validates worse gets no live file, since its reader cannot simulate
+_USUAL_MEGABYTES = 3  # any mail server takes this much
 _MAX_CHART_POINTS = 8000  # the reported times in the charts of all products together, which keeps the file small
 _TEMPLATES = Path(__file__).with_name("templates")
 _WEB = Path(__file__).parents[1] / "report" / "web"
@@ -119,7 +120,7 @@ def live_data(live: LiveModel, simulated: Forecast) -> dict[str, Any]:
     if not equations["takesMachines"]:
         limits.append("Machines cannot be redrawn, because this model is of the factory with the machines that it has.")
     if len(scenario.products) > max(len(products), 1):
-        some = f"To keep the file small, only {wording.counted(len(products), 'product')} have charts of their own."
+        some = f"To keep the file small, the charts by product are only of the {len(products)} with the most WIP."
         limits.append(some if products else "The charts are of all products together.")
     if check(scenario).workload.setup_work().any():
         notes.append("The editor's capacity line counts the setups of the plan as it was sent.")
@@ -181,6 +182,12 @@ def sender_warnings(live: LiveModel, simulated: Forecast) -> list[str]:
     """Returns what the sender should know before the file is sent."""
     found = [*simulated.warnings, *live.forecast.warnings, miss_warning(live, simulated)]
     return list(dict.fromkeys(filter(None, found)))
+
+
+def size_warnings(text: str) -> list[str]:
+    if (megabytes := len(text.encode()) / 1e6) < _USUAL_MEGABYTES:
+        return []
+    return [f"The file has {megabytes:.1f} MB. Fewer reported points, or fewer pictures in a lesson, make it smaller."]
 
 
 def _work(scenario: Scenario) -> dict[str, Any]:

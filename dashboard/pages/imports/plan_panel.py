@@ -7,7 +7,6 @@ from functools import partial
 import streamlit as st
 
 from dashboard.pages.imports import common
-from dashboard.state import profiles
 from dashboard.state.drafts import DUE
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import fields, markup
@@ -28,7 +27,7 @@ from transient.io.plans import (
     read_table,
 )
 from transient.report.charts import schedule_figure
-from transient.scenario import grid, release_rates
+from transient.scenario import default_period, grid, release_rates
 
 ABOUT = (
     "Time may run down or across, as numbers, dates, months or weeks, with a column or a row for each product. A list "
@@ -73,7 +72,7 @@ def plan_panel(work: Workspace) -> None:
 
 
 def _template(scenario: Scenario, demand: bool) -> bytes:
-    length = profiles.default_period(scenario, release_rates(scenario))
+    length = default_period(scenario, release_rates(scenario))
     return plan_template(scenario, grid(0, scenario.horizon, length), demand)
 
 

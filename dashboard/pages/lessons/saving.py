@@ -12,17 +12,16 @@ from dashboard.pages.lessons.content import PRECISION, Results, accuracy_note, f
 from dashboard.pages.lessons.lesson import Lesson, compute_figures
 from dashboard.pages.lessons.pictures import embed_pictures
 from dashboard.tasks.background import BackgroundTask, requested_tasks
-from dashboard.tasks.models import can_forecast, model_store
+from dashboard.tasks.models import model_store
 from dashboard.widgets import markup
-from dashboard.widgets.components import save_button, show_progress
+from dashboard.widgets.components import progress, save_button
 from transient import Comparison, Model, Scenario, io
 from transient.decisions.compare import run_comparison
 from transient.methods import DEFAULT_SEED, Progress, RunOptions, run_method
-from transient.methods.tfm import find_model
-from transient.results import Outcome
+from transient.methods.tfm import can_forecast, find_model
 
 _TASK = "lesson-file"
-_WAITING = "The answer appears when you press Reveal."
+_WAITING = "Press Reveal for the answer."
 _PLAIN_REPORT = "For a plain report of its plan, press Open in Plan, and then Share."
 _Saved = tuple[str, list[str]]
 _STREAMLIT_ONLY = re.compile(r"\$[^$\n]+\$|:[a-z-]+\[|:material/|(?<!\S):[a-z_]+:(?!\S)")
@@ -53,7 +52,7 @@ def save_panel(name: str, lesson: Lesson, settings: dict[str, str]) -> None:
         if task.error:
             markup.notice(f"This lesson cannot be saved as a file. {task.failure} {_PLAIN_REPORT}", "warning")
         elif task.result is None:
-            show_progress(task.progress)
+            progress(task.progress.activity, task.progress.share, task.progress.detail, key="lesson-file-progress")
             st.button("Cancel", on_click=requested_tasks().cancel, args=(_TASK,))
         else:
             text, notes = task.result
@@ -96,7 +95,8 @@ def lesson_file(lesson: Lesson, start: dict[str, str], model: Model | None, opti
         notes.append(
             f"With {misses} of the {len(steps)} settings, the file warns that its model is only a rough guide."
         )
-    return io.live_file("live_lesson", lesson.title, data), notes
+    text = io.live_file("live_lesson", lesson.title, data)
+    return text, [*notes, *io.size_warnings(text)]
 
 
 def _step(
@@ -119,17 +119,17 @@ def _step(
     }
     (case, scenario), *_ = scenarios.items()
     if model is None:
-        return step | {"refusal": io.live_refusal(scenario) or "They change the factory that the model is of."}
+        return step | {"refusal": io.live_refusal(scenario) or "They make another factory, which has no model."}
     try:
         live = io.live_model(scenario, model)
     except io.NoLiveFileError as cause:
         return step | {"refusal": str(cause)}
-    first = results[case]
-    simulated = first.forecast if isinstance(first, Outcome) else run_method(scenario, "simulation", options)
-    return step | {
-        "plan": io.live_data(live, simulated),
-        "case": case if isinstance(first, Outcome) and results.keys() - {case} else "",
-    }
+    # A comparison may have put its cases on another time axis.
+    simulated = comparison.forecasts.get(case) if comparison else None
+    if simulated is None or simulated.scenario != scenario:
+        simulated = run_method(scenario, "simulation", options)
+    differ = any(each != scenario for each in scenarios.values())
+    return step | {"plan": io.live_data(live, simulated), "case": case if differ else ""}
 
 
 def _results(

@@ -7,7 +7,7 @@ from dashboard.pages.plan import totals
 from dashboard.pages.plan.editor import OpenProfile, Subject, exact_values, show_editor
 from dashboard.pages.plan.results import COLUMNS, show_results
 from dashboard.pages.plan.shapes import downtime_form, repeat_form, shape_form
-from dashboard.state import profiles, workspace
+from dashboard.state import workspace
 from dashboard.state.drafts import CREWS, DUE, STATIONS
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.simulation import simulator
@@ -16,7 +16,16 @@ from dashboard.widgets.forms import shift_form
 from dashboard.widgets.header import header, subtitle
 from transient import Scenario
 from transient._util import listed
-from transient.scenario import check, machine_counts, people_counts, points_of, release_rates
+from transient.scenario import (
+    check,
+    default_period,
+    machine_counts,
+    people_counts,
+    period_label,
+    period_lengths,
+    points_of,
+    release_rates,
+)
 
 _ALL = "all-products"  # in place of a row id
 _MANY_PRODUCTS = 5  # with releases; from this many on, the editor opens on their total
@@ -114,10 +123,10 @@ def _choose_period(work: Workspace, subject: Subject) -> float:
         counts = people_counts if subject.listing == CREWS else machine_counts
         drawn = counts(scenario) if shifts else release_rates(scenario)
         drawn = demands if subject.is_demand and any(len(each) > 1 for each in demands) else drawn
-        lengths, default = profiles.period_lengths(scenario, drawn), profiles.default_period(scenario, drawn)
+        lengths, default = period_lengths(scenario, drawn), default_period(scenario, drawn)
         st.session_state[f"{scope}-lengths"] = lengths, default
     lengths, default = st.session_state[f"{scope}-lengths"]
-    labels = {repr(length): profiles.period_label(length, scenario.time_unit) for length in lengths}
+    labels = {repr(length): period_label(length, scenario.time_unit) for length in lengths}
     return float(fields.choose("Period length", scope, list(labels), labels.__getitem__, repr(default)))
 
 

@@ -9,14 +9,14 @@ import numpy as np
 import streamlit as st
 
 from dashboard.pages.plan.editor import OpenProfile
-from dashboard.state import profiles, shifts
+from dashboard.state import shifts
 from dashboard.state.drafts import STATION, Resource, RowIds
 from dashboard.state.profiles import Pattern, Piece
 from dashboard.widgets import forms
 from dashboard.widgets.tables import draft_table
 from transient import InputError
 from transient._util import SECONDS, Floats
-from transient.scenario import LARGEST, Points, check, grid, integral, period_edges, value_at
+from transient.scenario import LARGEST, Points, check, grid, integral, period_edges, period_name, value_at
 
 
 class _Parameter(NamedTuple):
@@ -158,7 +158,7 @@ def repeat_form(editing: OpenProfile) -> None:
     scope, unit = f"repeat-{editing.scope}", editing.scenario.time_unit
     with st.container(width=380):
         if (pattern := editing.pattern) is not None:
-            every = profiles.period_name(pattern.every, unit)
+            every = period_name(pattern.every, unit)
             judged = " Overloads are then judged shift by shift." if editing.subject.resource else ""
             forms.describe(scope, f"This repeats every {every}. Stopping that keeps the plan as it is.{judged}")
             args = (scope, "repeating", lambda: editing.store(editing.points))

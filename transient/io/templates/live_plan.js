@@ -163,7 +163,7 @@ export class LivePlan {
     options(selects.period, periods.lengths.map(([, label]) => label));
     selects.period.selectedIndex = periods.lengths.findIndex(([length]) => length === periods.chosen);
     const accuracy = html("p", { class: "trust" }, html("b", {}, "How far to trust it. "), view.accuracy);
-    this.trust.replaceChildren(...[view.miss || data.views[0].miss].filter(Boolean).map(warning), accuracy);
+    this.trust.replaceChildren(...[...new Set([data.views[0].miss, view.miss])].filter(Boolean).map(warning), accuracy);
     this.reset.disabled = plan === data.plan;
     this.revision++;
     // The editor sends an edit in the middle of its own work, so the answer waits until that is over.

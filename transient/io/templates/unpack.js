@@ -11,6 +11,6 @@ try {
 } catch (error) {
   const textContent = "The charts could not be opened. Use a browser from 2023 or later, or ask for the file again.";
   const message = Object.assign(document.createElement("p"), { className: "warning", role: "alert", textContent });
-  document.querySelector("noscript").after(message);
+  document.querySelector("h1").after(message);
   throw error;
 }
