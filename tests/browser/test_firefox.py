@@ -85,3 +85,18 @@ def test_draw_simulate_edit_keep_compare_share_and_reload(browser, server):
     page.box(".comparison tbody", "Busy")
     assert simulated_wip(browser.visit(address)) == drawn
     assert not browser.script_errors
+
+
+def test_a_live_file_is_redrawn(browser, tmp_path):
+    shop = transient.example("bike-frames")
+    transient.save_report(shop, tmp_path / "live.html", live=True, replications=200)
+    page = browser.visit((tmp_path / "live.html").as_uri())
+    page.box(CURVES)
+    area = page.box(".plan-area")
+    page.drag(*((area["x"] + share * area["width"], area["bottom"]) for share in (0.21, 0.3, 0.39)))
+    drawn = page.wait_until(
+        """shown('[data-revision="2"]')?.data.find((trace) => trace.name === 'As drawn, model').y"""
+    )
+    paused = transient.predict(shop.with_releases([[0, 20], [14, 0], [28, 20]]), "tfm")
+    assert drawn == pytest.approx(values(paused, "wip"), abs=1e-6)
+    assert not browser.script_errors
