@@ -13,9 +13,9 @@ from transient.methods.options import RunOptions
 from transient.methods.parallel import connect_cluster
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.tfm import storage
-from transient.methods.tfm.model_fit import ModelFit
 from transient.methods.tfm.network.fit import NetworkFit
 from transient.methods.tfm.options import FitOptions
+from transient.methods.tfm.procedure import FitProcedure
 from transient.methods.tfm.section_fit import SectionFit
 from transient.methods.tfm.sections import decompose
 from transient.results.model import Model
@@ -55,7 +55,7 @@ def fit_model(scenario: Scenario, settings: FitOptions, options: RunOptions) -> 
         # The matrices are small, so the threads of the BLAS library would only compete with those of the fit.
         with threadpool_limits(1), connect_cluster(options.scheduler) as cluster:
             given = layout, settings, replace(options, scheduler=cluster), cluster
-            fit: ModelFit = NetworkFit(*given, scenario) if is_network else SectionFit(*given)
+            fit: FitProcedure = NetworkFit(*given, scenario) if is_network else SectionFit(*given)
             return fit.model()
     except DeadlockError as error:
         raise DeadlockError(f"tfm cannot fit a factory that deadlocks, as it did on a training plan. {error}") from None

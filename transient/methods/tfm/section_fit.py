@@ -12,8 +12,8 @@ from transient.methods.tfm.design import Episode
 from transient.methods.tfm.experiment import Pilot, Response, Scales, section_data
 from transient.methods.tfm.free_run import Stage
 from transient.methods.tfm.free_run_fit import fit_queue
-from transient.methods.tfm.model_fit import ModelFit
 from transient.methods.tfm.polynomial_fit import fit_polynomials
+from transient.methods.tfm.procedure import FitProcedure
 from transient.methods.tfm.sections import Decomposition
 from transient.methods.tfm.validation import PlanRun
 from transient.scenario.network import network_of
@@ -51,7 +51,7 @@ class _Sections(NamedTuple):
         return {"version": 1, "stages": tuple(self.stages), "admission": self.admission or None}
 
 
-class SectionFit(ModelFit):
+class SectionFit(FitProcedure):
     def training_work(self) -> float:
         return TRAINING_WORK[self.settings.form]
 

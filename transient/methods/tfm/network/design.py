@@ -10,9 +10,11 @@ from transient.methods.tfm import design
 from transient.methods.tfm.design import Episode, episode
 from transient.methods.tfm.sections import Decomposition
 from transient.scenario.capacity import check
+from transient.scenario.schema import Scenario
 
 # The errors that the fit tolerates, relative to the usual. A close fit to these plans would worsen that to the others.
 TOLERANCES = {"Cycles": 3, "Initial WIP": 4, "Shifts": 4, "Dated orders": 4, "Other machines": 2}
+IN_USE = 1.2
 FASTEST_MIX = 4  # a mix that skips the busy stations is released at no more than this many times the usual capacity
 BUSIEST = 3  # stations that gain and lose a machine alone
 
@@ -41,11 +43,16 @@ class NetworkDesign:
         self.limited = [at for at in np.argsort(-self.station_loads).tolist() if math.isfinite(self.usual[at])]
         self.random = np.random.RandomState(0)  # numpy never changes this stream
 
-    def training(self, period: float) -> list[Episode]:
-        self.random = np.random.RandomState(0)
+    def training(self, period: float, scenario: Scenario) -> list[Episode]:
+        """The plans are the same for every scenario. Shifts and orders count for more if this one has them."""
+        self.random, tolerances = np.random.RandomState(0), dict(TOLERANCES)
+        if any(each.has_shifts for each in scenario.stations):
+            tolerances |= {"Shifts": IN_USE, "Other machines": IN_USE}
+        if any(each.has_orders for each in scenario.products):
+            tolerances["Dated orders"] = IN_USE
         usual = design.conserving_design(self.loads, self.layout, self.typical)
         plans = [*usual, *self._shifts(), *self._orders(period), *self._machines()]
-        return [self._mixed(each._replace(tolerance_factor=TOLERANCES.get(each.name, 1))) for each in plans]
+        return [self._mixed(each._replace(tolerance_factor=tolerances.get(each.name, 1))) for each in plans]
 
     def validation(self) -> list[Episode]:
         self.random = np.random.RandomState(1)

@@ -8,66 +8,46 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from functools import partial
-from itertools import combinations_with_replacement
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from transient._util.arrays import Floats, Integers, Records
+from transient._util.arrays import Floats, Records
 from transient.methods.options import RunOptions
 from transient.methods.parallel import run_in_order
-from transient.methods.tfm import free_run
 from transient.methods.tfm.design import Episode
 from transient.methods.tfm.experiment import Pilot, Report, Response
-from transient.methods.tfm.free_run_fit import DIFFERENCE_STEP, LeastSquaresFit, linearise
+from transient.methods.tfm.free_run import grid_until
+from transient.methods.tfm.free_run_fit import DEGREE, DIFFERENCE_STEP, PRIOR_WEIGHT, LeastSquaresFit
 from transient.methods.tfm.network import station
-from transient.methods.tfm.network.layout import Equations, NetworkLayout, set_equations
-from transient.methods.tfm.network.run import NetworkRun, curves_at, plan_on, run_network
-from transient.results.model_records import Monomial, factor_positions
-from transient.results.station_records import STATION_CONSTANTS, STATION_SIGNALS
+from transient.methods.tfm.network.layout import NetworkLayout, set_equations
+from transient.methods.tfm.network.run import curves_at, plan_on, run_network
+from transient.methods.tfm.network.unknowns import Unknowns, candidate_terms, first_guess, significant
+from transient.methods.tfm.options import FitOptions
+from transient.results.model_records import factor_positions
+from transient.results.station_records import STATION_SIGNALS
 from transient.scenario import timetable
 from transient.scenario.network import network_of
 
 Result = TypeVar("Result")
 
-TOLERANCE = 0.005  # of total WIP: the error that is tolerated however many replications there are
-STATION_TOLERANCE = 0.015
-PRIOR_WEIGHT = 3.0
-STEPS = (1, 3, 5, 3)
-BUSY = 0.03
-ATTEMPTS = 4
-COARSE = 25
-_STATE = ("queue", "spread")  # most signals may act differently according to these
-_LINEAR_ONLY = ("backlog", "certainty", "mix_2")
-_EXTRA: list[Monomial] = [
-    *(("backlog", each) for each in ("spread", "recent_load", "past_load")),
-    *(("use", each) for each in ("use", "load", "recent_load", "start_up", "machines", "feed")),
-    *(("start_up", each) for each in ("load", "recent_load", "start_up")),
-]
+# The errors that are tolerated however many replications there are, as shares of total WIP and of a station's.
+TOLERANCE, STATION_TOLERANCE = 0.005, 0.015
+BUSY = 0.03  # a station with a smaller share of the WIP gets no products of signals
+# Rounds of new slopes: with the first terms, with single signals, with all terms, and with the significant ones.
+ROUNDS, QUICK_ROUNDS, SMALL_ROUNDS = (1, 3, 5, 3), (1, 2, 2, 1), (1, 4, 9, 4)
+QUICK_EFFORT = 0.1  # with less than this, the data are too noisy to repay many rounds
+SMALL = 5  # stations
+STEPS = 4  # at most, on one set of slopes
+LEAST_GAIN = 0.004  # of the cost, for another step to be worth taking
+FIRST_DAMPING, MAX_DAMPING = 3000.0, 1e5
+SLOPE_UPDATES = 120_000  # of all stations in one run for slopes, unless that would leave too few intervals
+FEWEST_INTERVALS = 19  # in a transient period
 
 
-class Unknowns(NamedTuple):
-    """What is fitted for one station. A constant is fitted as the logarithm of its ratio to a first guess."""
-
-    guesses: dict[str, float]
-    constants: tuple[str, ...]
-    terms: tuple[Monomial, ...]
-    values: Floats  # of the constants, and then of the terms
-
-    def equations(self) -> Equations:
-        ratios = np.exp(np.clip(self.values[: len(self.constants)], -12, 12)).tolist()
-        fitted = {name: self.guesses[name] * ratio for name, ratio in zip(self.constants, ratios, strict=True)}
-        return Equations(self.guesses | fitted, self.terms, self.values[len(self.constants) :])
-
-    def with_terms(self, terms: Iterable[Monomial]) -> "Unknowns":
-        terms, known = tuple(terms), dict(zip(self.terms, self.values[len(self.constants) :], strict=True))
-        values = np.append(self.values[: len(self.constants)], [known.get(term, 0.0) for term in terms])
-        return self._replace(terms=terms, values=values)
-
-
-class _Trial(NamedTuple):
+class _Solution(NamedTuple):
     unknowns: list[Unknowns]
-    runs: list[NetworkRun]
+    inputs: list[Records]  # [episode]
     errors: Floats  # [station and then total, point], in standard deviations
     cost: float
 
@@ -81,12 +61,14 @@ class Estimation:
         pilot: Pilot,
         options: RunOptions,
     ) -> None:
-        self.layout, self.responses, self.pilot, self.options = layout, responses, pilot, options
-        count, self.damping = len(layout.factory.stations), 3000.0
-        # Slopes need not be exact, so they are found on longer intervals.
-        self.stride = max(int(pilot.period / COARSE / layout.interval), 1)
-        lengths = [len(free_run.grid_until(x.scenario.horizon, self.stride * layout.interval)) - 1 for x in responses]
-        self.grids = [np.arange(self.stride * length + 1) * layout.interval for length in lengths]
+        self.layout, self.responses, self.period, self.options = layout, responses, pilot.period, options
+        count, interval, self.damping = len(layout.factory.stations), layout.interval, FIRST_DAMPING
+        self.stations = range(count)
+        # Slopes need not be exact, so they are found on intervals that are `stride` times as long.
+        updates = count * sum(each.scenario.horizon for each in responses) / interval
+        self.stride = max(int(min(updates / SLOPE_UPDATES, pilot.period / FEWEST_INTERVALS / interval)), 1)
+        lengths = [len(grid_until(each.scenario.horizon, self.stride * interval)) - 1 for each in responses]
+        self.grids = [np.arange(self.stride * length + 1) * interval for length in lengths]
         self.plans = [plan_on(each.scenario, grid) for each, grid in zip(responses, self.grids, strict=True)]
         self.planned = [timetable.cumulative_releases(each.scenario, each.times) for each in responses]
         by_station = np.hstack([each.part_wip[:count] for each in responses])
@@ -102,100 +84,62 @@ class Estimation:
         self.firsts = np.repeat(np.cumsum([0, *lengths[:-1]]), points)
         self.places = np.concatenate([each.times for each in responses]) / layout.interval
 
-    def solve(self, degree: int, significance: float, report: Report) -> tuple[list[Unknowns], list[LeastSquaresFit]]:
+    def solve(self, settings: FitOptions, report: Report) -> tuple[list[Unknowns], list[LeastSquaresFit]]:
         """Each solution starts the next, larger problem. From far off, the largest would end in a poor minimum."""
-        trial = self._try([self._first_guess(index) for index in range(len(self.shares))])
-        for order, steps in enumerate(STEPS[:3]):
-            terms = (self._candidates(x, min(order + (order == 2) * 9, degree), trial) for x in range(len(self.shares)))
-            trial = trial._replace(unknowns=list(map(Unknowns.with_terms, trial.unknowns, terms)))
-            trial, slopes = self._improve(trial, steps)
-            report((order + 1) / 4)
-        fits = list(map(partial(self._own_fit, trial), range(len(slopes)), slopes))
-        kept = self._each(partial(_significant, *each, significance) for each in zip(trial.unknowns, fits, strict=True))
-        trial, slopes = self._improve(self._try(kept), STEPS[3])
-        return trial.unknowns, list(map(partial(self._own_fit, trial), range(len(slopes)), slopes))
+        rounds = SMALL_ROUNDS if len(self.stations) <= SMALL else ROUNDS
+        rounds = QUICK_ROUNDS if (settings.effort or 1) < QUICK_EFFORT else rounds
+        settling = self.period * np.sqrt(self.shares / self.shares.max())
+        solution = self._try([first_guess(self.layout, index, settling[index]) for index in self.stations])
+        fits: list[LeastSquaresFit] = []
+        for stage, degree in enumerate((0, 1, settings.degree or DEGREE, None)):
+            if degree is None:
+                pairs = zip(solution.unknowns, fits, strict=True)
+                solution = self._try(self._each(partial(significant, *each, settings.max_p_value) for each in pairs))
+            else:
+                solution = solution._replace(
+                    unknowns=[self._with_terms(solution, index, degree) for index in self.stations]
+                )
+            self.damping = min(self.damping, FIRST_DAMPING)
+            for done in range(rounds[stage]):
+                report((sum(rounds[:stage]) + done) / sum(rounds))
+                slopes = self._each(partial(self._slopes, solution, index) for index in self.stations)
+                solution = self._improve(solution, slopes)
+            fits = list(map(partial(self._own_fit, solution), self.stations, slopes))
+        return solution.unknowns, fits
 
     def _each(self, tasks: Iterable[Callable[[], Result]]) -> list[Result]:
         with closing(run_in_order(tasks, self.options)) as results:
             return list(results)
 
-    def _first_guess(self, index: int) -> Unknowns:
-        layout, place = self.layout, self.layout.factory.stations[index]
-        network, steps = network_of(layout.factory), layout.empty.steps[layout.empty.steps["station"] == index]
-        time = float(network.mean_time[network.station == index].mean())
-        settling = max(self.pilot.period * math.sqrt(self.shares[index] / self.shares.max()), 4 * layout.interval)
-        memories = settling * np.array([1 / 60, 1 / 12, 1 / 4, 1 / 6, 1 / 5, 1.5, 1 / 4, 1 / 3])
-        scv = max(layout.variability[index], 0)
-        is_fed = bool(
-            np.isin(layout.empty.ways["target"], np.flatnonzero(layout.empty.steps["station"] == index)).any()
-        )
-        guesses = dict(zip(STATION_CONSTANTS, memories.tolist(), strict=False)) | {
-            "overtime": 1e-9 * time if place.pauses else time * (1 + min(scv, 4)) / 2,
-            "arrival_variability": 0.3 if is_fed else 0.1,
-            "inheritance": 0.6 if is_fed else 0.9,
-            "service_variability": 1.0,
-            "settling": 0.5,
-            "lingering": 1.0,
-            "draining": 1.5,
-            "few_jobs": (2 + scv) / 3,
-            "stretch": 1.0 if place.largest_batch == 1 else 1.2,
-            "stranded": 0.8,
-            "speed": 1.0,
-            "setup_share": 1.0,
-            "setup_saving": 1.0 if "least_setup" in place.discipline else 0.03,
-        }
-        has_setups = bool(steps["setup"].any())
-        rough = place.maintenance or any(
-            x.overlaps or x.time_per_piece for x in network.steps if x.station == place.name
-        )
-        used = {
-            "overtime": not place.pauses,
-            "stranded": steps["stranded"].any(),
-            "speed": bool(rough),
-            "setup_share": has_setups,
-            "setup_saving": has_setups,
-        }
-        names = [name for name in STATION_CONSTANTS if used.get(name, True)]
-        if math.isinf(place.most_machines):
-            names = [name for name in names if name in ("stretch", "stranded")]
-        return Unknowns(guesses, tuple(names), ((),), np.zeros(len(names) + 1))
+    def _with_terms(self, solution: _Solution, index: int, degree: int) -> Unknowns:
+        if math.isinf(self.layout.factory.stations[index].most_machines):  # it has no queue
+            return solution.unknowns[index]
+        degree = degree if self.shares[index] > BUSY else min(degree, 1)
+        return solution.unknowns[index].with_terms(candidate_terms(degree, _inputs_of(solution, index)))
 
-    def _candidates(self, index: int, degree: int, trial: _Trial) -> list[Monomial]:
-        if math.isinf(self.layout.factory.stations[index].most_machines):
-            return [()]
-        inputs = np.concatenate([run.inputs[:, index] for run in trial.runs])
-        unused = {name for name in ("feed", "variety", "mix_1", "mix_2") if np.ptp(inputs[name]) < 1e-3}
-        names = [name for name in STATION_SIGNALS if name not in unused]
-        terms: list[Monomial] = [(), ("use",), ("queue",), ("spread",), ("certainty",)]
-        terms += [(name,) for name in names if degree]
-        for count in range(1, degree if self.shares[index] > BUSY else 0):
-            states = combinations_with_replacement(_STATE, count)
-            terms += [(*state, name) for state in states for name in names if name not in _LINEAR_ONLY]
-            terms += (term for term in _EXTRA if unused.isdisjoint(term))
-        return list(dict.fromkeys(tuple(sorted(each, key=list(STATION_SIGNALS).index)) for each in terms))
-
-    def _try(self, unknowns: list[Unknowns]) -> _Trial:
+    def _try(self, unknowns: list[Unknowns]) -> _Solution:
         layout = self.layout
         state = layout.state([each.equations() for each in unknowns])
 
-        def run_episode(index: int) -> tuple[NetworkRun, Floats]:
+        def run_episode(index: int) -> tuple[Records, Floats]:
             response = self.responses[index]
             initial = network_of(response.scenario).initial_wip[layout.order]
             run = run_network(state, initial, self.plans[index], self.grids[index], keep_inputs=True)
-            return run, curves_at(run, response.times, self.planned[index]).station_wip
+            return run.inputs, curves_at(run, response.times, self.planned[index]).station_wip
 
-        runs, curves = zip(*self._each(partial(run_episode, index) for index in range(len(self.plans))), strict=True)
+        inputs, curves = zip(*self._each(partial(run_episode, index) for index in range(len(self.plans))), strict=True)
         wip = np.hstack(curves)
         errors = np.nan_to_num((np.vstack([wip, wip.sum(axis=0)]) - self.observed) / self.spread, nan=1e6)
         # The robust loss keeps the few points that the equations cannot follow from distorting the fit elsewhere.
         priors = sum(float(np.sum((PRIOR_WEIGHT * each.values) ** 2)) for each in unknowns)
-        return _Trial(unknowns, list(runs), errors, float(2 * (np.sqrt(1 + errors**2) - 1).sum() + priors))
+        return _Solution(unknowns, list(inputs), errors, float(2 * (np.sqrt(1 + errors**2) - 1).sum() + priors))
 
-    def _slopes(self, trial: _Trial, index: int) -> Floats:
+    def _slopes(self, solution: _Solution, index: int) -> Floats:
         """Returns [point, unknown]: how each unknown of a station changes its WIP."""
-        own, records = trial.unknowns[index], self.layout.empty.stations[index : index + 1].copy()
-        inputs = _lengthened(np.concatenate([run.inputs[:, index] for run in trial.runs]), self.stride)
-        records["recovery"] = 1 - (1 - records["recovery"]) ** self.stride
+        own, records = solution.unknowns[index], self.layout.empty.stations[index : index + 1].copy()
+        inputs = _lengthened(_inputs_of(solution, index), self.stride)
+        for lag in ("recovery", "ageing"):
+            records[lag] = 1 - (1 - records[lag]) ** self.stride
         factors, stranded = factor_positions(own.terms, STATION_SIGNALS), own.equations().constants["stranded"]
         # A change in the queue shows in the station's WIP after the fixed part of its time.
         places = np.maximum(self.places - self.layout.delay[index], 0) / self.stride
@@ -214,43 +158,46 @@ class Estimation:
         nearby = [observe(each) for each in own.values + DIFFERENCE_STEP * np.eye(len(own.values))]
         return np.asarray((np.array(nearby) - here).T / DIFFERENCE_STEP)
 
-    def _improve(self, trial: _Trial, rounds: int) -> tuple[_Trial, list[Floats]]:
-        """Levenberg and Marquardt's method, with several steps on each set of slopes. Returns the last slopes too."""
-        self.damping = min(self.damping, 3000)
-        for _ in range(rounds):
-            slopes = self._each(partial(self._slopes, trial, index) for index in range(len(trial.unknowns)))
-            ends: Integers = np.cumsum([0, *(each.shape[1] for each in slopes)])
-            scaled = (1 + trial.errors**2) ** -0.25 / self.spread
-            of_total = np.hstack(slopes) * scaled[-1, :, None]
-            matrix = of_total.T @ of_total + PRIOR_WEIGHT**2 * np.eye(ends[-1])
-            for index, each in enumerate(slopes):
-                own, part = each * scaled[index, :, None], slice(ends[index], ends[index + 1])
-                matrix[part, part] += own.T @ own
-            before = trial.cost
-            for attempt in range(ATTEMPTS):
-                values = np.concatenate([each.values for each in trial.unknowns])
-                pull = trial.errors / np.sqrt(1 + trial.errors**2) / self.spread
-                gradient = np.concatenate([each.T @ (pull[index] + pull[-1]) for index, each in enumerate(slopes)])
-                damped = matrix + self.damping * np.eye(len(values))
-                moved = np.split(values - np.linalg.solve(damped, gradient + PRIOR_WEIGHT**2 * values), ends[1:-1])
-                new = self._try([x._replace(values=v) for x, v in zip(trial.unknowns, moved, strict=True)])
-                if new.cost < trial.cost:
-                    gain, trial = 1 - new.cost / trial.cost, new
-                    self.damping /= 3 if attempt == 0 else 1
-                    if gain < 0.004:
-                        break
-                elif trial.cost < before:  # the slopes no longer hold here
+    def _improve(self, solution: _Solution, slopes: list[Floats]) -> _Solution:
+        """Takes steps of Levenberg and Marquardt's method, for as long as these slopes still lead downhill."""
+        ends, scaled = (
+            np.cumsum([0, *(each.shape[1] for each in slopes)]),
+            (1 + solution.errors**2) ** -0.25 / self.spread,
+        )
+        of_total = np.hstack(slopes) * scaled[-1, :, None]
+        matrix, first = of_total.T @ of_total, solution
+        for index, each in enumerate(slopes):
+            own, part = each * scaled[index, :, None], slice(ends[index], ends[index + 1])
+            matrix[part, part] += own.T @ own
+        for step in range(STEPS):
+            values = np.concatenate([each.values for each in solution.unknowns])
+            pull = solution.errors / np.sqrt(1 + solution.errors**2) / self.spread
+            gradient = np.concatenate([each.T @ (pull[index] + pull[-1]) for index, each in enumerate(slopes)])
+            damped = matrix + (PRIOR_WEIGHT**2 + self.damping) * np.eye(len(values))
+            moved = np.split(values - np.linalg.solve(damped, gradient + PRIOR_WEIGHT**2 * values), ends[1:-1])
+            new = self._try([each._replace(values=own) for each, own in zip(solution.unknowns, moved, strict=True)])
+            if new.cost < solution.cost:
+                gain, solution = 1 - new.cost / solution.cost, new
+                self.damping /= 1 if step else 3
+                if gain < LEAST_GAIN:
                     break
-                else:
-                    self.damping = min(6 * self.damping + 10, 1e5)
-        return trial, slopes
+            elif solution is first:
+                self.damping = min(6 * self.damping + 10, MAX_DAMPING)
+            else:
+                break
+        return solution
 
-    def _own_fit(self, trial: _Trial, index: int, slopes: Floats) -> LeastSquaresFit:
+    def _own_fit(self, solution: _Solution, index: int, slopes: Floats) -> LeastSquaresFit:
         """Returns one station's part of the problem: its own WIP, total WIP, and the priors."""
-        values = trial.unknowns[index].values
+        values = solution.unknowns[index].values
         rows = [slopes / self.spread[row, :, None] for row in (index, -1)]
-        residuals = np.concatenate([trial.errors[index], trial.errors[-1], PRIOR_WEIGHT * values])
+        residuals = np.concatenate([solution.errors[index], solution.errors[-1], PRIOR_WEIGHT * values])
         return LeastSquaresFit(values, residuals, np.vstack([*rows, PRIOR_WEIGHT * np.eye(len(values))]))
+
+
+def _inputs_of(solution: _Solution, index: int) -> Records:
+    """Returns a station's inputs in all episodes, end to end."""
+    return np.concatenate([each[:, index] for each in solution.inputs])
 
 
 def _lengthened(inputs: Records, stride: int) -> Records:
@@ -260,19 +207,3 @@ def _lengthened(inputs: Records, stride: int) -> Records:
         power = 1 if name in ("arrived", "ordered", "caught") else -1 if name in ("work", "setups", "hold") else 0
         joined[name] = inputs[name].reshape(-1, stride).mean(axis=1) * float(stride) ** power
     return joined
-
-
-def _significant(unknowns: Unknowns, fit: LeastSquaresFit, significance: float) -> Unknowns:
-    """Drops a station's insignificant terms, the weaker half of them at a time. The constant term stays."""
-    kept, protected = np.arange(len(fit.parameters)), len(unknowns.constants) + 1
-    for _ in range(3):
-        p_values = linearise(fit, kept).pvalues[protected:]
-        kept = np.delete(kept, protected + np.argsort(-p_values)[: math.ceil((p_values > significance).sum() / 2)])
-    terms = tuple(unknowns.terms[index - protected + 1] for index in kept[protected - 1 :])
-    # The other unknowns make up for the dropped ones, but only by small moves, because the slopes hold only nearby.
-    slopes = fit.slopes * ((1 + fit.residuals**2) ** -0.25)[:, None]
-    lost = slopes @ fit.parameters - slopes[:, kept] @ fit.parameters[kept]
-    matrix = slopes[:, kept].T @ slopes[:, kept] + 300 * np.eye(len(kept))
-    return unknowns._replace(
-        terms=terms, values=fit.parameters[kept] + np.linalg.solve(matrix, slopes[:, kept].T @ lost)
-    )

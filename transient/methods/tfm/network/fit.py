@@ -12,13 +12,14 @@ from transient.methods.parallel import Cluster
 from transient.methods.tfm.design import PILOT_LOAD, Episode
 from transient.methods.tfm.experiment import Pilot, Response
 from transient.methods.tfm.free_run import grid_until
-from transient.methods.tfm.free_run_fit import DEGREE, LeastSquaresFit, linearise
-from transient.methods.tfm.model_fit import ModelFit
+from transient.methods.tfm.free_run_fit import LeastSquaresFit, linearise
 from transient.methods.tfm.network.design import NetworkDesign
-from transient.methods.tfm.network.estimation import Estimation, Unknowns
+from transient.methods.tfm.network.estimation import Estimation
 from transient.methods.tfm.network.layout import choose_interval, lay_out
 from transient.methods.tfm.network.run import FittedNetwork, curves_at
+from transient.methods.tfm.network.unknowns import Unknowns
 from transient.methods.tfm.options import FitOptions
+from transient.methods.tfm.procedure import FitProcedure
 from transient.methods.tfm.regression import as_terms, diagnose
 from transient.methods.tfm.sections import Decomposition
 from transient.methods.tfm.validation import PlanRun
@@ -83,15 +84,21 @@ def _station(unknowns: Unknowns, fit: LeastSquaresFit, most_machines: float, err
     )
 
 
-class NetworkFit(ModelFit):
+class NetworkFit(FitProcedure):
     simulated_share, detailed = 0.35, True
 
     def __init__(
-        self, layout: Decomposition, settings: FitOptions, options: RunOptions, cluster: Cluster | None, plan: Scenario
+        self,
+        layout: Decomposition,
+        settings: FitOptions,
+        options: RunOptions,
+        cluster: Cluster | None,
+        scenario: Scenario,
     ) -> None:
         super().__init__(layout, settings, options, cluster)
         usual = np.array([each.most_machines for each in layout.factory.stations])
-        planned = [max(values_in(each.machines) - {math.inf}, default=0) for each in visited_stations(plan)]
+        planned = [max(values_in(each.machines) - {math.inf}, default=0) for each in visited_stations(scenario)]
+        self.scenario = scenario
         self.most_machines = np.max([usual + 1, np.ceil(MORE_MACHINES * usual), planned], axis=0)
 
     def training_work(self) -> float:
@@ -103,7 +110,7 @@ class NetworkFit(ModelFit):
 
     def plans(self, pilot: Pilot, interval: float) -> tuple[list[Episode], list[Episode]]:
         design = NetworkDesign(self.layout, self.settings.trained_loads, self.most_machines, float(pilot.wip.sum()))
-        return design.training(pilot.period), design.validation()
+        return design.training(pilot.period, self.scenario), design.validation()
 
     def equations(
         self, episodes: Sequence[Episode], responses: Sequence[Response], pilot: Pilot, interval: float
@@ -111,6 +118,6 @@ class NetworkFit(ModelFit):
         report = self.start_phase(self.simulated_share, 0.9, "fitting the equations")
         layout = lay_out(self.layout.factory, self.layout.mix, interval)
         estimation = Estimation(layout, episodes, responses, pilot, self.options)
-        unknowns, fits = estimation.solve(self.settings.degree or DEGREE, self.settings.max_p_value, report)
+        unknowns, fits = estimation.solve(self.settings, report)
         network = FittedNetwork(layout, layout.state([each.equations() for each in unknowns]))
         return _Network(network, self.layout.mix, self.most_machines, unknowns, fits)

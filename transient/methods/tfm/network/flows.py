@@ -4,6 +4,7 @@ A queue holds a station's steps of one priority. It is cut into parts of equal s
 order in which they came.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +20,21 @@ PARTS = 6
 
 
 STEP = record_type(
-    "product station first_way end_way setup_kind",
-    "work setup hold square stranded mix_1 mix_2 coming fed uneven arriving ordered held jobs speed weight kind_share",
+    ("product", "station", "first_way", "end_way", "setup_kind"),
+    *("work", "setup", "square"),  # the machine time of a job, that of its setup, and the mean square of the first
+    *("hold", "stranded"),  # a job's time that is not a fixed delay, and the mean jobs in an unfilled batch
+    *("mix_1", "mix_2"),
+    # The state.
+    *("arriving", "ordered", "coming"),  # from releases by rate, from orders, and from other steps
+    *("fed", "uneven"),  # those jobs, times the use and the scv of their sources
+    *("held", "jobs", "speed", "weight", "kind_share"),
 )
-QUEUE = record_type("first_step end_step is_mixed", "wait in_order jobs weight work hold done")
+QUEUE = record_type(
+    ("first_step", "end_step", "is_mixed"), "wait", "in_order", "jobs", "weight", "work", "hold", "done"
+)
 WAY = np.dtype((np.record, [("target", "i8"), ("chance", "f8")]))
-ENTRY = record_type("target", "scv")  # of the gaps between releases
-DELAY = record_type("first end now", "late last")  # `late` is the share of its jobs that take one interval more
+ENTRY = record_type(("target",), "scv")  # of the gaps between releases
+DELAY = record_type(("first", "end", "now"), "late", "last")  # `late` is the share that takes one interval more
 
 
 class State(NamedTuple):
@@ -191,11 +200,12 @@ def _share_work(state: State, s: Record, given: Record) -> None:
     jobs = work = taken = all_work = 0.0
     for index in range(s.first_queue, s.end_queue):
         all_work += state.queues[index].jobs * state.queues[index].work
-    wait = s.use * station.usual_variability(s, given)
+    all_busy = s.use ** (math.sqrt(2 * max(given.machines, 1.0) + 2) - 1)  # Sakasegawa's formula
+    wait = all_busy * (1 + given.variability) / 2
     for index in range(s.first_queue, s.end_queue):
         queue = state.queues[index]
         jobs, work = jobs + queue.jobs, work + queue.jobs * queue.work
-        share = station.busy_share(jobs, s.capacity * (1 + queue.hold * s.stretch), wait)
+        share = station.busy_share(jobs, s.capacity * (1 + queue.hold), wait)
         share = min(max(share, s.use * work / all_work, taken), s.use)
         queue.done, taken = (share - taken) * s.capacity * (given.work + given.setups) / queue.work, share
 

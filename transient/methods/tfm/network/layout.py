@@ -17,7 +17,7 @@ from transient.scenario.network import Network, network_of
 from transient.scenario.order_work import setup_moments
 from transient.scenario.schema import Scenario
 
-INTERVALS_PER_PERIOD = 40
+INTERVALS_PER_PERIOD = (100, 40)  # the most and the fewest; between them, an interval is as long as a step
 MAX_LOSS = 0.015  # of the cycle time
 MAX_UPDATES = 4000  # of a station's equations in one transient period, by all stations together
 
@@ -65,9 +65,10 @@ def set_equations(record: Records, equations: Equations, interval: float) -> Non
 
 
 def choose_interval(factory: Scenario, mix: Floats, period: float, cycle_time: float) -> float:
-    """Returns the longest interval that follows the transients, and that adds little to the time of jobs sent back."""
-    network, interval = network_of(factory), period / INTERVALS_PER_PERIOD
+    """Returns an interval that follows the transients, and that adds little to the time of jobs sent back."""
+    network = network_of(factory)
     flow = _flow(network, mix)
+    interval = float(np.clip(np.average(network.mean_time, weights=flow), *(period / x for x in INTERVALS_PER_PERIOD)))
     moves, sent_back = _ways_in(network, flow)
     times, shortest = moves + network.mean_time + network.mean_overlap, period * len(factory.stations) / MAX_UPDATES
     while 0.9 * interval > shortest and flow @ np.maximum(sent_back * interval - times, 0) > MAX_LOSS * cycle_time:

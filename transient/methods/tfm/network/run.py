@@ -59,11 +59,11 @@ def plan_on(scenario: Scenario, grid: Floats) -> Plan:
 def _mean_machines(counts: Points, grid: Floats) -> Floats:
     if len(counts) == 1:
         return np.full(len(grid) - 1, min(counts[0][1], station.UNLIMITED))
-    # The two kinds are kept apart, because rounding in the large sum would leave machines at a closed station.
+    # The two kinds are rounded apart, so that a closed station has exactly no machines.
     finite = tuple((time, 0 if math.isinf(count) else count) for time, count in counts)
     unlimited = tuple((time, float(math.isinf(count))) for time, count in counts)
-    means = np.diff(integral(finite, grid)) + station.UNLIMITED * np.diff(integral(unlimited, grid))
-    return np.asarray(np.maximum(means / grid[1], 0))
+    means = [(np.diff(integral(each, grid)) / grid[1]).round(9) for each in (finite, unlimited)]
+    return np.asarray(means[0] + station.UNLIMITED * means[1])
 
 
 class FittedNetwork(NamedTuple):

@@ -1,6 +1,7 @@
 """The equations of one station, compiled. Amounts are jobs per interval, and times are in intervals."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,24 +13,29 @@ from transient.results.station_records import STATION_CONSTANTS
 UNLIMITED = 1e9  # machines
 
 
-def record_type(whole: str, real: str) -> np.dtype[np.record]:
+def record_type(whole: Sequence[str], *real: str) -> np.dtype[np.record]:
     """Returns a type of record, from the names of its whole numbers and of its other numbers."""
-    fields = [*((name, "u4") for name in whole.split()), *((name, "f8") for name in real.split())]
-    return np.dtype((np.record, fields), align=True)
+    return np.dtype((np.record, [*((name, "u4") for name in whole), *((name, "f8") for name in real)]), align=True)
 
 
 STATION = record_type(
-    "first_queue end_queue terms pauses has_setups",
-    # A memory among the constants is held as the share of the gap that its lag closes in an interval.
-    " ".join(STATION_CONSTANTS)
-    + " usual_machines availability recovery typical fresh ageing"
-    + " jobs wip up capacity use on_shift finishing variance load recent_load past_load recent_use recent_queue past_queue"
-    + " start_up orders closed busy passing",
+    ("first_queue", "end_queue", "terms", "pauses", "has_setups"),
+    *STATION_CONSTANTS,  # a memory is held as the share of the gap that its lag closes in an interval
+    *("usual_machines", "availability", "typical"),
+    "recovery",  # the lag by which the share of its machines that are up falls to their availability
+    *("fresh", "ageing"),  # how much faster than usual its first jobs end, and the lag by which that fades
+    # The state.
+    *("jobs", "wip"),  # `wip` includes the jobs in its delays and unfilled batches
+    *("up", "on_shift", "finishing", "capacity", "use", "busy", "variance"),
+    "passing",  # the scv with which its present jobs arrived
+    *("load", "recent_load", "past_load", "recent_use", "recent_queue", "past_queue", "start_up", "orders", "closed"),
 )
-# What a station's equations get in one interval. Most are means over the jobs that it is working on.
+# What a station's equations get in one interval.
 INPUTS = record_type(
-    "starts",  # whether a run starts here
-    "arrived ordered caught machines work setups hold variability burstiness feed variety mix_1 mix_2",
+    ("starts",),  # whether a run starts here
+    *("arrived", "ordered", "caught", "machines"),  # `caught` are the arrivals that unfilled batches hold back
+    *("burstiness", "feed"),  # the scv of the arrivals, and how busy the stations are that they come from
+    *("work", "setups", "hold", "variability", "variety", "mix_1", "mix_2"),  # means over the jobs that it works on
 )
 
 
@@ -54,12 +60,6 @@ def start(s: Record) -> None:
 
 
 @inlined
-def usual_variability(s: Record, given: Record) -> float:
-    """Returns the mean of the scvs of its arrivals and of its times, as in Kingman's formula."""
-    return float(s.arrival_variability + s.inheritance * s.passing + s.service_variability * given.variability) / 2
-
-
-@inlined
 def serve(s: Record, given: Record, factors: Positions, weights: Floats, now: Floats) -> None:
     """Finds the `capacity` and the `use` of a station whose `jobs` include this interval's arrivals."""
     # A machine that goes off shift first finishes its job.
@@ -75,7 +75,7 @@ def serve(s: Record, given: Record, factors: Positions, weights: Floats, now: Fl
     noise = given.variability * s.service_variability
     uneven = given.arrived * given.burstiness
     s.passing += (uneven - s.passing * (given.arrived + given.ordered)) / (s.jobs + given.caught + TINY)
-    usual = usual_variability(s, given)
+    usual = (s.arrival_variability + s.inheritance * s.passing + noise) / 2  # as in Kingman's formula
     plain_use = clearing(s.jobs, places, usual)
     w, n = max(s.jobs - places * plain_use, 0.0), s.few_jobs
 

@@ -39,7 +39,7 @@ MAX_WORK = 30
 MAX_INTERVALS = 500_000  # in all the training episodes together
 
 
-class ModelFit(ABC):
+class FitProcedure(ABC):
     """A structure of model fills in the plans, the interval and the equations."""
 
     simulated_share = 0.7  # of the progress bar, once the training plans are simulated
