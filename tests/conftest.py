@@ -37,6 +37,13 @@ def no_automatic_fits():
 
 
 @pytest.fixture(autouse=True)
+def no_stand_in_for_a_network():
+    """A page in this process waits for a network's kernel, so that its preview does not depend on earlier tests."""
+    if forecasts := sys.modules.get("dashboard.tasks.forecasts"):
+        forecasts.networks_loaded.set()
+
+
+@pytest.fixture(autouse=True)
 def empty_cache(monkeypatch, tmp_path_factory):
     """A model that one test fits must not answer for another's factory."""
     monkeypatch.setenv("TRANSIENT_CACHE", str(tmp_path_factory.mktemp("cache")))

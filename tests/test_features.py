@@ -11,6 +11,7 @@ import transient
 from tests.shops import constant, error, exponential, gamma, product, shop, step, values
 from transient.methods import registry
 from transient.methods.options import RunOptions
+from transient.methods.tfm import will_forecast
 from transient.scenario.products import Product, Releases, Step
 from transient.scenario.stations import Breakdowns, Station
 
@@ -190,19 +191,19 @@ SPELT_OUT = {
 # Following and warning of a side effect is FW.
 TABLE = """
                   simpy tfm markov onbtm rwbtm mva psa
-changing machines F     R   F      F     R     R   R
-shift pattern     F     R   F      F     R     R   R
-weekly shifts     F     R   F      F     R     R   R
-downtime          F     R   F      F     R     R   R
-no machines       F     R   F      F     R     R   R
+changing machines F     F   F      F     R     R   R
+shift pattern     F     F   F      F     R     R   R
+weekly shifts     F     F   F      F     R     R   R
+downtime          F     F   F      F     R     R   R
+no machines       F     F   F      F     R     R   R
 unlimited         F     F   F      F     F     F   F
 release pattern   F     F   F      F     F     F   F
-orders            F     R   F      F     R     R   R
+orders            F     F   F      F     R     R   R
 busy clock        F     F   W      W     W     W   W
 rework            F     FW  FW     FW    FW    FW  F
 scrap             F     FW  FW     FW    FW    FW  F
 buffer            F     F   FW     W     W     W   W
-priority          F     W   O      W     W     W   W
+priority          F     O   O      W     W     W   W
 discipline        F     FW  W      W     W     W   W
 setup             F     F   FW     FW    FW    FW  FW
 release memory    F     F   W      W     W     W   W
@@ -213,7 +214,7 @@ lot size          F     F   F      F     F     F   F
 own setup         F     F   FW     FW    FW    FW  FW
 due dates         F     W   W      W     W     W   W
 discipline list   F     FW  W      W     W     W   W
-pause             F     R   F      F     R     R   R
+pause             F     F   F      F     R     R   R
 work orders       F     R   FW     FW    R     R   R
 crew              F     R   FW     R     R     R   R
 unattended        F     R   FW     R     R     R   R
@@ -244,11 +245,16 @@ CELLS = [
 
 
 @cache
+def model_of(scenario):
+    with warnings.catch_warnings(action="ignore", category=transient.ForecastWarning):
+        return transient.fit(scenario, effort=0.01, degree=1, progress=False)
+
+
+@cache
 def forecast_of(scenario, method):
     options = {"simulation": {"replications": 3000}, "simpy": {"replications": 30}}.get(method, {})
     if method == "tfm":
-        with warnings.catch_warnings(action="ignore", category=transient.ForecastWarning):
-            options = {"model": transient.fit(scenario, effort=0.01, degree=1, progress=False)}
+        options = {"model": model_of(floor() if will_forecast(floor(), scenario) else scenario)}
     return registry.run_method(scenario, method, RunOptions(follow=False, **options))
 
 

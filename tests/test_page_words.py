@@ -18,7 +18,7 @@ NOT_ON_PAGES = (
     "transient/api/",
     "transient/cli/",
     "transient/scenario/validation.py",  # spells the lines that a file lacks
-    "transient/report/text/model.py",  # LaTeX
+    "transient/report/text/equations.py",  # LaTeX
     "transient/results/model_records.py",  # the fields of a damaged model's file
     "dashboard/server.py",
     "dashboard/widgets/components.py",  # JavaScript

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 
+from dashboard.tasks.forecasts import networks_loaded
 from transient import Scenario, examples
 from transient._util import Cancelled, jit
 from transient.methods import RunOptions, simulation, tfm, try_method
@@ -42,6 +43,7 @@ def prepare(opening: Scenario, stop: threading.Event) -> None:
     beside.start()
     run(line, "simulation")  # a whole run, which needs the kernels that add up the replications of any factory
     run(line, "tfm")
+    networks_loaded.set()
     beside.join()
     run(book, "simulation", 1)  # work orders have a kernel of their own, and their page has no preview
     for scenario in map(examples.example, examples.NAMES):

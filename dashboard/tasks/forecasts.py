@@ -3,6 +3,7 @@
 Even an instant method runs in the background, because its first run compiles it and a large factory takes seconds.
 """
 
+import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -12,10 +13,11 @@ from dashboard.tasks.background import BackgroundTask, Tasks, page_tasks, per_vi
 from transient import Comparison, Model, Scenario
 from transient._util.jit import without_waiting
 from transient.decisions.compare import run_comparison
-from transient.methods import Attempt, RunOptions, run_timed
+from transient.methods import Attempt, RunOptions, run_timed, try_method
 
 REMEMBERED_COMPARISONS = 6
 
+networks_loaded = threading.Event()  # set once the kernels of a network model have run in this process
 comparisons = per_visitor(partial(Tasks, REMEMBERED_COMPARISONS), Tasks.cancel_all)
 
 
@@ -33,9 +35,28 @@ def start_instant(scenario: Scenario, method: str, model: Model | None = None) -
 
     def work(task: BackgroundTask[Attempt]) -> Attempt:
         run = partial(run_timed, scenario, method, RunOptions(model=model, cancel=task.cancelled))
-        return without_waiting(run) if model else run()  # a model's equations are quick even in plain Python
+        if model and not model.network:
+            return without_waiting(run)  # its equations are quick even in plain Python
+        attempt = run()
+        if model:
+            networks_loaded.set()
+        return attempt
 
     return page_tasks().ask(f"instant-{method}", (scenario, model), work)
+
+
+def is_loaded(model: Model) -> bool:
+    """Returns whether the model can run at once. A network's kernel takes seconds to compile."""
+    return not model.network or networks_loaded.is_set()
+
+
+def onbtm_meanwhile(scenario: Scenario) -> Attempt | None:
+    """Returns a preview for the time until a network is loaded. For a small factory it needs no kernel."""
+
+    def work(task: BackgroundTask[Attempt]) -> Attempt:
+        return try_method(scenario, "onbtm", RunOptions(at_once=True, cancel=task.cancelled))
+
+    return page_tasks().ask("meanwhile", scenario, work).wait(None)
 
 
 def instant_result(

@@ -4,13 +4,13 @@ from dataclasses import replace
 from functools import partial
 from typing import get_args
 
-from dashboard.tasks.automatic_fits import AutomaticFit, SharedFits, switched_on, too_large
+from dashboard.tasks.automatic_fits import AutomaticFit, FitTarget, SharedFits, switched_on, too_large
 from dashboard.tasks.background import LONG_WAIT, BackgroundTask, per_visitor
 from transient import Model, Scenario
 from transient.methods import Progress, refusal
-from transient.methods.tfm import FitOptions, can_forecast, find_model
+from transient.methods.tfm import FitOptions, can_forecast, find_model, needs_network, will_forecast
 from transient.results import Form
-from transient.scenario import factory_fingerprint
+from transient.scenario import factory_fingerprint, is_line, without_plan
 
 FORMS: tuple[Form, ...] = get_args(Form)
 _BAR_PARTS = ((0.0, 0.7), (0.7, 0.3))  # where each form starts on the progress bar, and its length there
@@ -18,11 +18,16 @@ _ModelTable = dict[tuple[str, str], Model]  # by fingerprint and form
 _SHARED = SharedFits()
 
 
+def forms_for(scenario: Scenario) -> tuple[Form, ...]:
+    """Returns the forms that can take the scenario's plan."""
+    return ("conserving",) if needs_network(scenario) else FORMS
+
+
 class ModelFit:
     """Fits each form in turn in the background, and adds it to `fitted` as soon as it is ready."""
 
     def __init__(self, scenario: Scenario, options: FitOptions, seed: int, fitted: _ModelTable) -> None:
-        self.fingerprint = factory_fingerprint(scenario)
+        self.target = FitTarget(scenario, options.by_station is False)
         self.problems: dict[str, str] = {}  # by form
 
         def fit(task: BackgroundTask[None], form: Form, start: float, length: float) -> None:
@@ -31,13 +36,17 @@ class ModelFit:
             def report(progress: Progress) -> None:
                 task.progress = progress._replace(share=start + length * progress.share)
 
-            model, warnings = fit_and_cache(scenario, replace(options, form=form), task.options(seed, report))
+            settings = replace(options, form=form)
+            if form == "polynomial" and not is_line(without_plan(scenario)):  # it has only one structure then
+                settings = replace(settings, by_station=None)
+            model, warnings = fit_and_cache(scenario, settings, task.options(seed, report))
             fitted.pop((model.fingerprint, form), None)  # so that the latest comes last
             fitted[model.fingerprint, form], self.problems[form] = model, " ".join(map(str, warnings))
 
         def fit_all(task: BackgroundTask[None]) -> None:
             task.progress = Progress("Starting", 0, "loading the statistics library")
-            for form, bar_part in zip(FORMS, _BAR_PARTS, strict=True):
+            forms = forms_for(scenario)
+            for form, bar_part in zip(forms, _BAR_PARTS if forms == FORMS else [(0.0, 1.0)], strict=True):
                 if error := task.catch(partial(fit, task, form, *bar_part)):
                     self.problems[form] = f"This form could not be fitted. {error}"
 
@@ -54,7 +63,7 @@ class ModelStore:
         self.was_awaited = False  # whether a model was still to come when this run of the page began
         self.refresh_ms = shared.refresh_ms
         self._shared = shared
-        self._manual: set[str] = set()  # the factories for which the visitor has started or cancelled a fit
+        self._manual: dict[str, FitTarget] = {}  # by fingerprint, the fits that the visitor has started or cancelled
 
     def find(self, scenario: Scenario, form: Form = "conserving") -> Model | None:
         """Returns this visitor's latest model that suits the scenario, or else the cached or bundled one."""
@@ -67,7 +76,7 @@ class ModelStore:
 
     def follow(self, scenario: Scenario) -> None:
         """Is called at each run of any page. It asks for a fit of this factory, and lets go of that of any other."""
-        if (fit := self.automatic) and fit.fingerprint != factory_fingerprint(scenario):
+        if (fit := self.automatic) and not fit.target.covers(scenario):
             self._release()
         if self.automatic is None and self._needs_fit(scenario):
             self.automatic = self._shared.hold(scenario)
@@ -75,14 +84,17 @@ class ModelStore:
         self.was_awaited = latest is not None and latest.task.running and self.find(scenario) is None
 
     def _needs_fit(self, scenario: Scenario) -> bool:
-        if not switched_on() or too_large(scenario) or factory_fingerprint(scenario) in self._manual:
+        if not switched_on() or too_large(scenario) or self.find(scenario) or self._is_manual(scenario):
             return False
-        return self.find(scenario) is None and not refusal(scenario, "tfm")
+        return not refusal(scenario, "tfm") and will_forecast(scenario, scenario)
+
+    def _is_manual(self, scenario: Scenario) -> bool:
+        return any(each.covers(scenario) for each in self._manual.values())
 
     def fitting_for(self, scenario: Scenario) -> ModelFit | AutomaticFit | None:
         """Returns the latest fit of this factory, which may have ended."""
         for fit in (self.requested, self.automatic):
-            if fit and fit.fingerprint == factory_fingerprint(scenario):
+            if fit and fit.target.covers(scenario):
                 return fit
         return None
 
@@ -96,20 +108,20 @@ class ModelStore:
     def fit(self, scenario: Scenario, options: FitOptions, seed: int) -> None:
         self.stop()
         self.requested = ModelFit(scenario, options, seed, self.fitted)
-        self._manual.add(self.requested.fingerprint)
+        self._manual[factory_fingerprint(scenario)] = self.requested.target
 
     def cancel(self) -> None:
         """Stops the requested fit, or else the automatic one. Its factory is then fitted only on request."""
         if self.requested and self.requested.task.running:
             self.requested.task.cancel()
         elif (fit := self.automatic) and fit.task.running:
-            self._manual.add(fit.fingerprint)
+            self._manual[factory_fingerprint(fit.target.scenario)] = fit.target
             self._release()
 
     def was_cancelled(self, scenario: Scenario) -> bool:
         if fit := self.fitting_for(scenario):
             return fit.task.cancelled.is_set()
-        return factory_fingerprint(scenario) in self._manual and self.find(scenario) is None
+        return self._is_manual(scenario) and self.find(scenario) is None
 
     def stop(self) -> None:
         self._release()

@@ -26,8 +26,8 @@ from transient.methods.parallel import run_in_order
 from transient.scenario import factory_fingerprint
 
 
-def oven(time=1, rate=0.5, name="Oven"):
-    return shop(product("Job", step(name, exponential(time)), rate=rate), horizon=20, every=2)
+def oven(time=1, rate=0.5, name="Oven", **station):
+    return shop(product("Job", step(name, exponential(time)), rate=rate), horizon=20, every=2, **{name: station})
 
 
 def until(holds):
@@ -59,7 +59,8 @@ def fits(monkeypatch):
             raise idle.Cancelled
         if isinstance(end := fits.ends.get(), Exception):
             raise end
-        return end or SimpleNamespace(form=settings.form, fingerprint=factory_fingerprint(scenario)), []
+        made = {"form": settings.form, "fingerprint": factory_fingerprint(scenario), "network": ()}
+        return end or SimpleNamespace(**made), []
 
     monkeypatch.setenv("TRANSIENT_AUTO_FIT", "1")
     monkeypatch.setattr(automatic_fits, "QUIET_SECONDS", 0)
@@ -105,6 +106,36 @@ def test_a_change_of_plan_keeps_the_fit_and_a_change_of_factory_cancels_it(fits)
     assert store.find(oven()) is None
 
 
+def test_other_machines_keep_a_fit_only_within_the_range_that_its_model_will_have(fits):
+    store = visitor_with(oven())
+    first = store.automatic
+    for station in ({"machines": 2}, {"machines": [[0, 1], [5, 0], [9, 2]]}, {"downtime": [[3, 4]]}):
+        store.follow(oven(**station))
+        assert store.automatic is visitor_with(oven(**station)).automatic is first
+    store.follow(oven(machines=3))
+    assert store.automatic.target.scenario == oven(machines=3)
+
+
+def test_with_buffers_any_other_machines_need_another_fit(fits):
+    assert visitor_with(oven(buffer=4)).automatic is not visitor_with(oven(buffer=4, machines=2)).automatic
+
+
+def test_a_model_serves_other_machines_until_they_leave_its_range(fits):
+    fields = transient.example("bike-frames").to_dict()
+    most = tfm.find_model(transient.load(fields)).network[0].most_machines
+    for machines, needs_fit in ((most, False), (most + 1, True)):
+        fields["stations"][0]["machines"] = machines
+        assert (visitor_with(transient.load(fields)).automatic is not None) == needs_fit
+
+
+def test_a_requested_fit_of_a_plan_with_shifts_leaves_out_the_polynomial_form(fits):
+    store, scenario = ModelStore(), oven(machines=[[0, 1], [5, 0], [9, 1]])
+    fits.ends.put(None)
+    store.fit(scenario, tfm.FitOptions(), 1)
+    store.requested.task.thread.join(120)
+    assert store.problems(scenario) == {"conserving": ""}
+
+
 def test_visitors_share_a_fit_and_other_factories_wait_in_line(fits):
     ann, bob, cy, dee = map(visitor_with, (oven(), oven(name="Kiln"), oven(2), oven(3)))
     until(lambda: fits.started)
@@ -134,7 +165,7 @@ def test_a_cancelled_fit_does_not_start_again(fits):
     store = visitor_with(oven())
     store.cancel()
     store.follow(oven(2))
-    store.follow(oven(rate=0.9))
+    store.follow(oven(rate=0.9, machines=2))
     assert store.automatic is None
     assert store.was_cancelled(oven())
 
@@ -155,7 +186,8 @@ def test_a_requested_fit_replaces_the_visitors_automatic_one_and_holds_up_the_ot
 
 def test_no_fit_starts_with_a_model_a_refusal_a_very_large_factory_or_the_switch_off(fits, monkeypatch):
     long = shop(product("Job", *(step(f"Tool {at}", 1) for at in range(41)), rate=0.1), horizon=20)
-    for scenario in (transient.example("three-station-line"), transient.example("gearbox-plant"), long):
+    useless = oven(buffer=4, downtime=[[3, 4]]), oven(machines=[[0, "unlimited"], [15, 2]])
+    for scenario in (transient.example("three-station-line"), transient.example("gearbox-plant"), long, *useless):
         assert visitor_with(scenario).automatic is None
     monkeypatch.setenv("TRANSIENT_AUTO_FIT", "0")
     assert visitor_with(oven()).automatic is None

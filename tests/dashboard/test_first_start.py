@@ -8,13 +8,15 @@ from streamlit.testing.v1 import AppTest
 
 import transient
 from dashboard.state.workspace import Workspace
-from dashboard.tasks import compile_ahead
+from dashboard.tasks import compile_ahead, forecasts
 from tests.dashboard.test_every_page import APP, figures, has_curves, text
 from transient._util.jit.kernels import Kernel
 from transient._util.jit.marks import layout_of
 from transient._util.jit.notices import compilation
 from transient.methods import simulation
+from transient.methods.analytic import onbtm
 from transient.methods.simulation.compiled.engine import CompiledEngine
+from transient.methods.tfm.network import flows
 
 
 @pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
@@ -43,6 +45,40 @@ def test_the_examples_need_no_kernel_that_is_not_prepared_ahead(monkeypatch):
     assert [kernel.__name__ for kernel, _ in used - prepared] == []
 
 
+def test_onbtm_previews_with_no_kernel_until_the_network_is_loaded(monkeypatch):
+    compiled, call = threading.Event(), Kernel._first_call
+
+    def slow_call(kernel, layout):
+        assert threading.current_thread() is not threading.main_thread()
+        compiled.wait()
+        return call(kernel, layout)
+
+    for kernel in (onbtm._advance, flows.run_network):
+        monkeypatch.setattr(kernel, "_ready", {})
+    monkeypatch.setattr(Kernel, "_first_call", slow_call)
+    forecasts.networks_loaded.clear()
+    app = AppTest.from_file(str(APP), default_timeout=60)
+    app.session_state.workspace = Workspace(transient.example())
+    app.session_state.workspace.seed = 79  # so that no other test shares its simulation
+    try:
+        assert "The preview is" in text(app.run())
+        assert "onbtm" in text(app)
+        assert has_curves(figures(app)[0])
+    finally:
+        compiled.set()
+    run_until(app, "plan-result finished")
+    assert forecasts.networks_loaded.wait(120)
+
+
+def run_until(app, words):
+    for _ in range(6000):
+        if words in text(app.run()):
+            return
+        assert not app.exception
+        time.sleep(0.05)
+    pytest.fail(words)
+
+
 def test_a_policy_is_simulated_by_simpy_while_the_engine_compiles(monkeypatch):
     compiled, build = threading.Event(), CompiledEngine.__init__
 
@@ -51,22 +87,14 @@ def test_a_policy_is_simulated_by_simpy_while_the_engine_compiles(monkeypatch):
             compiled.wait()
         build(*arguments)
 
-    def run_until(words):
-        for _ in range(6000):
-            if words in text(app.run()):
-                return
-            assert not app.exception
-            time.sleep(0.05)
-        pytest.fail(words)
-
     monkeypatch.setattr(CompiledEngine, "__init__", slow_build)
     app = AppTest.from_file(str(APP), default_timeout=600)
     app.session_state.workspace = Workspace(transient.example("valve-shop").with_control({"wip_cap": 31}))
     try:
-        run_until("Preview by simpy")
+        run_until(app, "Preview by simpy")
         assert "The fast simulation is being compiled" in text(app)
         assert has_curves(figures(app)[0])
     finally:
         compiled.set()
-    run_until("plan-result finished")
+    run_until(app, "plan-result finished")
     assert "simpy" not in text(app)

@@ -1,27 +1,32 @@
 """Which method previews a plan."""
 
+from types import SimpleNamespace
+
 import pytest
 
 import transient
 from dashboard.pages.plan.results import TrackRecord, candidates, rank
 
+WHOLE, NETWORK = SimpleNamespace(network=()), SimpleNamespace(network=("a station",))
 QUICK = {"tfm": 0.002, "markov": 0.02, "onbtm": 0.004}
 
 
 @pytest.mark.parametrize(
-    ("example", "has_model", "product", "first"),
+    ("example", "model", "product", "first"),
     [
-        ("bike-frames", True, "", "tfm"),
-        ("bike-frames", False, "", "markov"),
-        ("board-line", True, "", "markov"),
+        ("bike-frames", WHOLE, "", "tfm"),
+        ("bike-frames", None, "", "markov"),
+        ("board-line", WHOLE, "", "markov"),
+        ("board-line", NETWORK, "", "tfm"),
+        ("board-line", NETWORK, "Sensor", "tfm"),
     ],
 )
-def test_the_first_guess_before_any_simulation(example, has_model, product, first):
-    assert rank(candidates(transient.example(example), has_model, product), TrackRecord())[0] == first
+def test_the_first_guess_before_any_simulation(example, model, product, first):
+    assert rank(candidates(transient.example(example), model, product), TrackRecord())[0] == first
 
 
-def test_a_model_does_not_preview_one_product_of_several():
-    assert "tfm" not in candidates(transient.example("board-line"), True, "Sensor")
+def test_a_whole_model_does_not_preview_one_product_of_several():
+    assert "tfm" not in candidates(transient.example("board-line"), WHOLE, "Sensor")
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy import stats
 
 import transient
 from tests.shops import CASES, exponential, priced, product, shop, step, values
-from transient.decisions.optimize import baselines, objective, shortfall
+from transient.decisions.optimize import baselines, metamodel, objective, shortfall
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.optimize.run import optimize_plan
 from transient.decisions.optimize.space import PlanSpace
@@ -220,6 +220,27 @@ def test_it_searches_on_a_fitted_model_too():
     assert (best.method, best.winner) == ("tfm", "Searched plan")
 
 
+VALVES = transient.example("valve-shop")  # two products, and it comes with its model
+BUFFERED_PAIR = VALVES.model_copy(
+    update={"stations": tuple(each.model_copy(update={"buffer": 50}) for each in VALVES.stations)}
+)
+
+
+def test_it_searches_several_products_on_a_network():
+    best = best_of(VALVES, method="tfm", period=VALVES.horizon / 4)
+    assert (best.method, best.winner) == ("tfm", "Searched plan")
+
+
+@pytest.mark.parametrize(("error", "fits"), [(0.2, 0), (0.3, 1)])
+def test_several_products_are_fitted_only_if_markov_is_far_off(monkeypatch, error, fits):
+    fitted = []
+    monkeypatch.setattr(metamodel.storage, "find_model", lambda _: None)
+    monkeypatch.setattr(metamodel, "_fit", lambda *_: (fitted.append(1) or metamodel.Metamodel("tfm"), []))
+    monkeypatch.setattr(metamodel.Metamodel, "error", lambda self, *_: error if self.method == "markov" else 0.01)
+    chosen, _ = metamodel.choose(VALVES, None, OptimizeOptions(), RunOptions())
+    assert (len(fitted), chosen.method) == (fits, "tfm" if fits else "markov")
+
+
 @pytest.mark.parametrize(
     ("scenario", "options", "cause"),
     [
@@ -230,7 +251,7 @@ def test_it_searches_on_a_fitted_model_too():
         (LINE, {"period": 1e-9}, "the limit is 400"),
         (LINE, {"max_rate": {"Frme": 1}}, "Did you mean 'Frame'"),
         (LINE, {"max_wip": float("nan")}, "maximum WIP must be a number above 0"),
-        (transient.example("valve-shop"), {"method": "tfm"}, "one fixed mix"),
+        (BUFFERED_PAIR, {"method": "tfm"}, "has buffers, tfm takes one fixed mix"),
     ],
 )
 def test_what_cannot_be_optimised_is_refused_with_the_cause(scenario, options, cause):

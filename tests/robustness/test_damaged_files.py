@@ -20,6 +20,7 @@ from tests.robustness.damage import damaged_bytes, damaged_cells, damaged_values
 from tests.shops import CASES, exponential, product, shop, step
 from transient.io import links, scenario_sets
 from transient.methods.tfm import storage as models
+from transient.report.text import model_facts, signal_blocks, stage_blocks
 from transient.report.text.capacity import load_clause
 from transient.scenario import storage
 
@@ -102,13 +103,42 @@ FAB = transient.load(CASES / "fab9_sine.yaml")
 @seeded
 @given(some.one_of(*map(damaged_bytes, MODELS), *(damaged_values(json.loads(each)) for each in MODELS * 2)))
 def test_a_model(content):
+    use_model(content, FAB)
+
+
+def use_model(content, scenario):
     with clearly_refused_or_used("model.json"):
         model = models.from_bytes(content, "model.json")
         assert len(model.coefficients())
         with clearly_refused_or_used():
-            forecast = transient.predict(FAB, "tfm", model=model)
+            forecast = transient.predict(scenario, "tfm", model=model)
             assert np.isfinite(forecast.curve("wip").value).all()
             assert forecast.summary()
+            assert model_facts(model, scenario)
+            assert signal_blocks(model, 0) + stage_blocks(model, 0)
+
+
+VALVES = transient.example("valve-shop")
+NETWORK = json.loads(transient.examples.model_file("valve-shop", "conserving").read_bytes())
+NETWORK |= {name: NETWORK[name][:1] for name in ("training", "validation")}  # so that most damage is to the equations
+
+
+@seeded
+@given(damaged_bytes(json.dumps(NETWORK).encode()) | damaged_values(NETWORK))
+def test_a_network_model(content):
+    use_model(content, VALVES)
+
+
+@pytest.mark.parametrize("value", [1e-300, 1e-30, 1e-9, 1e9, 1e15])
+def test_a_network_model_with_an_extreme_number(value):
+    first, *others = NETWORK["network"]
+    number = {"value": value, "standard_error": 1}
+    changes = [{"constants": first["constants"] | {name: number}} for name in first["constants"]]
+    changes += [{"terms": [each | {"value": sign * value} for each in first["terms"]]} for sign in (-1, 1)]
+    damage = [{"network": [first | each, *others]} for each in changes]
+    damage += [{name: value} for name in ("interval", "capacity", "transient_period")]
+    for each in damage:
+        use_model(json.dumps(NETWORK | each).encode(), VALVES)
 
 
 PAIR = shop(*(product(name, step("M", exponential(0.1))) for name in ("Frame", "Fork")), horizon=500, every=None)

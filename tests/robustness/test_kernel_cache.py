@@ -10,8 +10,11 @@ import psutil
 import pytest
 
 import transient
+from tests.shops import CASES
 from transient._util import files, jit
 from transient._util.jit import kernels
+from transient.methods import RunOptions, run_method
+from transient.methods.analytic import onbtm
 from transient.methods.tfm import kernels as tfm_kernels
 
 SOURCES = {
@@ -181,9 +184,19 @@ def test_source_that_has_changed_on_disk_is_not_taken_for_the_running_code(start
         assert called(entry.answer) == (USUAL, True)
 
 
-def test_a_first_preview_by_a_model_needs_no_kernel(monkeypatch):
+def test_a_first_preview_by_onbtm_needs_no_kernel_and_is_nearly_the_same(monkeypatch):
+    expected = transient.predict(transient.example(), "onbtm")
+    monkeypatch.setattr(onbtm._advance, "_ready", {})
+    monkeypatch.setattr(onbtm._advance, "_load_or_compile", None)
+    first = run_method(transient.example(), "onbtm", RunOptions(at_once=True))
+    assert first.curve("wip").value == pytest.approx(expected.curve("wip").value, rel=0.03)
+    assert first.warnings == expected.warnings
+
+
+def test_a_first_preview_by_a_whole_model_needs_no_kernel(monkeypatch):
     def preview():
-        return transient.predict(transient.example(), "tfm").curve("wip").value
+        model = transient.load_model(CASES / "fab9-conserving-v1.json")
+        return transient.predict(transient.load(CASES / "fab9_sine.yaml"), "tfm", model=model).curve("wip").value
 
     expected = preview()
     for each in (tfm_kernels.run_queue, tfm_kernels.run_spread):

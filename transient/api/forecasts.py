@@ -120,7 +120,7 @@ def fit(
     Parameters
     ----------
     scenario : Scenario
-        The factory. Its plan only sets the default product mix.
+        The factory. Its plan only sets the default product mix, and each station's usual and largest count of machines.
 
     Returns
     -------

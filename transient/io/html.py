@@ -41,7 +41,7 @@ _MAX_BARS = 25  # orders in the chart
 def forecast_report(forecast: Forecast) -> str:
     scenario = forecast.scenario
     names = [each.name for each in scenario.products if ("cycle_time", each.name, "") in forecast.curves]
-    products = names if 1 < len(names) <= _MAX_PRODUCTS and forecast.method != "tfm" else []
+    products = names if 1 < len(names) <= _MAX_PRODUCTS else []
     main = main_product(scenario)
     return _render(
         "forecast.html",

@@ -1,3 +1,4 @@
+from .features import why_no_network as why_no_network
 from .options import (
     DEFAULT_SEED as DEFAULT_SEED,
     Progress as Progress,

@@ -88,6 +88,7 @@ class RunOptions(Options):
         bool, Option("Start from the steady state at the plan's mean rate, in place of the initial WIP.")
     ] = False
     model: "Model | None" = None
+    at_once: bool = False  # whether onbtm should be a little rougher, if it then need not wait for its kernel
     report: Callable[[Progress], None] | None = None
     cancel: Event = field(default_factory=Event)
     executor: Executor | None = None  # a pool to share; without one, a run makes its own

@@ -17,6 +17,7 @@ from .measures import (
     time_split as time_split,
     waiting_share as waiting_share,
 )
+from .model import with_names_of as with_names_of
 from .model_records import ConservingStage as ConservingStage, Form as Form
 from .orders import OrderForecast as OrderForecast, Promise as Promise
 from .people_and_parts import (

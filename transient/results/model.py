@@ -12,7 +12,7 @@ from transient._util import files, wording
 from transient.results.model_records import Form, Stage, TrainedRange, ValidationRun, VarianceEquation, refuse_damaged
 from transient.results.station_records import StationEquations
 from transient.scenario.fields import NotNegative, Part, Positive, Text, require_version
-from transient.scenario.fingerprint import factory_fingerprint, is_line, visited_stations
+from transient.scenario.fingerprint import factory_fingerprint, is_line, visited_stations, without_plan
 from transient.scenario.profiles import Profile
 from transient.scenario.schema import Scenario, stations_with_backlog
 
@@ -29,6 +29,9 @@ class Model(Part):
 
     Make one with `transient.fit`, or read one with `transient.load_model`. Then pass it to `transient.predict`.
 
+    By default it is a network, with equations for each station. That takes any product mix, dated orders, shifts and
+    other counts of machines. Any other model takes only release rates, at one mix.
+
     Attributes
     ----------
     form : {"conserving", "polynomial"}
@@ -36,11 +39,17 @@ class Model(Part):
     seed : int
         The seed of the simulations that it was fitted to.
     capacity : float
-        The most jobs per time unit that the factory can do at the model's product mix. Loads are shares of it.
+        The most jobs per time unit that the factory can do at the model's usual machines and product mix.
+        Loads are shares of it.
     by_station : bool
         Whether each station has its own equations, so that forecasts give WIP by station.
     validation_error : float
         The relative error of mean WIP against fresh simulation, averaged over the validation plans that start empty.
+    network : tuple
+        In a network, an item for each station, in the order of their first visits. It has `most_machines`, the largest
+        count that the station was trained on, and the `error` of its WIP. Otherwise it is empty.
+    product_errors : tuple of float
+        In a network, the relative error of each product's WIP on the validation plans.
     notes : tuple of str
         Warnings from the fit. Every forecast repeats them.
     trained : object
@@ -144,7 +153,8 @@ class Model(Part):
         -------
         pandas.DataFrame
             One row for each number, with the columns station, equation, term, value, standard_error, low, high and
-            p_value. `low` and `high` are the ends of its 95% confidence interval.
+            p_value. `low` and `high` are the ends of its 95% confidence interval. A constant that its station has no
+            use for is not fitted, and has a standard error of 0.
         """
         from transient.report.text.model import coefficient_table
 
@@ -174,6 +184,14 @@ def belongs_to(model: Model, scenario: Scenario) -> bool:
     if model.network:
         return factory_fingerprint(scenario, machines=False) == factory_fingerprint(model.factory, machines=False)
     return factory_fingerprint(scenario) == model.fingerprint
+
+
+def with_names_of(model: Model, scenario: Scenario) -> Model:
+    """Returns the model with the names of a scenario that it belongs to. It keeps its own machines."""
+    factory = without_plan(scenario)
+    pairs = zip(factory.stations, model.factory.stations, strict=True)
+    stations = tuple(x.model_copy(update={"machines": own.machines, "downtime": own.downtime}) for x, own in pairs)
+    return model.model_copy(update={"factory": factory.model_copy(update={"stations": stations})})
 
 
 def describe_mix(model: Model, scenario: Scenario) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import groupby
 from typing import Annotated, Literal, NamedTuple, NoReturn, Self
 
 import numpy as np
@@ -97,6 +98,10 @@ def _positions(products: tuple[Monomial, ...], names: tuple[str, ...]) -> Positi
     position = {name: index + 1 for index, name in enumerate(names)}
     rows = [[position[name] for name in each] + [0] * (MAX_FACTORS - len(each)) for each in products]
     return np.array(rows, dtype=np.uint8)
+
+
+def powers_in(signals: Monomial) -> list[tuple[str, int]]:
+    return [(name, len(list(same))) for name, same in groupby(signals)]
 
 
 def as_arrays(terms: Terms, table: Mapping[str, Symbol]) -> tuple[Positions, Floats]:

@@ -9,11 +9,11 @@ from transient.scenario.fields import NotNegative, Part
 
 # Each table is in the order that the kernel uses.
 STATION_SIGNALS = {
-    "use": Symbol("u", "the busy share, by the plain formula", r"U_{z=0}-0.7"),
+    "use": Symbol("u", "the busy share, by the plain formula", r"U_0-0.7"),
     "queue": Symbol("w", "the queue, relative to a typical one", r"\frac{q-Q}{q+Q}"),
     "backlog": Symbol("b", "the queue, relative to a very long one", r"\frac{q}{q+8Q}"),
-    "spread": Symbol("c", "how much the queue differs between replications", r"2\,\frac{v+n^2/20}{v+(q+n)^2}-1"),
-    "certainty": Symbol("k", "how surely there is a queue", r"\left(\frac{v+n^2}{q^2}+\frac{1}{12}\right)^{-1}"),
+    "spread": Symbol("c", "how much the queue varies by chance", r"2\,\frac{v+n^2/20}{v+(q+n)^2}-1"),
+    "certainty": Symbol("g", "how surely there is a queue", r"\frac{2q^2}{q^2+12\,(v+n^2)}"),
     "load": Symbol(r"\rho", "the load now", r"B\left(L_{\tau_0}\,a/\mu\right)"),
     "recent_load": Symbol(r"\rho_1", "the recent load", r"B\left(L_{\tau_1}\,a/\mu\right)"),
     "past_load": Symbol(r"\rho_2", "the load before that", r"B\left(L_{\tau_2}L_{\tau_1}\,a/\mu\right)"),
@@ -21,13 +21,13 @@ STATION_SIGNALS = {
     "growth": Symbol("r_1", "the queue's recent growth", r"\frac{q-L_{\tau_4}q}{q+L_{\tau_4}q+n}"),
     "slow_growth": Symbol("r_2", "its growth over a long time", r"\frac{q-L_{\tau_5}q}{q+L_{\tau_5}q+n}"),
     "start_up": Symbol("s", "the start, when all machines are up", r"\exp(-t/\tau_6)"),
-    "orders": Symbol("i", "initial WIP and dated orders, fading", r"\frac{o}{o+Q}"),
+    "orders": Symbol("i", r"orders and initial WIP $o$, fading over $\tau_7$", r"\frac{o}{o+Q}"),
     "closed": Symbol("f", "the machines that were missing lately", r"L_{\tau_7}\,(1-M/M_0)^+"),
     "machines": Symbol("y", "the machines, relative to the usual ones", r"2\,\frac{M-M_0}{M+M_0}"),
     "feed": Symbol("j", "how busy the stations that feed it are", r"\bar U_{\text{before}}"),
-    "variety": Symbol("e", "how mixed its work is", r"1-\textstyle\sum_s p_s^2"),
-    "mix_1": Symbol(r"\pi_1", "the share of its second product", r"p_{\text{second}}"),
-    "mix_2": Symbol(r"\pi_2", "the share of its third product", r"p_{\text{third}}"),
+    "variety": Symbol(r"\nu", r"how mixed the shares $\pi$ of its steps are", r"1-\textstyle\sum \pi^2"),
+    "mix_1": Symbol(r"\pi_1", "the share of its second product", r"\pi_{\text{second}}"),
+    "mix_2": Symbol(r"\pi_2", "the share of its third product", r"\pi_{\text{third}}"),
 }
 STATION_MEMORIES = {
     "load_time": Symbol(r"\tau_0", "memory of the load now"),
@@ -38,11 +38,11 @@ STATION_MEMORIES = {
     "slow_growth_time": Symbol(r"\tau_5", "long memory of the queue"),
     "start_up_time": Symbol(r"\tau_6", "length of the start"),
     "order_time": Symbol(r"\tau_7", "memory of orders and of missing machines"),
-    "overtime": Symbol(r"\tau_8", "work after the end of a shift"),
+    "overtime": Symbol(r"\tau_8", "time to finish a job after a shift"),
 }
 STATION_CONSTANTS = STATION_MEMORIES | {
     "arrival_variability": Symbol(r"\alpha", "variance that each arrival adds"),
-    "inheritance": Symbol(r"\alpha_1", "factor on the variance that arrivals bring along"),
+    "inheritance": Symbol(r"\alpha_1", "factor on the variance of its arrivals"),
     "service_variability": Symbol(r"\beta", "factor on the variance of its times"),
     "settling": Symbol(r"\kappa", "variance that idleness removes"),
     "draining": Symbol(r"\kappa_1", "the same, while there is a queue"),

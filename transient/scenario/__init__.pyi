@@ -27,6 +27,7 @@ from .fingerprint import (
     factory_fingerprint as factory_fingerprint,
     is_line as is_line,
     visited_stations as visited_stations,
+    with_usual_machines as with_usual_machines,
     without_plan as without_plan,
 )
 from .floor_orders import counted_plan as counted_plan

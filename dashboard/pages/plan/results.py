@@ -12,7 +12,7 @@ import streamlit as st
 
 from dashboard.pages.plan.model_note import show_model_note
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.forecasts import instant_result, start_instant
+from dashboard.tasks.forecasts import instant_result, is_loaded, onbtm_meanwhile, start_instant
 from dashboard.tasks.models import model_store
 from dashboard.tasks.simulation import SIMULATION, SimulationRun, SimulationStatus, simulator
 from dashboard.tasks.stand_in import simpy_meanwhile
@@ -179,7 +179,7 @@ def show_results(work: Workspace, run: SimulationRun, station: str = "") -> None
 def _live_data(scenario: Scenario, product: str) -> dict[str, Any] | None:
     """Returns what the browser needs to run the factory's model during a stroke, if the model has these curves."""
     model = model_store().find(scenario)
-    if model is None or refusal(scenario, "tfm"):
+    if model is None or not is_loaded(model) or refusal(scenario, "tfm"):
         return None
     equations = without_waiting(lambda: model_data(model, scenario))
     return {"model": equations, "plan": plan_data(scenario)} if equations["byProduct"] or not product else None
@@ -305,12 +305,14 @@ def _key_figures(forecast: Forecast, product: str) -> str:
     return markup.figure_cards(cards, "plan-result" if forecast.replications else "plan-result preview")
 
 
-def candidates(scenario: Scenario, has_model: bool, product: str = "") -> list[str]:
+def candidates(scenario: Scenario, model: Model | None, product: str = "") -> list[str]:
     """Returns the methods that can preview, the most promising first.
 
-    A fitted model takes several products at one mix, and knows only their total.
+    A fitted model that is not a network takes several products at one mix, and knows only their total.
     """
-    if not has_model or product:
+    if model and model.network:
+        return ["tfm", "markov", _FALLBACK]
+    if not model or product:
         return ["markov", _FALLBACK]
     return ["tfm", "markov", _FALLBACK] if len(scenario.products) == 1 else ["markov", "tfm", _FALLBACK]
 
@@ -331,10 +333,15 @@ def _preview_of(scenario: Scenario, product: str, status: SimulationStatus) -> _
     records: dict[str, TrackRecord] = st.session_state.setdefault("preview-records", {})
     factory, pending = factory_fingerprint(scenario), False
     if status.finished and status.forecast:
-        results = [instant_result(scenario, name, model, 0.1) for name in candidates(scenario, model is not None)]
+        results = [instant_result(scenario, name, model, 0.1) for name in candidates(scenario, model)]
         records[factory], pending = _measure(status.forecast, list(filter(None, results))), None in results
     record, refusals = records.get(factory, TrackRecord()), list[str]()
-    for name in rank(candidates(scenario, model is not None, product), record):
+    if model and not is_loaded(model):
+        if status.forecast or status.finished:  # any sooner, it would hold up the compiling of the simulation
+            start_instant(scenario, "tfm", model)
+        if not status.finished and (first := onbtm_meanwhile(scenario)) and first.forecast:
+            return _Preview(first.forecast, record, refusals, True)
+    for name in rank(candidates(scenario, model, product), record):
         result = _try_method(scenario, name, model)
         if result is not None and result.forecast is not None:
             return _Preview(result.forecast, record, refusals, pending)
@@ -346,7 +353,7 @@ def _preview_of(scenario: Scenario, product: str, status: SimulationStatus) -> _
 
 def _try_method(scenario: Scenario, name: str, model: Model | None) -> Attempt | None:
     if name != "markov":
-        return instant_result(scenario, name, model)
+        return instant_result(scenario, name, model, 0 if name == "tfm" and model and not is_loaded(model) else None)
     if sum(len(product.route) for product in scenario.products) > _LONG_ROUTES:
         quick = instant_result(scenario, _FALLBACK)  # first, so that it has the processor to itself
         return instant_result(scenario, name, wait=0 if quick and quick.forecast else _LONGEST_WAIT)

@@ -13,16 +13,19 @@ from transient._util.errors import InputError
 from transient.decisions.optimize.objective import SimulatedPlan
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.methods import registry, support
+from transient.methods.features import why_no_network
 from transient.methods.options import RunOptions
 from transient.methods.parallel import run_in_order
 from transient.methods.simulation.engines import replication_cost
 from transient.methods.tfm import storage
+from transient.methods.tfm.coverage import needs_network
 from transient.methods.tfm.options import FitOptions
 from transient.results.model import Model
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario, stations_with_backlog
 
 _TOLERATED_ERROR = 0.1  # simulation corrects an error in WIP of this size faster than a model is fitted
+_TOLERATED_WITH_MIX = 0.25  # the same with several products, shifts or orders, where a fit takes longer
 _WORK_ORDER_EFFORT = 2e6  # work orders make many classes of jobs, each with its own route
 _MIN_FIT_EFFORT = 0.5  # below this effort, a fit would take longer than the search
 
@@ -35,6 +38,8 @@ class Metamodel(NamedTuple):
         """Returns the rough cost of one forecast, in simulated events."""
         if scenario.work_orders:
             return _WORK_ORDER_EFFORT + 30 * replication_cost(scenario)
+        if self.model and self.model.network:
+            return 5e4 + 8 * replication_cost(scenario)
         return 3e4 + replication_cost(scenario) if self.method == "tfm" else 1e5 + 30 * replication_cost(scenario)
 
     def curves(self, plans: list[Scenario], options: RunOptions) -> Floats:
@@ -58,8 +63,8 @@ class Metamodel(NamedTuple):
 
 
 def tfm_refusal(plan: Scenario) -> str:
-    if len(plan.products) > 1:
-        return "tfm takes several products only at one fixed mix, and the optimiser changes the mix. Use markov."
+    if len(plan.products) > 1 and (cause := why_no_network(plan)):
+        return f"In a factory that {cause}, tfm takes one fixed mix, and the optimiser changes the mix. Use markov."
     return support.refusal(plan, "tfm")
 
 
@@ -78,11 +83,14 @@ def choose(
             raise
         default, error, notes = Metamodel("onbtm"), np.inf, [str(refused)]
     may_be_wrong = error > _TOLERATED_ERROR or stations_with_backlog(plan)
-    worth_fitting = may_be_wrong and choices.effort >= _MIN_FIT_EFFORT and not tfm_refusal(plan)
-    if requested == "markov" or not (requested or worth_fitting):
+    if requested == "markov" or not (requested or (may_be_wrong and not tfm_refusal(plan))):
+        return default, notes
+    slow_fit = len(plan.products) > 1 or needs_network(plan)
+    worth_fitting = choices.effort >= _MIN_FIT_EFFORT and (error > _TOLERATED_WITH_MIX or not slow_fit)
+    if (known := _recall(plan)) is None and not (requested or worth_fitting):
         return default, notes
     try:
-        fitted, cache_warnings = _fit_or_recall(plan, options)
+        fitted, cache_warnings = (known, []) if known else _fit(plan, options)
         if requested or fitted.error(plan, trial, options) < error:
             return fitted, cache_warnings
     except InputError as refused:
@@ -93,9 +101,12 @@ def choose(
     return default, notes
 
 
-def _fit_or_recall(plan: Scenario, options: RunOptions) -> tuple[Metamodel, list[str]]:
-    if (model := storage.find_model(plan)) is not None:
-        return Metamodel("tfm", model), []
+def _recall(plan: Scenario) -> Metamodel | None:
+    model = storage.find_model(plan)
+    return Metamodel("tfm", model) if model and (model.network or len(plan.products) == 1) else None
+
+
+def _fit(plan: Scenario, options: RunOptions) -> tuple[Metamodel, list[str]]:
     from transient.methods.tfm.fit import fit_and_cache  # statsmodels is slow to import
 
     model, cache_warnings = fit_and_cache(plan, FitOptions(), replace(options, seed=None))

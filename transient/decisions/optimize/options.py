@@ -96,7 +96,8 @@ class OptimizeOptions(Options):
     method: Annotated[
         str | None,
         Option(
-            "Fast method that guides the search. By default it is chosen to suit the factory.",
+            "Fast method that guides the search. By default it is chosen to suit the factory. tfm first fits a model, "
+            "if the factory has none.",
             choices=("markov", "tfm"),
         ),
     ] = None

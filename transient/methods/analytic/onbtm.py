@@ -3,13 +3,14 @@
 At each moment a station works at the rate that would hold its present WIP in steady state.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient._util.jit import kernel
+from transient._util.jit import kernel, without_waiting
 from transient.methods.analytic import stepping
 from transient.methods.analytic.classes import job_classes
 from transient.methods.analytic.network import (
@@ -31,6 +32,8 @@ from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
 _MANY_CLASSES = 100  # with more, the cumulative curves are kept at fewer times, to save time and memory
+_ROUGH = 0.25  # the refinement of a forecast that is wanted at once, which moves WIP by about 0.1%
+_MAX_PLAIN_UPDATES = 100_000  # ticks times route steps, which plain Python does sooner than the kernel is compiled
 
 
 class OpenState(NamedTuple):
@@ -43,6 +46,10 @@ class OpenState(NamedTuple):
 
 def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> Forecast:
     """Returns the forecast. Every tick is `refinement` times shorter than usual."""
+    if options.at_once:
+        ticks = _ROUGH * scenario.horizon / stepping.choose_tick(scenario)
+        if ticks * len(network_of(scenario).steps) <= _MAX_PLAIN_UPDATES:
+            return without_waiting(partial(predict, scenario, replace(options, at_once=False), _ROUGH))
     classes = job_classes(scenario)
     factory = classes.scenario
     network, wip = exponential_network(factory, classes.times), network_of(factory).initial_wip.copy()

@@ -30,8 +30,9 @@ class FitOptions(Options):
     by_station: Annotated[
         bool | None,
         Option(
-            "Whether a line gets one model for each station, which gives WIP by station, or one for the whole factory. "
-            "By default a line with no single bottleneck is fitted by station.",
+            "Whether each station gets its own equations, or the whole factory one set. By station, the conserving "
+            "form takes any product mix, shifts and dated orders, and that is the default unless the factory has "
+            "buffers or is very large. A whole model is quicker to fit, but takes only release rates at one mix.",
             flag="--by-station/--whole",
             label="Structure",
         ),
@@ -39,7 +40,8 @@ class FitOptions(Options):
     mix: Annotated[
         Mapping[str, float] | None,
         Option(
-            "Each product's share of the releases, by name. By default the shares are those of the scenario's plan.",
+            "Each product's share of the releases, by name. By default the shares are those of the scenario's plan. A "
+            "model that takes any mix is trained around this one.",
             metavar="PRODUCT=SHARE",
             syntax="a product and its share, such as Shaft=0.6",
         ),

@@ -8,10 +8,10 @@ from transient._util import wording
 from transient._util.arrays import Flags, Floats, true_runs
 from transient._util.diagnostics import Diagnostic
 from transient.methods.analytic.stepping import initial_by_product
+from transient.methods.tfm.coverage import untrained_machines
 from transient.methods.tfm.sections import per_model
 from transient.results.model import Model, describe_mix
 from transient.results.model_records import NOTABLE_ERROR
-from transient.results.station_records import StationEquations
 from transient.scenario import timetable
 from transient.scenario.capacity import check
 from transient.scenario.fingerprint import visited_stations
@@ -57,7 +57,7 @@ def range_warnings(model: Model, scenario: Scenario, times: Floats, wip: Floats)
 
     if model.network:
         for station, stored, row in zip(visited_stations(scenario), model.network, counts, strict=True):
-            if (outside := _untrained_machines(stored, row)).any():
+            if (outside := untrained_machines(stored.most_machines, row)).any():
                 known = "0 or unlimited" if stored.most_machines is None else f"0 to {stored.most_machines}"
                 yield Diagnostic.warning(
                     "untrained-machines",
@@ -83,13 +83,7 @@ def range_warnings(model: Model, scenario: Scenario, times: Floats, wip: Floats)
 def knows_machines(model: Model, scenario: Scenario) -> bool:
     """Returns whether a model of the scenario's factory was trained on all its counts of machines."""
     pairs = zip(visited_stations(scenario), model.network, strict=False)
-    return not any(
-        _untrained_machines(stored, np.array(list(values_in(each.machines)))).any() for each, stored in pairs
-    )
-
-
-def _untrained_machines(stored: StationEquations, counts: Floats) -> Flags:
-    return (counts > 0) & np.isfinite(counts) if stored.most_machines is None else counts > stored.most_machines
+    return not any(untrained_machines(y.most_machines, np.array([*values_in(x.machines)])).any() for x, y in pairs)
 
 
 @per_model

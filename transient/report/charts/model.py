@@ -30,7 +30,8 @@ def validation_figure(model: Model) -> Spec:
 def training_figure(model: Model, trial: ValidationRun) -> Spec:
     """Plots one training plan: the rates in and out, WIP, and the error of the model's free run."""
     starts = np.array([*(time for time, _ in trial.rate), trial.horizon])
-    releases = line(starts, value_at(trial.rate, starts), "Releases", ORANGE, "dot", 2)
+    name = "Releases by rate" if model.network else "Releases"  # a network's plans may have dated orders too
+    releases = line(starts, value_at(trial.rate, starts), name, ORANGE, "dot", 2)
     releases["line"]["shape"] = "hv"
     times, errors = trial.times, np.subtract(trial.predicted, trial.simulated)
     middles = (times[1:] + times[:-1]) / 2
@@ -95,7 +96,8 @@ def steady_state_figure(models: Sequence[Model]) -> Spec:
         look = _MODEL if model.form == "conserving" else (_MODEL.rgb, "dot")
         data.append(line(wip, loads * model.capacity, model.form.capitalize(), *look, 2.5) | {"showlegend": True})
         data[-1]["hovertemplate"] = "%{y:,.4~r} at a WIP of %{x:,.3~r}"
-    capacity, unit = models[0].capacity, UNIT_NAMES[models[0].factory.time_unit]
+    # A network may have been fitted at other machines than the model beside it.
+    capacity, unit = max(each.capacity for each in models), UNIT_NAMES[models[0].factory.time_unit]
     across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": capacity, "y1": capacity}
     named = {"label": {"text": "Capacity", "textposition": "start", "yanchor": "bottom"}}
     layout = style.layout(

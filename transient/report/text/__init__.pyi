@@ -13,6 +13,12 @@ from .comparison import (
     comparison_sentences as comparison_sentences,
     conclusion as conclusion,
 )
+from .equations import (
+    EquationBlock as EquationBlock,
+    signal_blocks as signal_blocks,
+    spread_blocks as spread_blocks,
+    stage_blocks as stage_blocks,
+)
 from .forecast import (
     Headline as Headline,
     forecast_accuracy as forecast_accuracy,
@@ -22,13 +28,12 @@ from .forecast import (
 )
 from .methods import SCORE_LEGEND as SCORE_LEGEND, methods_verdict as methods_verdict, score_table as score_table
 from .model import (
-    EquationBlock as EquationBlock,
     model_facts as model_facts,
     model_headline as model_headline,
     residual_facts as residual_facts,
-    signal_blocks as signal_blocks,
-    spread_blocks as spread_blocks,
-    stage_blocks as stage_blocks,
+    station_sentence as station_sentence,
+    training_label as training_label,
+    training_note as training_note,
 )
 from .orders import (
     AT_RISK as AT_RISK,

@@ -1,47 +1,125 @@
-"""A fitted model in words, as LaTeX equations and as a table, for the command line and the dashboard."""
+"""A fitted model in words and as a table, for the command line and the dashboard."""
 
-from collections.abc import Iterator, Mapping
-from itertools import groupby
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from transient._util import wording
-from transient.methods.tfm.sections import DELAYS, Section, decomposition_of
+from transient.methods.tfm.sections import decomposition_of
+from transient.methods.tfm.trained_range import station_loads
 from transient.results import model_records as records
 from transient.results.model import Model, describe_mix
-from transient.results.model_records import Coefficient, ConservingStage, PolynomialStage, Symbol, Terms
+from transient.results.model_records import Coefficient, ConservingStage, Terms, powers_in
 from transient.scenario.fingerprint import visited_stations
 from transient.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_LINE_LENGTH = 44  # characters that fit on a line of half a page
+_MOST_NAMES = 5  # in one list
+# What a stored training plan does not hold, by the plan's name.
+_NOT_DRAWN = {
+    "Shifts": "Machines go off shift in this plan. The chart does not mark when, but output falls then.",
+    "Dated orders": "Dated orders come on top of the releases that are drawn. Each is a jump in WIP.",
+    "Other machines": "Machines are added or taken away in this plan, so its capacity is not the usual one.",
+}
 
 
 def model_facts(model: Model, scenario: Scenario) -> dict[str, str]:
     """Returns labelled facts about the fit. Names come from `scenario`, in which they may have changed since."""
     unit, trained = scenario.time_unit, model.trained
-    tightest = min(decomposition_of(model).sections, key=lambda section: section.capacity)
-    bottleneck = visited_stations(scenario)[tightest.bottleneck].name
     runs = [trial.replications for trial in model.training]
     each = wording.number(min(runs)) + ("" if min(runs) == max(runs) else f" to {wording.number(max(runs))}")
     loads = f"{wording.percent(trained.lowest_load)} to {wording.percent(trained.highest_load)} of capacity"
     initial, stable = trained.most_initial_wip, model.steady_state
     start = f"up to {wording.number(initial)} at the start" if initial else "empty starts"
+    structure = "one model for each station" if model.by_station else "one model of the whole factory"
     found = {
-        "Structure": "one model for each station" if model.by_station else "one model of the whole factory",
-        "Capacity": f"{wording.counted(model.capacity, 'job', 4)} per {wording.UNIT_NAMES[unit]}, at {bottleneck}",
+        "Structure": "a network, with equations for each station" if model.network else structure,
+        "Capacity": _capacity(model, scenario),
         "Backlog": "modelled together with WIP, and then separated by a fitted curve" if model.admission else "",
-        "Product mix": describe_mix(model, scenario) if len(model.mix) > 1 else "",
+        "Product mix": describe_mix(model, scenario) if len(model.mix) > 1 and not model.network else "",
         "Transient period": wording.duration(model.transient_period, unit),
         "Interval": wording.duration(model.interval, unit),
         "Training": f"{wording.counted(len(runs), 'plan')}, {each} replications each, seed {model.seed}",
         "Stability": f"settles under steady loads of up to {wording.percent(max(stable)[0])}" if stable else "",
         "Trained range": f"{loads}; WIP up to {wording.number(trained.most_wip)}; {start}",
     }
+    found |= _network_facts(model, scenario) if model.network else {}
     return {label: text for label, text in found.items() if text}
+
+
+def _capacity(model: Model, scenario: Scenario) -> str:
+    rate = f"{wording.counted(model.capacity, 'job', 4)} per {wording.UNIT_NAMES[scenario.time_unit]}"
+    if not model.network:
+        tightest = min(decomposition_of(model).sections, key=lambda section: section.capacity)
+        return f"{rate}, at {visited_stations(scenario)[tightest.bottleneck].name}"
+    # The scenario may have other machines and another mix than the model was fitted at.
+    busiest = int((station_loads(model) @ model.mix).argmax())
+    if model.network[busiest].most_machines is None:
+        return f"unlimited; loads are shares of {rate}"
+    machines = wording.counted(model.factory.stations[busiest].most_machines, "machine")
+    mix = f", for {describe_mix(model, scenario)}" * (len(model.mix) > 1)
+    return f"{rate}, at {visited_stations(scenario)[busiest].name} with {machines}{mix}"
+
+
+def _network_facts(model: Model, scenario: Scenario) -> dict[str, str]:
+    stations, products = ([each.name for each in parts] for parts in (visited_stations(scenario), scenario.products))
+    return {
+        "Plans it takes": f"{'any product mix, ' * (len(products) > 1)}shifts, downtime and dated orders",
+        "Machines": _machine_ranges(model, stations),
+        "Error by product": _errors(model.product_errors, products, "for"),
+        "Error by station": _errors([each.error for each in model.network], stations, "at"),
+    }
+
+
+def _machine_range(most: int | None) -> str:
+    return "0 or unlimited" if most is None else f"0 to {most}"
+
+
+def _machine_ranges(model: Model, names: Sequence[str]) -> str:
+    """Such as '0 to 4 at Weld; 0 to 2 at the other 15 stations'."""
+    groups: dict[int | None, list[str]] = {}
+    for name, station in zip(names, model.network, strict=True):
+        groups.setdefault(station.most_machines, []).append(name)
+    *rare, (usual, rest) = sorted(groups.items(), key=lambda group: len(group[1]))
+    last = f"{'the other' if rare else 'all'} {len(rest)} stations" if len(rest) > 3 else wording.listed(rest)
+    places = [*((most, wording.listed(group, len(group))) for most, group in rare), (usual, last)]
+    return "; ".join(f"{_machine_range(most)} at {where}" for most, where in places)
+
+
+def _errors(errors: Sequence[float], names: Sequence[str], preposition: str) -> str:
+    """Lists the errors in WIP, the largest first. With one name there is nothing to add to the total's error."""
+    ranked = sorted(zip(errors, names, strict=True), key=lambda pair: -pair[0])
+    texts = [f"{wording.percent(error)} {preposition} {name}" for error, name in ranked]
+    if len(texts) > _MOST_NAMES:
+        texts[3:] = [f"at most {wording.percent(ranked[3][0])} {preposition} the other {len(texts) - 3}"]
+    return wording.listed(texts, _MOST_NAMES) if len(texts) > 1 else ""
+
+
+def station_sentence(model: Model, index: int) -> str:
+    """Says how good one station of a network is, and for which machines."""
+    station = model.network[index]
+    return (
+        f"Its WIP was off by {wording.percent(station.error)} on the validation plans. It was trained on "
+        f"{_machine_range(station.most_machines)} machines."
+    )
+
+
+def training_label(model: Model, trial: records.ValidationRun) -> str:
+    """Gives loads only where the release rate tells them: with the usual machines and mix, and with no orders."""
+    unit, rates = model.factory.time_unit, np.array(trial.rate)[:, 1]
+    length = wording.duration(trial.horizon, unit)
+    if training_note(model, trial):
+        return f"{trial.name}: {length}"
+    return f"{trial.name}: {rates.min() / model.capacity:.0%} to {rates.max() / model.capacity:.0%} load, {length}"
+
+
+def training_note(model: Model, trial: records.ValidationRun) -> str:
+    """Says what a training plan has that its chart does not show."""
+    mixed = "The product mix changes as this plan goes on, and capacity with it." * (len(model.mix) > 1)
+    return f"{_NOT_DRAWN.get(trial.name, '')} {mixed}".strip() if model.network else ""
 
 
 def model_headline(model: Model) -> str:
@@ -69,118 +147,6 @@ def residual_facts(residuals: records.Residuals) -> str:
     )
 
 
-class EquationBlock(NamedTuple):
-    caption: str
-    latex: str
-
-
-def stage_blocks(model: Model, index: int) -> list[EquationBlock]:
-    stage, section = model.stages[index], decomposition_of(model).sections[index]
-    if isinstance(stage, PolynomialStage):
-        return _polynomial_blocks(stage, section, model.interval)
-    return _queue_blocks(stage, section, model.interval)
-
-
-def _queue_blocks(stage: ConservingStage, section: Section, interval: float) -> list[EquationBlock]:
-    def lags(count: int, of: str) -> str:
-        return rf"L_{{D/{DELAYS}}}^{{{count}}}\,{of}" if count else of
-
-    done = "g" if section.passes == 1 else r"(V g\,q_V/q)"
-    sizes = rf"\Delta={_number(interval)},\; \mu={_number(section.capacity)},\; Q={_number(stage.typical_wip)}"
-    flows = [
-        r"m_{k+1} &= m_k + \Delta\,(x_k - d_k)",
-        rf"a &= {lags(section.ahead, 'x')}",
-        r"g_k &= \mu\,\operatorname{logistic}\left(\ln\tfrac{q_k}{Q} + z_k\right)",
-        rf"d &= {lags(DELAYS - section.ahead, done)}",
-    ]
-    caption = (
-        "WIP m gains releases x and loses output d. Jobs reach the bottleneck's queue q at the rate a, and it works "
-        "at a rate g below its capacity μ. The lags L add up to a delay D."
-    )
-    if section.passes > 1:
-        caption += " Each job passes through the queue V times."
-        sizes += rf",\; V={section.passes}"
-    learned = "What was learned: how the state of the factory speeds up the bottleneck or slows it down."
-    return [
-        EquationBlock(caption, _aligned(flows) + r"\\[1.2ex]" + sizes),
-        EquationBlock(learned, _sum("z", stage.terms, records.QUEUE_SIGNALS)),
-    ]
-
-
-def _polynomial_blocks(stage: PolynomialStage, section: Section, interval: float) -> list[EquationBlock]:
-    typical, capacity = _number(stage.typical_wip), _number(section.capacity)
-    return [
-        EquationBlock(
-            "WIP m, output rate d and release rate x are scaled, and step by Δ.",
-            rf"\tilde m=\frac{{m}}{{{typical}}},\; \tilde d=\frac{{d}}{{{capacity}}},\; "
-            rf"\tilde x=\frac{{x}}{{{capacity}}},\; \Delta={_number(interval)}",
-        ),
-        EquationBlock("WIP", _sum(r"\tilde m_k", stage.wip, records.POLYNOMIAL_SIGNALS, digits=5)),
-        EquationBlock("Output rate", _sum(r"\tilde d_k", stage.output, records.POLYNOMIAL_SIGNALS)),
-    ]
-
-
-def signal_blocks(stage: ConservingStage) -> list[EquationBlock]:
-    used = {name for term in stage.terms for name in term.signals} | {"spread"}
-    signals = [_define(each, each.definition) for name, each in records.QUEUE_SIGNALS.items() if name in used]
-    variance = (
-        r"v_{k+1} = \frac{v'}{1 + \kappa\,\Delta\,(\mu-g_k)/\sqrt{v'}},\quad v' = v_k + \alpha\,\Delta\,(a_k+g_k)"
-    )
-    constants = [_define(each, _number(stage.constants[name].value)) for name, each in records.QUEUE_CONSTANTS.items()]
-    return [
-        EquationBlock("The signals in z. L is a first-order lag with the time constant shown.", _aligned(signals)),
-        EquationBlock("v stands for the variance of the queue.", variance),
-        EquationBlock("The fitted constants, in the factory's time unit and in jobs.", _aligned(constants)),
-    ]
-
-
-def spread_blocks(model: Model) -> list[EquationBlock]:
-    spread = model.spread
-    update = [
-        r"\sigma'^2 &= \sigma_k^2 + \Delta\,(x+d)\exp A",
-        r"\sigma_{k+1}^2 &= \frac{\sigma'^2}"
-        r"{1 + \Delta\,\frac{(\mu-d)^+}{\sigma'+1}\exp B + \Delta\,\frac{d}{m+1}\exp C}",
-    ]
-    rates = zip("ABC", (spread.gain, spread.idle_loss, spread.output_loss), strict=True)
-    signals = [_define(each, each.definition) for each in records.SPREAD_SIGNALS.values()]
-    return [
-        EquationBlock("Each job adds to the variance of WIP. Idleness and output reduce it.", _aligned(update)),
-        EquationBlock("", r"\\".join(_sum(letter, terms, records.SPREAD_SIGNALS) for letter, terms in rates)),
-        EquationBlock("", _aligned([*signals, rf"Q &= {_number(spread.typical_wip)} && \text{{typical WIP}}"])),
-    ]
-
-
-def _define(symbol: Symbol, value: str) -> str:
-    return rf"{symbol.latex} &= {value} && \text{{{symbol.meaning}}}"
-
-
-def _aligned(lines: list[str]) -> str:
-    return r"\begin{aligned}" + r"\\[0.4ex]".join(lines) + r"\end{aligned}"
-
-
-def _number(value: float, digits: int = 3) -> str:
-    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
-    return rf"{mantissa}\cdot 10^{{{int(exponent)}}}" if exponent else mantissa
-
-
-def _sum(left: str, terms: Terms, table: Mapping[str, Symbol], digits: int = 3) -> str:
-    lines, room = [f"{left} ={{}}&"], _LINE_LENGTH
-    for index, term in enumerate(terms):
-        powers = [f"{table[name].latex}{'' if power == 1 else f'^{power}'}" for name, power in _powers(term.signals)]
-        width = digits + 4 + len(powers) * (4 if table is records.POLYNOMIAL_SIGNALS else 2)
-        if width > room:
-            lines.append("&")
-            room = _LINE_LENGTH
-        sign = "-" if term.value < 0 else "+" if index else ""
-        lines[-1] += sign + r"\,".join([_number(abs(term.value), digits), *powers]) + " "
-        room -= width
-    return _aligned(lines)
-
-
-def _powers(signals: records.Monomial) -> list[tuple[str, int]]:
-    return [(name, len(list(same))) for name, same in groupby(signals)]
-
-
 def coefficient_table(model: Model) -> "pd.DataFrame":
     import pandas as pd
     from scipy.special import ndtr
@@ -200,9 +166,12 @@ def _estimates(model: Model) -> Iterator[tuple[str, str, str, Coefficient]]:
     def rows(station: str, **equations: Terms) -> Iterator[tuple[str, str, str, Coefficient]]:
         for equation, terms in equations.items():
             for term in terms:
-                powers = (name if power == 1 else f"{name}^{power}" for name, power in _powers(term.signals))
+                powers = (name if power == 1 else f"{name}^{power}" for name, power in powers_in(term.signals))
                 yield station, equation, " * ".join(powers) or "1", term
 
+    for block, station in zip(model.network, model.factory.stations, strict=False):
+        yield from rows(station.name, z=block.terms)
+        yield from ((station.name, "constants", name, each) for name, each in block.constants.items())
     for stage, station in zip(model.stages, model.factory.stations, strict=False):
         place = station.name if model.by_station else ""
         if isinstance(stage, ConservingStage):

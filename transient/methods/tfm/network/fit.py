@@ -9,6 +9,7 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient.methods.options import RunOptions
 from transient.methods.parallel import Cluster
+from transient.methods.tfm.coverage import machines_to_train
 from transient.methods.tfm.design import PILOT_LOAD, Episode
 from transient.methods.tfm.experiment import Pilot, Response
 from transient.methods.tfm.free_run import grid_until
@@ -26,13 +27,10 @@ from transient.methods.tfm.validation import PlanRun
 from transient.results.model import FORMAT_VERSION
 from transient.results.model_records import Coefficient
 from transient.results.station_records import StationEquations
-from transient.scenario.fingerprint import visited_stations
-from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.timetable import cumulative_releases
 
 TRAINING_WORK = 1.2
-MORE_MACHINES = 1.3  # a station is trained on up to this many times its usual machines, and on at least one more
 
 
 class _Network(NamedTuple):
@@ -96,10 +94,7 @@ class NetworkFit(FitProcedure):
         scenario: Scenario,
     ) -> None:
         super().__init__(layout, settings, options, cluster)
-        usual = np.array([each.most_machines for each in layout.factory.stations])
-        planned = [max(values_in(each.machines) - {math.inf}, default=0) for each in visited_stations(scenario)]
-        self.scenario = scenario
-        self.most_machines = np.max([usual + 1, np.ceil(MORE_MACHINES * usual), planned], axis=0)
+        self.scenario, self.most_machines = scenario, machines_to_train(scenario)
 
     def training_work(self) -> float:
         return TRAINING_WORK
