@@ -109,7 +109,7 @@ def test_a_change_of_plan_keeps_the_fit_and_a_change_of_factory_cancels_it(fits)
 def test_other_machines_keep_a_fit_only_within_the_range_that_its_model_will_have(fits):
     store = visitor_with(oven())
     first = store.automatic
-    for station in ({"machines": 2}, {"machines": [[0, 1], [5, 0], [9, 2]]}, {"downtime": [[3, 4]]}):
+    for station in ({"machines": 2}, {"machines": [[0, 1], [5, 0], [9, 2]]}, {"downtime": [[3, 4, 1]]}):
         store.follow(oven(**station))
         assert store.automatic is visitor_with(oven(**station)).automatic is first
     store.follow(oven(machines=3))
@@ -186,7 +186,7 @@ def test_a_requested_fit_replaces_the_visitors_automatic_one_and_holds_up_the_ot
 
 def test_no_fit_starts_with_a_model_a_refusal_a_very_large_factory_or_the_switch_off(fits, monkeypatch):
     long = shop(product("Job", *(step(f"Tool {at}", 1) for at in range(41)), rate=0.1), horizon=20)
-    useless = oven(buffer=4, downtime=[[3, 4]]), oven(machines=[[0, "unlimited"], [15, 2]])
+    useless = oven(buffer=4, downtime=[[3, 4, 1]]), oven(machines=[[0, "unlimited"], [15, 2]])
     for scenario in (transient.example("three-station-line"), transient.example("gearbox-plant"), long, *useless):
         assert visitor_with(scenario).automatic is None
     monkeypatch.setenv("TRANSIENT_AUTO_FIT", "0")

@@ -80,7 +80,7 @@ def test_a_training_plan_states_its_loads_only_where_the_release_rate_gives_them
 def test_a_network_saved_with_a_visitors_names_keeps_its_own_machines(tmp_path):
     fields = transient.example("two-shifts").to_dict()
     model = find_model(transient.load(fields))
-    fields["stations"][0] |= {"machines": 2, "downtime": [[3, 4]]}
+    fields["stations"][0] |= {"machines": 2, "downtime": [[3, 4, 1]]}
     (path := tmp_path / "own.yaml").write_text(to_yaml(transient.load(fields)).replace("Mill", "Lathe"))
     own = transient.load(path)
     with_names_of(model, own).save(saved := tmp_path / "model.json")
