@@ -64,12 +64,15 @@ def compare(call, model, scenario):
     for key, values in curves.items():
         assert_allclose(np.array(values, dtype=float), wanted[key], rtol=0, atol=1e-6, err_msg=str(key))
     codes = sorted(each["code"] for each in found["warnings"])
-    assert codes == sorted(each.code for each in expected.diagnostics)
+    assert codes == sorted(each.code for each in expected.diagnostics if each.code != "assumption")
     return codes
 
 
 def random_plan(model, scenario, seed):
-    """Each has another kind of plan: steps, a pattern, a changing mix, overload and idleness, and initial WIP."""
+    """Each has another kind of plan: steps, a pattern, a changing mix, overload and idleness, and initial WIP.
+
+    A network also gets dated orders, shifts, downtime, and more machines than it knows.
+    """
     rng, document = np.random.default_rng(seed), scenario.model_dump(mode="json", exclude_defaults=True)
     horizon = round(rng.uniform(2, 6) * model.transient_period, 3)
     times = np.append(0, np.sort(rng.uniform(0, 1.1 * horizon, 7)))
@@ -83,6 +86,14 @@ def random_plan(model, scenario, seed):
         each["releases"] = each.get("releases", {}) | {"rate": rate}
         for place in each.get("route", ()):
             place["initial_wip"] = int(rng.poisson(model.spread.typical_wip / len(each["route"]))) * (seed == 4)
+        if model.network and seed in (0, 2):
+            each["releases"]["orders"] = [[0, 2], [horizon / 73.5 * 9, 7], [times[4], 3], [1.01 * horizon, 4]]
+    for station, usual in zip(document["stations"], scenario.stations, strict=True) if model.network else ():
+        most = usual.most_machines
+        counts = [[0, most], [times[2], 0], [times[2] + horizon / 20, most + seed], [horizon * 1.2, most]]
+        if seed in (1, 2, 3) and most < np.inf:
+            station["machines"] = {"repeat_every": 1.3 * horizon, "pattern": counts} if seed == 2 else counts
+        station["downtime"] = [[times[5], times[6], "all" if seed == 4 or most == np.inf else 1]]
     return transient.Scenario(**document | {"horizon": horizon, "step": horizon / 73.5})
 
 

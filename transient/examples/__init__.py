@@ -24,8 +24,8 @@ NAMES = (
     "make-to-stock",
     "three-routes",
 )
-# A model takes a fixed product mix, and the flow shop and the job shop are about a mix that shifts.
-WITH_MODELS = ("bike-frames", "three-station-line", "wafer-fab", "board-line")
+WITH_POLYNOMIALS = ("bike-frames", "three-station-line", "wafer-fab", "board-line")
+WITH_MODELS = (*WITH_POLYNOMIALS, "two-shifts", "flow-shop", "job-shop", "valve-shop")
 
 
 @cache

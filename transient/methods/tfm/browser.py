@@ -5,13 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from transient._util.arrays import Records
 from transient._util.wording import SECONDS, UNIT_NAMES
+from transient.methods.analytic.stepping import release_yields
 from transient.methods.tfm import band, forecast, free_run, trained_range
 from transient.methods.tfm.design import PILOT_LOAD
+from transient.methods.tfm.network.curves import processing_times
+from transient.methods.tfm.network.run import network_of_model
+from transient.methods.tfm.network.station import INPUTS
 from transient.methods.tfm.sections import Section, decomposition_of
 from transient.results import model_records
 from transient.results.model import Model, describe_mix
 from transient.results.model_records import PolynomialStage, Symbol, Terms
+from transient.results.station_records import STATION_SIGNALS
 from transient.scenario.fingerprint import visited_stations
 from transient.scenario.network import network_of
 from transient.scenario.repeating import MachineProfile, Rate, Repeating, as_count
@@ -79,7 +85,7 @@ def model_data(model: Model, scenario: Scenario) -> Json:
             "outputLoss": _polynomial(spread.output_loss, signals),
         },
         "steadyBand": [each.tolist() for each in band.steady_band(model)],
-    } | _sections_data(model, scenario)
+    } | (_network_data if model.network else _sections_data)(model, scenario)
 
 
 def _large_pile(model: Model) -> float | None:
@@ -100,17 +106,51 @@ def _plain(fields: Json) -> Json:
     return {name: np.asarray(value).tolist() for name, value in fields.items()}
 
 
+def _places(scenario: Scenario) -> list[int | None]:
+    """[station]: its position in a model, if it is visited."""
+    visited = {each.name: at for at, each in enumerate(visited_stations(scenario))}
+    return [visited.get(each.name) for each in scenario.stations]
+
+
+def _records(records: Records) -> list[Json]:
+    return [dict(zip(records.dtype.names, row, strict=True)) for row in records.tolist()]
+
+
+def _network_data(model: Model, scenario: Scenario) -> Json:
+    """Returns what depends on the structure, for a network."""
+    layout, state = network_of_model(model)
+    rows = zip(model.network, model.factory.stations, trained_range.station_loads(model).tolist(), strict=True)
+    return {
+        "structure": "network",
+        **dict.fromkeys(("takesMachines", "takesOrders", "byProduct", "byStation"), True),
+        "blocks": len(model.network),
+        "places": _places(scenario),
+        "stationRanges": [
+            {"most": stored.most_machines, "usual": stored.most_machines and station.most_machines, "loads": loads}
+            for stored, station, loads in rows
+        ],
+        "order": layout.order.tolist(),
+        "yields": network_of(scenario).yields.tolist(),
+        "releaseYields": release_yields(scenario).tolist(),
+        "processing": processing_times(model).tolist(),
+        "network": {name: _records(getattr(state, name)) for name in ("stations", "queues", "steps", "ways", "entries")}
+        | {
+            "delays": list(map(_records, state.delays)),
+            "inputs": _records(np.zeros(1, INPUTS))[0],
+            "polynomials": [_polynomial(each.terms, STATION_SIGNALS) for each in model.network],
+        },
+    }
+
+
 def _sections_data(model: Model, scenario: Scenario) -> Json:
     """Returns what depends on the structure, for a model of the whole factory or of a line by station."""
-    layout = decomposition_of(model)
-    visited = {each.name: at for at, each in enumerate(visited_stations(scenario))}
-    places = [visited.get(each.name) for each in scenario.stations]
+    layout, places = decomposition_of(model), _places(scenario)
     return {
         "structure": "sections",
         "takesMachines": False,
         "takesOrders": False,
         "byProduct": len(scenario.products) == 1,
-        "byStation": len(layout.sections) == len(visited),
+        "byStation": len(layout.sections) == len(model.factory.stations),
         "blocks": len(layout.sections),
         "machines": [None if at is None else as_count(model.factory.stations[at].most_machines) for at in places],
         "mix": model.mix,

@@ -2,6 +2,7 @@
 
 import { runSpread } from "./kernels.js";
 import { rangeWarnings, refusalOf, runawayRefusal, unfinishedWarnings } from "./model_limits.js";
+import { runNetwork } from "./network.js";
 import { machinesOf, ratesOf } from "./plan.js";
 import { runSections } from "./sections.js";
 import { added, cumulative, diff, interpolate, lastAtMost, resample } from "./series.js";
@@ -12,8 +13,9 @@ import { added, cumulative, diff, interpolate, lastAtMost, resample } from "./se
 //   products  the same for each product, if the model follows products
 //   stations  each station's WIP, or nothing
 //   cohorts   [{grid, entered, output, processing}], for each product if it follows products, and otherwise one
-//   spread    {grid, entered, left}: the cumulative flows that drive the variance of WIP, or null for no band
-const STRUCTURES = { sections: runSections };
+//   spread    {grid, entered, left}: the cumulative flows that drive the variance of WIP, or null for no band.
+//             A network adds `ordered` and `spare`, which are for each interval
+const STRUCTURES = { sections: runSections, network: runNetwork };
 
 const NORMAL_95 = 1.6448536269514722;
 const ROUNDING = 1e-11; // a step with a smaller share of the jobs has none
@@ -32,13 +34,13 @@ export function forecast(model, plan) {
   const curves = (jobs, own) => ({ ...jobs, throughput: rateOf(jobs.output, times), cycle_time: cycleTimes(own) });
   const total = curves(flows.total, all);
   const products = flows.products?.map((jobs, at) => curves(jobs, cohorts[at])) ?? (model.byProduct ? [total] : []);
-  const unfinished = total.cycle_time.filter((value, at) => at && all[0][at] && Number.isNaN(value)).length;
+  const unfinished = cohorts.some((own) => cycleTimes(own).some((value, at) => own[0][at] && Number.isNaN(value)));
   return {
     times,
     total: { ...total, ...(flows.spread && band(model, flows.spread, times, total.wip)) },
     products: new Map(products.map((each, at) => [plan.products[at].name, each])),
     stations: new Map(flows.stations.map((wip, at) => [plan.stations[at].name, { wip }])),
-    warnings: [...rangeWarnings(model, plan, rates, total.wip), ...unfinishedWarnings(unfinished)],
+    warnings: [...rangeWarnings(model, plan, rates, machines, total.wip), ...unfinishedWarnings(unfinished)],
   };
 }
 
@@ -73,10 +75,10 @@ const cycleTimes = ([jobs, finished, spent]) =>
   finished.map((done, at) => (done > 0 && done >= (1 - MAX_UNFINISHED_SHARE) * jobs[at] ? spent[at] / done : NaN));
 
 // The band is a gamma distribution's, by Wilson and Hilferty's approximation.
-function band(model, { grid, entered, left }, times, wip) {
-  const [inflow, capacity] = [diff(entered), model.capacity * grid[1]];
+function band(model, { grid, entered, left, ordered, spare }, times, wip) {
+  const [inflow, capacity] = [diff(entered).map((jobs, at) => jobs - (ordered?.[at] ?? 0)), model.capacity * grid[1]];
   const inside = inflow.map((_, at) => entered[at + 1] - left[at + 1]);
-  const variance = [0, ...runSpread(model.spread, capacity, inflow, diff(left), inside)];
+  const variance = [0, ...runSpread(model.spread, capacity, inflow, diff(left), inside, spare)];
   const deviation = resample(times, grid, variance).map((each, at) => (wip[at] > 0 ? Math.sqrt(each) : 0));
   const percentile = (side) =>
     wip.map((mean, at) => {

@@ -1,11 +1,11 @@
 // The difference equations of a fitted model. They follow `methods/tfm/kernels.py` line by line, and keep its names.
 // The long loops use no callback, because each number that a callback changes outside itself is allocated anew.
 
-const DEFAULT_LOAD = 0.7;
-const TINY = 1e-60;
+export const DEFAULT_LOAD = 0.7;
+export const TINY = 1e-60;
 
 // `factors` has three positions among the signals for each weight.
-function valueOf({ factors, weights }, signals) {
+export function valueOf({ factors, weights }, signals) {
   let total = 0;
   for (let term = 0, at = 0; term < weights.length; term++, at += 3) {
     total += weights[term] * signals[factors[at]] * signals[factors[at + 1]] * signals[factors[at + 2]];
@@ -122,7 +122,7 @@ export function runPolynomials(wip, output, inflow, signals) {
 }
 
 // Returns the variance of WIP at the end of each interval.
-export function runSpread({ gain, idleLoss, outputLoss, typical }, capacity, inflow, outflow, wip) {
+export function runSpread({ gain, idleLoss, outputLoss, typical }, capacity, inflow, outflow, wip, spare) {
   const [now, variance] = [new Float64Array(5), []];
   for (let k = 0, v = 0; k < wip.length; k++) {
     const x = Math.max(inflow[k], 0);
@@ -134,7 +134,7 @@ export function runSpread({ gain, idleLoss, outputLoss, typical }, capacity, inf
     now[3] = (2 * d) / (d + capacity) - 0.8;
     now[4] = (2 * v) / (v + (m + 1) ** 2) - 1;
     v += (x + d) * Math.exp(valueOf(gain, now));
-    const idle = (Math.max(capacity - d, 0) * Math.exp(valueOf(idleLoss, now))) / (Math.sqrt(v) + 1);
+    const idle = (Math.max(spare ? capacity * spare[k] : capacity - d, 0) * Math.exp(valueOf(idleLoss, now))) / (Math.sqrt(v) + 1);
     v /= 1 + idle + (d * Math.exp(valueOf(outputLoss, now))) / (m + 1);
     variance[k] = v;
   }

@@ -3,7 +3,7 @@
 
 import { Clock } from "./clock.js";
 import { format, intervals, toJson, valueAt } from "./profile.js";
-import { largest, sum } from "./series.js";
+import { dot, largest, sum } from "./series.js";
 
 export const percent = (share, digits = 3) => `${format(100 * share, digits)}%`;
 
@@ -28,9 +28,9 @@ export function runawayRefusal(plan, time) {
   return `From ${from} of this plan, the model gives a WIP or an output that no factory could have.`;
 }
 
-export function unfinishedWarnings(points) {
+export function unfinishedWarnings(some) {
   const message = "Cycle time is left empty where the jobs are still in the factory long after the horizon.";
-  return points ? [{ code: "unfinished", message }] : [];
+  return some ? [{ code: "unfinished", message }] : [];
 }
 
 // Returns words such as "from day 2 to 5" for the [start, end] spans that are flagged, or "" if none is.
@@ -45,13 +45,24 @@ function when(plan, spans, flags) {
 // Returns how much of the products' amounts would have to change product to match the mix.
 const offMix = (amounts, mix) => sum(amounts.map((each, at) => Math.abs(each - mix[at] * sum(amounts)))) / 2;
 
-export function rangeWarnings(model, plan, rates, wip) {
+export function rangeWarnings(model, plan, rates, machines, wip) {
   const [{ range, mix }, { times, initial }, warnings] = [model, plan, []];
   const warn = (code, holds, message) => holds && warnings.push({ code, message });
 
-  const periods = intervals(rates, 0, plan.horizon);
+  const periods = intervals([...rates, ...machines], 0, plan.horizon);
   const amounts = periods.map(([start]) => rates.map((rate) => valueAt(rate, start)));
-  const loads = amounts.map((each) => sum(each) / model.capacity);
+  const counts = (station) => periods.map(([start]) => valueAt(machines[station], start));
+  const limits = (model.stationRanges ?? []).map((each, at) => ({ ...each, station: model.places.indexOf(at) }));
+  // Added machines count for a station's load, and missing ones do not.
+  const byStation = limits.map(({ loads, usual, station }) =>
+    counts(station).map((count, at) => dot(loads, amounts[at]) / Math.max(count / (usual ?? Infinity) || 0, 1)),
+  );
+  const loads = amounts.map((each, at) => (limits.length ? largest(byStation.map((x) => x[at])) : sum(each) / model.capacity));
+  for (const { most, station } of limits) {
+    const outside = when(plan, periods, counts(station).map((count) => (most ? count > most : count > 0 && count < Infinity)));
+    const [{ name }, known] = [plan.stations[station], most ? `0 to ${most}` : "0 or unlimited"];
+    warn("untrained-machines", outside, `The machines at ${name} are outside the model's range of ${known} ${outside}.`);
+  }
   const [lowest, highest] = [percent(range.lowest_load), percent(range.highest_load)];
   const learned = `The model was trained on ${lowest} to ${highest} of capacity.`;
   const high = when(plan, periods, loads.map((load) => load > range.highest_load + range.loadSlack));
