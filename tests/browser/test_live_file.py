@@ -1,5 +1,6 @@
 """Live files and saved lessons, opened from the disk with the network off."""
 
+import json
 import re
 
 import numpy as np
@@ -10,9 +11,12 @@ import transient
 from benchmarks.browser import CURVES, SIMULATED, editor_point, stroke
 from tests.browser.actions import downloaded, open_at, press
 from tests.sharing.test_live_files import SHOP, saved_lesson
-from tests.shops import CASES
+from tests.shops import CASES, ROOT
 from transient import io
-from transient.methods.tfm import model_data
+from transient.io.live import station_work
+from transient.io.packing import joined_modules
+from transient.methods.tfm import model_data, plan_data
+from transient.scenario import value_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 NAME = "</script><img src=x><b>$x$</b> {{ 7 * 7 }} ${1} é"
@@ -192,3 +196,21 @@ def test_share_saves_a_live_file_whose_scenario_the_dashboard_opens(visit, serve
     press(refused, "Share")
     expect(refused.get_by_text(re.compile("There is no live file.*work orders.*plain report"))).to_be_visible()
     expect(refused.get_by_role("button", name="Live file")).to_be_disabled()
+
+
+@pytest.mark.parametrize("name", ["two-shifts", "flow-shop", "valve-shop", "three-routes", "wafer-fab"])
+def test_the_editor_s_lines_are_those_of_the_capacity_analysis(chromium, name):
+    """These have no setups, with which the lines are only rough."""
+    scenario = transient.example(name)
+    capacity, script = transient.check(scenario), joined_modules(ROOT / "transient/io/templates/live_loads.js")
+    lines = """(given) => {
+      const loads = new module_live_loads.Loads(...JSON.parse(given));
+      const releases = loads.plan.products.map((_, at) => loads.releaseLines(at).limit);
+      return [...releases, ...loads.plan.stations.map((_, at) => loads.machineLines(at).limit)];
+    }"""
+    with chromium.new_page() as page:
+        page.add_script_tag(content=script)
+        found = page.evaluate(lines, json.dumps([plan_data(scenario), station_work(scenario)]))
+    middles = (capacity.edges[:-1] + capacity.edges[1:]) / 2
+    expected = [*map(capacity.max_rate_of, range(len(scenario.products))), *capacity.work]
+    np.testing.assert_allclose([value_at(each, middles) for each in found], expected, rtol=1e-6, atol=1e-6)

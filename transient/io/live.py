@@ -122,8 +122,8 @@ def live_data(live: LiveModel, simulated: Forecast) -> dict[str, Any]:
     if len(scenario.products) > max(len(products), 1):
         some = f"To keep the file small, the charts by product are only of the {len(products)} with the most WIP."
         limits.append(some if products else "The charts are of all products together.")
-    if check(scenario).workload.setup_work().any():
-        notes.append("The editor's capacity line counts the setups of the plan as it was sent.")
+    if _has_setups(scenario):
+        notes.append("The editor's dashed line is rough, because it counts the setups of the plan as it was sent.")
     return {
         "model": equations,
         "plan": plan_data(scenario),
@@ -142,7 +142,7 @@ def live_data(live: LiveModel, simulated: Forecast) -> dict[str, Any]:
         "warnings": simulated.warnings,
         "assumptions": notes,
         "madeWith": list(provenance.run_details(simulated).items()),
-        "work": _work(scenario),
+        "work": station_work(scenario),
         **_drawing(scenario),
     }
 
@@ -190,7 +190,12 @@ def size_warnings(text: str) -> list[str]:
     return [f"The file has {megabytes:.1f} MB. Fewer reported points, or fewer pictures in a lesson, make it smaller."]
 
 
-def _work(scenario: Scenario) -> dict[str, Any]:
+def _has_setups(scenario: Scenario) -> bool:
+    workload = check(scenario).workload
+    return bool(workload.setup.any() or workload.own.step.size)
+
+
+def station_work(scenario: Scenario) -> dict[str, Any]:
     """Returns what the browser needs to find each station's load under any plan."""
     workload = check(scenario).workload
     starts, other = workload.edges[:-1].tolist(), workload.work() - workload.unit_work.T @ workload.rates
@@ -199,6 +204,7 @@ def _work(scenario: Scenario) -> dict[str, Any]:
         "other": [drop_repeats(list(zip(starts, row, strict=True))) for row in np.round(other, 12).tolist()],
         "usable": maintenance_losses(scenario).machines_left.tolist(),
         "repeats": workload.repeats,
+        "rough": _has_setups(scenario),
     }
 
 

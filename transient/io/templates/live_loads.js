@@ -11,7 +11,7 @@ export function grid(end, length) {
   return [...Array.from({ length: Math.ceil(end / length - 1e-9) }, (_, index) => tidy(index * length, 14)), end];
 }
 
-// A row has a value for each span of time in which nothing changes. `work` comes from `_work` in live.py.
+// A row has a value for each span of time in which nothing changes. `work` comes from `station_work` in live.py.
 export class Loads {
   constructor(plan, work) {
     const [rates, machines] = [ratesOf(plan), machinesOf(plan)];
@@ -51,6 +51,11 @@ export class Loads {
     return this.spans.filter((_, at) => rows.some((row) => row[at] < 0)).map((span) => [...span]);
   }
 
+  // Setups depend on the mix, and are counted as in the plan that was sent.
+  label(words) {
+    return this.work.rough ? `${words}, roughly` : words;
+  }
+
   // `product` is a position, or -1 for all products together at the mix of each moment.
   releaseLines(product) {
     const { plan, rates, averaged } = this;
@@ -70,7 +75,7 @@ export class Loads {
     const whose = product < 0 ? " at this mix" : rates.length > 1 ? " left for this product" : "";
     return {
       limit: this.profile(this.spans.map((_, at) => tidy(Math.min(...rooms.map((row) => row[at])), 9))),
-      limitLabel: (averaged ? "Mean capacity" : "Capacity") + whose,
+      limitLabel: this.label((averaged ? "Mean capacity" : "Capacity") + whose),
       averaged,
       // Without shifts the editor finds the overloads of what is drawn itself.
       overloads: this.overloads(stations, averaged ? undefined : others),
@@ -81,7 +86,7 @@ export class Loads {
     const averaged = Boolean(this.work.repeats[station]);
     return {
       limit: this.profile(this.needed(station)),
-      limitLabel: averaged ? "Needed on average" : "Needed",
+      limitLabel: this.label(averaged ? "Needed on average" : "Needed"),
       onShift: averaged ? this.profile(this.byRepeat(this.machines[station], station)) : null,
       onShiftLabel: "Average on shift",
       averaged,
