@@ -184,7 +184,8 @@ def _live_file(scenario: Scenario, simulated: Forecast | None) -> tuple[Callable
             _await_model(scenario)
         else:
             markup.aside("Report and Live file open offline. In the live file, anyone can redraw the plan.")
-            markup.warn(filter(None, [live and simulated and io.miss_warning(live, simulated)]))
+            if live and simulated and (missed := io.miss_warning(live, simulated)):
+                markup.notice(missed, "warning")
 
     name = f"{file_stem(scenario.name)}-live.html"
     return partial(save_button, "live-file", "Live file", name, make, bool(live and simulated)), explain

@@ -54,7 +54,9 @@ class SavedLesson {
   // Python made this HTML from the teacher's Markdown, with any HTML in it escaped.
   text({ html: innerHTML, problems }) {
     const element = Object.assign(html("div"), { innerHTML });
-    for (const image of element.querySelectorAll("[data-picture]")) image.src = this.data.pictures[image.dataset.picture];
+    for (const image of element.querySelectorAll("[data-picture]")) {
+      image.src = this.data.pictures[image.dataset.picture];
+    }
     return [element, ...problems.map(warning)];
   }
 
@@ -73,10 +75,12 @@ class SavedLesson {
       buttons.forEach((each) => each.setAttribute("aria-pressed", each.textContent === step.options[at])),
     );
     this.prediction.disabled = revealed;
-    Object.assign(this.reveal, { textContent: revealed ? "Predict again" : "Reveal", className: revealed ? "" : "primary" });
+    this.reveal.textContent = revealed ? "Predict again" : "Reveal";
+    this.reveal.classList.toggle("primary", !revealed);
     const figure = revealed ? step.figure : step.waiting;
     this.chart.update({ data: { name: "lesson", figure, label: step.label, revision: null, refreshMs: null } });
-    const [verdict, accuracy] = [html("p", { class: "sentence" }, this.verdict()), html("p", { class: "aside" }, step.accuracy)];
+    const verdict = html("p", { class: "sentence" }, this.verdict());
+    const accuracy = html("p", { class: "aside" }, step.accuracy);
     this.answer.replaceChildren(...(revealed ? [verdict, ...this.text(step.reveal), accuracy] : []));
     this.showDrawing(revealed);
   }

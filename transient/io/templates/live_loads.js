@@ -15,10 +15,12 @@ export function grid(end, length) {
 export class Loads {
   constructor(plan, work) {
     const [rates, machines] = [ratesOf(plan), machinesOf(plan)];
-    const repeats = [...new Set(work.repeats)].filter(Boolean).map((every) => grid(plan.horizon, every).map((t) => [t]));
+    const lengths = [...new Set(work.repeats)].filter(Boolean);
+    const repeats = lengths.map((every) => grid(plan.horizon, every).map((time) => [time]));
     this.spans = intervals([...rates, ...machines, ...work.other, ...repeats], 0, plan.horizon);
     const row = (profile) => this.spans.map(([start]) => valueAt(profile, start));
-    Object.assign(this, { plan, work, averaged: repeats.length > 0, rates: rates.map(row), other: work.other.map(row) });
+    Object.assign(this, { plan, work, averaged: repeats.length > 0 });
+    [this.rates, this.other] = [rates.map(row), work.other.map(row)];
     this.machines = machines.map((each, station) => row(each).map((count) => count && count * work.usable[station]));
   }
 

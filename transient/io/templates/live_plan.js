@@ -9,8 +9,8 @@ import { grid, Loads } from "./live_loads.js";
 
 const STATIONS = "stations";
 const KEY =
-  "WIP is the jobs on the floor, and cycle time runs from when a job enters until it is done. In the editor, the grey " +
-  "line is the plan as sent. Nothing is simulated here: to simulate a changed plan, save it and open it in Transient.";
+  "WIP is the jobs on the floor, and cycle time runs from when a job enters until it is done. In the editor, the " +
+  "grey line is the plan as sent. Nothing is simulated here: to simulate a drawing, save it and open it in Transient.";
 
 export const warning = (text) => html("p", { class: "warning" }, text);
 const options = (select, labels) => select.replaceChildren(...labels.map((label) => new Option(label)));
@@ -18,14 +18,16 @@ const options = (select, labels) => select.replaceChildren(...labels.map((label)
 // Each subject is a product's releases, those of all products (at position -1), or a station's machines.
 function subjectsOf({ plan, model, work }) {
   const several = plan.products.length > 1;
-  const releases = plan.products.map(({ name }, at) => ({ name, at, title: several ? `Releases: ${name}` : "Releases" }));
+  const titleOf = (name) => (several ? `Releases: ${name}` : "Releases");
+  const releases = plan.products.map(({ name }, at) => ({ name, at, title: titleOf(name) }));
   const all = several ? [{ name: "", at: -1, title: "Releases: all products" }] : [];
   const counts = machinesOf(plan);
   const machines = plan.stations
     .map(({ name }, at) => ({ name, at, title: `Machines: ${name}`, listing: STATIONS }))
     .filter(({ at }) => work.perJob[at].some(Boolean) && counts[at].every(([, count]) => count < Infinity));
   // A model with only total curves holds for one mix, which drawing the total keeps.
-  return [...(model.byProduct ? [...releases, ...all] : [...all, ...releases]), ...(model.takesMachines ? machines : [])];
+  const rates = model.byProduct ? [...releases, ...all] : [...all, ...releases];
+  return [...rates, ...(model.takesMachines ? machines : [])];
 }
 
 function pointsOf(plan, { at, listing }) {
