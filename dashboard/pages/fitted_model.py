@@ -47,7 +47,7 @@ _ABOUT_FORMS = {
     "conserving": "This form conserves jobs and respects capacity. It is the tfm of the other pages.",
     "polynomial": "This is Yang and Liu's form, for comparison. It holds only below capacity.",
 }
-_ONE_FORM = "Yang and Liu's polynomial form takes no shifts, downtime or dated orders, so this plan has only this form."
+_ONE_FORM = "Yang and Liu's polynomial form takes no shifts, downtime or dated orders, so it is left out here."
 _PARTLY_UNLIMITED = "A station in it has unlimited machines for only a part of the time."
 _ABOUT_VALIDATION = "Each model on plans that it was not trained on, against fresh simulation."
 _ABOUT_TRAINING = "The simulated plans that the equations were fitted to, with their free run."
@@ -158,7 +158,7 @@ def _show_models(scenario: Scenario, found: Mapping[Form, Model], problems: Mapp
     chart("steady", steady_state_figure(list(found.values())), "Throughput against WIP in steady state")
 
     station = 0
-    if any(model.by_station for model in found.values()):
+    if by_station := any(model.by_station for model in found.values()):
         names = [each.name for each in visited_stations(scenario)]
         markup.heading("Station by station")
         with st.container(width=360):
@@ -167,7 +167,12 @@ def _show_models(scenario: Scenario, found: Mapping[Form, Model], problems: Mapp
             markup.aside(station_sentence(model, station))
 
     def of_station(show: Callable[[Model, int], None]) -> Callable[[Model], None]:
-        return lambda model: show(model, station if model.by_station else 0)
+        def show_station(model: Model) -> None:
+            if by_station and not model.by_station:
+                markup.aside("This model is of the whole factory, whichever station is chosen.")
+            show(model, station if model.by_station else 0)
+
+        return show_station
 
     side_by_side("Equations", "They move one interval at a time, from k to k + 1.", of_station(_show_equations))
     side_by_side("Coefficients", "Terms that were not significant were dropped.", of_station(_show_coefficients))

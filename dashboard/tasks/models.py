@@ -7,7 +7,7 @@ from typing import get_args
 from dashboard.tasks.automatic_fits import AutomaticFit, FitTarget, SharedFits, switched_on, too_large
 from dashboard.tasks.background import LONG_WAIT, BackgroundTask, per_visitor
 from transient import Model, Scenario
-from transient.methods import Progress, refusal
+from transient.methods import Progress, refusal, why_no_network
 from transient.methods.tfm import FitOptions, can_forecast, find_model, needs_network, will_forecast
 from transient.results import Form
 from transient.scenario import factory_fingerprint, is_line, without_plan
@@ -19,8 +19,8 @@ _SHARED = SharedFits()
 
 
 def forms_for(scenario: Scenario) -> tuple[Form, ...]:
-    """Returns the forms that can take the scenario's plan."""
-    return ("conserving",) if needs_network(scenario) else FORMS
+    """Returns the forms to fit. The polynomial one is left out where only a network can take the plan."""
+    return ("conserving",) if needs_network(scenario) and not why_no_network(scenario) else FORMS
 
 
 class ModelFit:

@@ -129,7 +129,13 @@ def test_a_network_model(content):
     use_model(content, VALVES)
 
 
-@pytest.mark.parametrize("value", [1e-300, 1e-30, 1e-9, 1e9, 1e15])
+def test_a_network_whose_delays_would_fill_the_memory_is_refused():
+    with pytest.raises(transient.InputError, match="interval: is far too short"):
+        models.from_bytes(json.dumps(NETWORK | {"interval": 1e-10}).encode(), "model.json")
+
+
+@settings(seeded, max_examples=5)
+@given(some.sampled_from([1e-300, 1e-30, 1e-9, 1e9, 1e15]))
 def test_a_network_model_with_an_extreme_number(value):
     first, *others = NETWORK["network"]
     number = {"value": value, "standard_error": 1}

@@ -185,7 +185,7 @@ def test_source_that_has_changed_on_disk_is_not_taken_for_the_running_code(start
 
 
 def test_a_first_preview_by_onbtm_needs_no_kernel_and_is_nearly_the_same(monkeypatch):
-    expected = transient.predict(transient.example(), "onbtm")
+    expected = run_method(transient.example(), "onbtm", RunOptions())
     monkeypatch.setattr(onbtm._advance, "_ready", {})
     monkeypatch.setattr(onbtm._advance, "_load_or_compile", None)
     first = run_method(transient.example(), "onbtm", RunOptions(at_once=True))

@@ -77,6 +77,7 @@ def test_a_training_plan_states_its_loads_only_where_the_release_rate_gives_them
     assert unusual == {"Shifts", "Dated orders", "Other machines"}
 
 
+@pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 def test_a_network_saved_with_a_visitors_names_keeps_its_own_machines(tmp_path):
     fields = transient.example("two-shifts").to_dict()
     model = find_model(transient.load(fields))

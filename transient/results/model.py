@@ -13,6 +13,7 @@ from transient.results.model_records import Form, Stage, TrainedRange, Validatio
 from transient.results.station_records import StationEquations
 from transient.scenario.fields import NotNegative, Part, Positive, Text, require_version
 from transient.scenario.fingerprint import factory_fingerprint, is_line, visited_stations, without_plan
+from transient.scenario.network import network_of
 from transient.scenario.profiles import Profile
 from transient.scenario.schema import Scenario, stations_with_backlog
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 FORMAT: Final = "transient-model"
 FORMAT_VERSION = 2
+MAX_DELAYS = 10_000_000  # intervals in the times of all steps together; a network keeps a number for each
 
 
 class Model(Part):
@@ -117,6 +119,7 @@ class Model(Part):
             ("stages", len(self.stages) in stages, "do not match the stations"),
             ("network", len(self.network) == (self.version > 1) * len(factory.stations), "does not match the stations"),
             ("network", not self.network or (self.form == "conserving" and not has_backlog), "does not match the form"),
+            ("interval", not self.network or _total_time(factory) < MAX_DELAYS * self.interval, "is far too short"),
             ("product_errors", len(self.product_errors) == bool(self.network) * len(self.mix), "do not match the mix"),
         ):
             if not holds:
@@ -198,6 +201,12 @@ def describe_mix(model: Model, scenario: Scenario) -> str:
     """Returns the model's product mix in words, with the scenario's names for the products."""
     shares = zip(scenario.products, model.mix, strict=True)
     return wording.listed([f"{wording.percent(share)} {product.name}" for product, share in shares], most=4)
+
+
+def _total_time(factory: Scenario) -> float:
+    network = network_of(factory)
+    moves = max((each.time.mean for each in factory.moves if each.time), default=0) * len(network.steps)
+    return float((network.mean_time + network.mean_overlap).sum()) + moves
 
 
 def _is_time_invariant(factory: Scenario) -> bool:

@@ -5,14 +5,14 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from transient.results.model_records import Coefficient, Residuals, Symbol, Terms, refuse_damaged, require_known
-from transient.scenario.fields import NotNegative, Part
+from transient.scenario.fields import LARGEST, NotNegative, Part
 
 # Each table is in the order that the kernel uses.
 STATION_SIGNALS = {
-    "use": Symbol("u", "the busy share, by the plain formula", r"U_0-0.7"),
+    "use": Symbol("u", "the plain formula's busy share", r"U_0-0.7"),
     "queue": Symbol("w", "the queue, relative to a typical one", r"\frac{q-Q}{q+Q}"),
-    "backlog": Symbol("b", "the queue, relative to a very long one", r"\frac{q}{q+8Q}"),
-    "spread": Symbol("c", "how much the queue varies by chance", r"2\,\frac{v+n^2/20}{v+(q+n)^2}-1"),
+    "backlog": Symbol("b", "the queue, relative to a long one", r"\frac{q}{q+8Q}"),
+    "spread": Symbol("c", "how uncertain the queue is", r"2\,\frac{v+n^2/20}{v+(q+n)^2}-1"),
     "certainty": Symbol("g", "how surely there is a queue", r"\frac{2q^2}{q^2+12\,(v+n^2)}"),
     "load": Symbol(r"\rho", "the load now", r"B\left(L_{\tau_0}\,a/\mu\right)"),
     "recent_load": Symbol(r"\rho_1", "the recent load", r"B\left(L_{\tau_1}\,a/\mu\right)"),
@@ -21,11 +21,11 @@ STATION_SIGNALS = {
     "growth": Symbol("r_1", "the queue's recent growth", r"\frac{q-L_{\tau_4}q}{q+L_{\tau_4}q+n}"),
     "slow_growth": Symbol("r_2", "its growth over a long time", r"\frac{q-L_{\tau_5}q}{q+L_{\tau_5}q+n}"),
     "start_up": Symbol("s", "the start, when all machines are up", r"\exp(-t/\tau_6)"),
-    "orders": Symbol("i", r"orders and initial WIP $o$, fading over $\tau_7$", r"\frac{o}{o+Q}"),
-    "closed": Symbol("f", "the machines that were missing lately", r"L_{\tau_7}\,(1-M/M_0)^+"),
-    "machines": Symbol("y", "the machines, relative to the usual ones", r"2\,\frac{M-M_0}{M+M_0}"),
-    "feed": Symbol("j", "how busy the stations that feed it are", r"\bar U_{\text{before}}"),
-    "variety": Symbol(r"\nu", r"how mixed the shares $\pi$ of its steps are", r"1-\textstyle\sum \pi^2"),
+    "orders": Symbol("i", "recent orders and initial WIP, $o$", r"\frac{o}{o+Q}"),
+    "closed": Symbol("f", "the machines missing lately", r"L_{\tau_7}\,(1-M/M_0)^+"),
+    "machines": Symbol("y", "its machines, against the usual", r"2\,\frac{M-M_0}{M+M_0}"),
+    "feed": Symbol("j", "how busy the stations before are", r"\bar U_{\text{before}}"),
+    "variety": Symbol(r"\nu", "how mixed its steps are, by share", r"1-\textstyle\sum \pi^2"),
     "mix_1": Symbol(r"\pi_1", "the share of its second product", r"\pi_{\text{second}}"),
     "mix_2": Symbol(r"\pi_2", "the share of its third product", r"\pi_{\text{third}}"),
 }
@@ -59,7 +59,7 @@ STATION_CONSTANTS = STATION_MEMORIES | {
 class StationEquations(Part):
     """The fitted equations of one station, and the range that they were trained on."""
 
-    most_machines: Annotated[int, Field(ge=1)] | None  # from 0 up to this; None if it is unlimited
+    most_machines: Annotated[int, Field(ge=1, le=LARGEST)] | None  # from 0 up to this; None if it is unlimited
     constants: dict[str, Coefficient]
     terms: Terms
     error: NotNegative  # of its WIP on the validation plans

@@ -47,8 +47,8 @@ def _station_blocks(station: StationEquations, interval: float) -> list[Equation
         r"m_k + a_k &= P\,U_k + W e^{z_k - 3g}\,\frac{U_k}{1-U_k}",
     ]
     caption += (
-        " The machines on shift can do μ jobs, and are busy for a share U of the time. The last line gives U: every "
-        "job is either in process or waiting."
+        " The machines on shift can do μ jobs, and are busy for a share U of the time. The last line gives U: of "
+        "all the jobs, P U are in process and the rest wait."
     )
     learned = "What was learned: how the station's state makes its queue longer or shorter than the plain formula says."
     return [EquationBlock(caption, _aligned(flows)), EquationBlock(learned, _sum("z", station.terms, STATION_SIGNALS))]
@@ -69,7 +69,8 @@ def _station_symbols(station: StationEquations, typical: float) -> list[Equation
     about_plain = (
         "The plain formula is like Kingman's, and gives a busy share U₀ and a queue q. M machines work, with the "
         "availability A. At the present mix a job takes T intervals of a machine, and stays h intervals if it need not "
-        "wait. C is the squared cv of the arrivals or of the times."
+        "wait. C is the squared cv of the arrivals or of the times. M counts machines that are finishing a job after "
+        "their shift, and m leaves out the jobs in fixed times and unfilled batches."
     )
     used = {name for term in station.terms for name in term.signals} | {"certainty"}
     signals = [_define(each, each.definition) for name, each in STATION_SIGNALS.items() if name in used]

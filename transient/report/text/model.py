@@ -40,13 +40,13 @@ def model_facts(model: Model, scenario: Scenario) -> dict[str, str]:
         "Capacity": _capacity(model, scenario),
         "Backlog": "modelled together with WIP, and then separated by a fitted curve" if model.admission else "",
         "Product mix": describe_mix(model, scenario) if len(model.mix) > 1 and not model.network else "",
+        "Trained range": f"{loads}; WIP up to {wording.number(trained.most_wip)}; {start}",
+        **(_network_facts(model, scenario) if model.network else {}),
         "Transient period": wording.duration(model.transient_period, unit),
         "Interval": wording.duration(model.interval, unit),
         "Training": f"{wording.counted(len(runs), 'plan')}, {each} replications each, seed {model.seed}",
         "Stability": f"settles under steady loads of up to {wording.percent(max(stable)[0])}" if stable else "",
-        "Trained range": f"{loads}; WIP up to {wording.number(trained.most_wip)}; {start}",
     }
-    found |= _network_facts(model, scenario) if model.network else {}
     return {label: text for label, text in found.items() if text}
 
 
