@@ -15,7 +15,7 @@ from tests.shops import CASES, ROOT
 from transient import io
 from transient.io.live import station_work
 from transient.io.packing import joined_modules
-from transient.methods.tfm import model_data, plan_data
+from transient.methods.tfm import find_model, plan_data
 from transient.scenario import value_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
@@ -114,6 +114,7 @@ def test_one_product_is_redrawn_or_all_of_them_at_their_mix(open_file):
     model = transient.load_model(CASES / "two-products-conserving-v1.json")
     sent = transient.load(model.factory.to_dict() | {"horizon": 100}).with_releases(0.2, "P").with_releases(0.1, "Q")
     page = open_file(live_file(sent, model))
+    expect(page.get_by_text("Machines cannot be redrawn")).to_be_visible()
     page.get_by_label("Draw", exact=True).select_option("Releases: all products")
     capacity = transient.check(sent)
     expect(page.get_by_text(f"Capacity at this mix: {capacity.max_rate:.3g}")).to_be_visible()
@@ -131,13 +132,13 @@ def test_one_product_is_redrawn_or_all_of_them_at_their_mix(open_file):
     assert_python_agrees(page, changed.with_releases(0, "Q"), model)
 
 
-def test_redrawn_machines_keep_their_shifts_by_weekday_and_their_downtime(open_file, monkeypatch):
+def test_redrawn_machines_keep_their_shifts_by_weekday_and_their_downtime(open_file):
     fields = SHOP.to_dict() | {"start": "2027-03-01"}
     fields["stations"][1] |= {"machines": {"shifts": {"Mon-Fri 00:00-24:00": 4}}, "downtime": [[7, 9, 1]]}
     fields["products"][0]["releases"]["orders"] = [[3, 12]]
     sent = transient.load(fields)
-    monkeypatch.setattr("transient.io.live.model_data", lambda *given: model_data(*given) | {"takesMachines": True})
-    page = open_file(io.live_report(io.live_model(SHOP, None), transient.predict(sent, replications=5)))
+    model = find_model(SHOP)
+    page = open_file(live_file(sent, model))
     expect(page.get_by_text("Mean capacity")).to_be_visible()
     page.get_by_label("Draw", exact=True).select_option("Machines: Weld")
     page.get_by_label("Period length").select_option("1 day")
@@ -153,6 +154,22 @@ def test_redrawn_machines_keep_their_shifts_by_weekday_and_their_downtime(open_f
     pattern = {"repeat_every": 7, "pattern": [[0, 4], [5, 1], [6, 0]], "exceptions": [[8, 10, 2]]}
     fields["stations"][1]["machines"] = pattern
     assert saved(page) == transient.load(fields)
+    assert_python_agrees(page, transient.load(fields), model)
+
+
+def test_a_product_s_own_curves_follow_another_product_s_releases(open_file):
+    sent = transient.example("valve-shop")
+    first, second = (each.name for each in sent.products[:2])
+    page = open_file(live_file(sent))
+    page.get_by_label("Results for").select_option(second)
+    expect(page.get_by_text(f"cycle time of {second}.")).to_be_visible()
+    assert_python_agrees(page, sent, product=second)
+    before = curves(page)[0].sum()
+    page.get_by_label("Draw", exact=True).select_option(f"Releases: {first}")
+    stroke(page, 0.01, 0.99, 0)
+    assert saved(page) == sent.with_releases(0, first)
+    assert_python_agrees(page, sent.with_releases(0, first), product=second)
+    assert curves(page)[0].sum() < before
 
 
 def test_a_saved_lesson_takes_a_prediction_and_a_plan_of_one_s_own(open_file, tmp_path):
