@@ -45,7 +45,7 @@ MEANINGS = {
     "warm-up": "The start of a long simulation, which is left out because the factory is still filling.",
     "marking": "A group of states of the shop floor, in all of which a policy decides the same.",
     "transient period": "About how long the factory takes to settle after a change. It scales the training plans.",
-    "trained range": "The loads and WIP that the fitted model has seen. Outside them it warns.",
+    "trained range": "The loads, WIP and machines that the fitted model has seen. Outside them it warns.",
     "residual": "The simulated value minus the value from a model's equations.",
     "cv": CV_HELP,
 }
