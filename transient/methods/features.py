@@ -16,11 +16,13 @@ from transient.scenario.distributions import Distribution
 from transient.scenario.network import network_of
 from transient.scenario.order_work import order_work
 from transient.scenario.products import Product, Step
+from transient.scenario.repeating import MAX_MACHINES
 from transient.scenario.schema import Scenario, stations_with_backlog
 from transient.scenario.stations import Station
 from transient.scenario.work_orders import WorkOrder
 
 LONG_REPAIR = 10  # in mean processing times
+SHORT_SHIFT = 5  # in mean processing times
 HIGH_SCV = 2.5**2  # above this, the shape of a distribution matters much
 RANKING_SHARE = 0.75  # of the work. With less at the stations that go by due date, ranks would mislead elsewhere
 MAX_NETWORK = {"stations": 40, "steps": 400, "route": 80}  # a larger one would take too long to fit
@@ -185,6 +187,19 @@ def _stations_with_teams(scenario: Scenario) -> list[str]:
     return find(scenario) if scenario.crews else []
 
 
+def _with_short_shifts(scenario: Scenario) -> list[str]:
+    """The stations at which a machine does only a few jobs before it goes off shift."""
+
+    def is_short(station: Station, times: list[Distribution]) -> bool:
+        points = [each for each in timetable.machines_of(station, scenario) if each[0] < scenario.horizon]
+        counts = np.array([count for _, count in points]).clip(max=MAX_MACHINES)
+        stops = -np.minimum(np.diff(counts), 0).sum()
+        worked = counts @ np.diff([time for time, _ in points], append=scenario.horizon)
+        return bool(worked < SHORT_SHIFT * stops * fmean(each.mean for each in times))
+
+    return _by_times(is_short)(scenario) if any(each.has_shifts for each in scenario.stations) else []
+
+
 def _stations_with_crew_shifts(scenario: Scenario) -> list[str]:
     """The stations at which a crew with shifts is at times too small for some step."""
     pairs = zip(scenario.crews, timetable.people_counts(scenario), strict=True)
@@ -269,6 +284,7 @@ FEATURES: dict[str, Finder] = {
     "initial wip": _products(lambda product: product.initial_wip),
     "unreached wip": _products(_has_unreached_wip),
     "shifts": _stations(lambda station: station.has_shifts),
+    "short shifts": _with_short_shifts,
     "no machines": _stations(lambda station: station.most_machines == 0),
     "orders": _products(lambda product: product.has_orders),
     "busy clock": _stations(lambda station: station.fails_only_at_work),

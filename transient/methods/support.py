@@ -203,6 +203,8 @@ SUPPORT = {
             "discipline at {} let no job overtake another",
             "routing": _NO_OVERTAKING["routing"],
             **_ROUGH_SHIFTS,
+            "short shifts": "takes the work at {} as a steady flow, though only a few jobs fit into a shift there. "
+            "Its WIP can then be 20% off",
             "calendar maintenance": "learns only the average effect of the maintenance at {}, so its curves do not "
             "show when each machine stops",
             "time limits": _FAB_RULES["time limits"],

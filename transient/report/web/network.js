@@ -67,6 +67,17 @@ function withOrders(rate, orders, grid, times) {
   return [all, released.map((jobs, at) => (all[at] === all[at - 1] ? jobs : jobs - (dated.get(all[at]) ?? 0)))];
 }
 
+// An order comes at the start of an interval. It is shared between the two nearest, so that its mean date holds.
+function orderedIn(orders, grid) {
+  const amounts = new Array(grid.length + 1).fill(0);
+  for (const [date, jobs] of orders.filter(([time]) => time < grid.at(-1))) {
+    const [first, late] = [Math.floor(date / grid[1]), (date / grid[1]) % 1];
+    amounts[first] += jobs * (1 - late);
+    amounts[first + 1] += jobs * late;
+  }
+  return amounts.slice(0, grid.length - 1);
+}
+
 function meanMachines(counts, grid) {
   if (counts.length === 1) return new Array(grid.length - 1).fill(Math.min(counts[0][1], UNLIMITED));
   const mean = (value) =>
@@ -79,10 +90,9 @@ function runFarEnough(model, { horizon, initial, products }, rates, machines, du
   const most = EXTRA_HORIZONS * horizon;
   for (let extra = Math.min(2 * model.transientPeriod + horizon / 16, most); ; ) {
     const grid = gridUntil(horizon + extra, model.interval);
-    const middles = grid.slice(0, -1).map((time) => time + grid[1] / 2);
     const amounts = {
       released: rates.map((rate) => diff(integral(rate, grid))),
-      ordered: products.map(({ orders }) => diff([0, ...orderedBy(orders, middles)])),
+      ordered: products.map(({ orders }) => orderedIn(orders, grid)),
       machines: model.network.stations.map((_, at) => meanMachines(machines[model.places.indexOf(at)], grid)),
     };
     const run = runFlows(model.network, model.order.map((step) => initial[step]), amounts);

@@ -16,6 +16,7 @@ from transient.scenario.schema import Scenario
 TOLERANCES = {"Cycles": 3, "Initial WIP": 4, "Shifts": 4, "Dated orders": 4, "Other machines": 2}
 IN_USE = 1.2
 FASTEST_MIX = 4  # a mix that skips the busy stations is released at no more than this many times the usual capacity
+PACED_ORDERS, ORDERS_PER_PERIOD = 50, 40  # at each of two loads, and the most in a transient period
 BUSIEST = 3  # stations that gain and lose a machine alone
 
 # Time on shift, time off, cycles, the load while on shift, and whether releases stop too.
@@ -100,6 +101,12 @@ class NetworkDesign:
             sizes = [math.ceil(jobs * min(self._rates(np.eye(len(self.layout.mix))[x]).sum(), 1)) for x in products]
             orders = tuple(zip(dates.tolist(), products.tolist(), sizes, strict=True))
             yield self._steps("Dated orders", [count * gap], others, others)._replace(orders=orders)
+        for loads in ((0.6, 0.9), (0.8, 1.1)):  # evenly spaced, as from a schedule
+            jobs = math.ceil(self.layout.capacity * period / ORDERS_PER_PERIOD)
+            gaps = jobs / (np.repeat(np.minimum(loads, max(self.loads)), PACED_ORDERS) * self.layout.capacity * period)
+            products = self.random.choice(len(self.layout.mix), len(gaps), p=self.layout.mix).tolist()
+            orders = tuple(zip((gaps.cumsum() - gaps / 2).tolist(), products, [jobs] * len(gaps), strict=True))
+            yield self._steps("Dated orders", [gaps.sum()], 0, 0)._replace(orders=orders)
 
     def _machines(self) -> Iterator[Episode]:
         """Loads are shares of the capacity with the usual machines, and then of that with the changed ones."""

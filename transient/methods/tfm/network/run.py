@@ -1,6 +1,7 @@
 """Free runs of a network: turns a plan into its inputs, and its results into curves."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,12 +49,20 @@ class Curves(NamedTuple):
 
 
 def plan_on(scenario: Scenario, grid: Floats) -> Plan:
-    """Returns the plan's amounts in each interval. An order joins the interval whose start is nearest to it."""
+    """Returns the plan's amounts in each interval."""
     released = np.diff([integral(rate, grid) for rate in timetable.release_rates(scenario)])
-    dates = grid[:-1] + grid[1] / 2
-    ordered = np.diff([timetable.cumulative_orders(each, dates) for each in scenario.products], prepend=0)
+    ordered = [_ordered(timetable.orders_of(each), grid) for each in scenario.products]
     machines = [_mean_machines(timetable.machines_of(each, scenario), grid) for each in visited_stations(scenario)]
     return Plan(*(np.ascontiguousarray(np.transpose(each), dtype=float) for each in (released, ordered, machines)))
+
+
+def _ordered(orders: Sequence[tuple[float, int]], grid: Floats) -> Floats:
+    """An order comes at the start of an interval. It is shared between the two nearest, so that its mean date holds."""
+    dates, jobs = np.array([each for each in orders if each[0] < grid[-1]], dtype=float).reshape(-1, 2).T
+    first, late = np.floor(dates / grid[1]).astype(np.int64), dates / grid[1] % 1
+    return np.bincount(np.append(first, first + 1), np.append(jobs * (1 - late), jobs * late), len(grid))[
+        : len(grid) - 1
+    ]
 
 
 def _mean_machines(counts: Points, grid: Floats) -> Floats:
