@@ -99,7 +99,7 @@ class Model(Part):
     def _check_format(cls, given: Any) -> Any:
         if not isinstance(given, Mapping) or given.get("format") != FORMAT:
             refuse_damaged("format", f"is not '{FORMAT}', so this is not a model. Fit one, and save it.")
-        if given.get("version") != 1:
+        if str(given.get("version")).strip() not in ("1", "1.0"):
             require_version(given, FORMAT_VERSION)
         return given
 

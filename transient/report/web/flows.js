@@ -20,7 +20,7 @@ function stateOf(network, initial) {
   const queues = network.queues.map((queue) => ({ ...queue, steps: steps.slice(queue.first_step, queue.end_step) }));
   const stations = network.stations.map((s) => ({ ...s, queues: queues.slice(s.first_queue, s.end_queue) }));
   for (const step of steps) stations[step.station].wip += step.ordered;
-  return { steps, stations, shares: new Float64Array(PARTS) };
+  return { steps, stations, shares: [new Float64Array(PARTS), new Float64Array(PARTS)] };
 }
 
 // The plan has amounts by [product or station][interval]. Returns curves from time 0, of which the flows are cumulative.
@@ -90,7 +90,7 @@ function takeIn({ shares }, s, given) {
         given.caught += stopped;
         arriving -= stopped;
       }
-      step.parts[PARTS - 1] += arriving;
+      step.joining = arriving;
       step.jobs += arriving;
       queue.jobs += step.jobs;
       step.coming = step.fed = step.uneven = step.arriving = step.ordered = 0;
@@ -102,20 +102,23 @@ function takeIn({ shares }, s, given) {
   given.burstiness = uneven / (coming + TINY);
 }
 
-function moveUp({ steps, jobs }, shares) {
-  for (let part = PARTS - 1, moved = 0; part > 0; part--) {
-    let here = TINY;
-    for (const step of steps) here += step.parts[part];
-    here += moved;
-    moved = max(here - jobs / PARTS, 0);
-    shares[part] = moved / here;
+function moveUp({ steps, jobs }, [ofOwn, ofPassed]) {
+  let moved = TINY;
+  for (const step of steps) moved += step.joining;
+  for (let part = PARTS - 1; part > 0; part--) {
+    const passed = moved;
+    let own = TINY;
+    for (const step of steps) own += step.parts[part];
+    moved = max(own + passed - jobs / PARTS, TINY);
+    ofOwn[part] = min(moved / own, 1);
+    ofPassed[part] = min(max(moved - own, 0) / passed, 1);
   }
-  for (const { parts } of steps) {
-    let moved = 0;
+  for (const { parts, joining } of steps) {
+    moved = joining;
     for (let part = PARTS - 1; part > 0; part--) {
-      const here = parts[part] + moved;
-      moved = shares[part] * here;
-      parts[part] = here - moved;
+      const leaving = ofOwn[part] * parts[part] + ofPassed[part] * moved;
+      parts[part] += moved - leaving;
+      moved = leaving;
     }
     parts[0] += moved;
   }

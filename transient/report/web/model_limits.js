@@ -61,7 +61,7 @@ export function rangeWarnings(model, plan, rates, machines, wip) {
   for (const { most, station } of limits) {
     const outside = when(plan, periods, counts(station).map((count) => (most ? count > most : count > 0 && count < Infinity)));
     const [{ name }, known] = [plan.stations[station], most ? `0 to ${most}` : "0 or unlimited"];
-    warn("untrained-machines", outside, `The machines at ${name} are outside the model's range of ${known} ${outside}.`);
+    warn("untrained-machines", outside, `The model knows ${known} machines at ${name}. The plan has other counts ${outside}.`);
   }
   const [lowest, highest] = [percent(range.lowest_load), percent(range.highest_load)];
   const learned = `The model was trained on ${lowest} to ${highest} of capacity.`;

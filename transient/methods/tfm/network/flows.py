@@ -27,7 +27,7 @@ STEP = record_type(
     # The state.
     *("arriving", "ordered", "coming"),  # from releases by rate, from orders, and from other steps
     *("fed", "uneven"),  # those jobs, times the use and the scv of their sources
-    *("held", "jobs", "speed", "weight", "kind_share"),
+    *("held", "joining", "jobs", "speed", "weight", "kind_share"),
 )
 QUEUE = record_type(
     ("first_step", "end_step", "is_mixed"), "wait", "in_order", "jobs", "weight", "work", "hold", "done"
@@ -124,36 +124,39 @@ def _take_in(state: State, s: Record, given: Record) -> None:
                 limit = step.stranded * s.stranded
                 stopped = (limit - step.held) * arriving / (limit + arriving)
                 step.held, caught, arriving = step.held + stopped, caught + stopped, arriving - stopped
-            state.parts[at, PARTS - 1] += arriving
-            step.jobs += arriving
+            step.joining, step.jobs = arriving, step.jobs + arriving
             queue.jobs += step.jobs
             step.coming = step.fed = step.uneven = step.arriving = step.ordered = 0.0
         s.jobs += queue.jobs
         if queue.is_mixed:
-            _move_up(state.parts, queue, state.shares)
+            _move_up(state, queue)
     given.arrived, given.ordered, given.caught = arrived, ordered, caught
     given.feed, given.burstiness = fed / (coming + TINY), uneven / (coming + TINY)
 
 
 @inlined
-def _move_up(parts: Floats, queue: Record, shares: Floats) -> None:
-    """Moves the jobs of a queue forward, until its parts are equal."""
+def _move_up(state: State, queue: Record) -> None:
+    """Adds the arrivals at the back, and moves the jobs forward until the parts are equal.
+
+    A part passes on its own jobs first, and only then those that it has just been passed.
+    """
+    parts, shares, moved = state.parts, state.shares, TINY
     for part in range(PARTS):
-        shares[part] = TINY
+        shares[0, part] = TINY
     for at in range(queue.first_step, queue.end_step):
+        moved += state.steps[at].joining
         for part in range(PARTS):
-            shares[part] += parts[at, part]
-    moved, size = 0.0, queue.jobs / PARTS
+            shares[0, part] += parts[at, part]
     for part in range(PARTS - 1, 0, -1):
-        here = shares[part] + moved
-        moved = max(here - size, 0.0)
-        shares[part] = moved / here
+        own, passed = shares[0, part], moved
+        moved = max(own + passed - queue.jobs / PARTS, TINY)
+        shares[0, part], shares[1, part] = min(moved / own, 1.0), min(max(moved - own, 0.0) / passed, 1.0)
     for at in range(queue.first_step, queue.end_step):
-        moved = 0.0
+        moved = state.steps[at].joining
         for part in range(PARTS - 1, 0, -1):
-            here = parts[at, part] + moved
-            moved = shares[part] * here
-            parts[at, part] = here - moved
+            leaving = shares[0, part] * parts[at, part] + shares[1, part] * moved
+            parts[at, part] += moved - leaving
+            moved = leaving
         parts[at, 0] += moved
 
 

@@ -127,7 +127,7 @@ def lay_out(factory: Scenario, mix: Floats, interval: float) -> NetworkLayout:
         weights=np.zeros(0),
         parts=np.zeros((len(order), flows.PARTS)),
         waiting=np.zeros(lines["end"].max()),
-        shares=np.zeros(flows.PARTS),
+        shares=np.zeros((2, flows.PARTS)),
         signals=np.zeros(len(STATION_SIGNALS) + 1),
     )
     return NetworkLayout(factory, interval, order, empty, network.by_station(share * delays[:, 1]), variability)
