@@ -1,5 +1,6 @@
 """A model and a plan as JSON, for the equations that run in a browser: `forecast` in report/web/forecast.js."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -119,6 +120,7 @@ def _records(records: Records) -> list[Json]:
 def _network_data(model: Model, scenario: Scenario) -> Json:
     """Returns what depends on the structure, for a network."""
     layout, state = network_of_model(model)
+    changing = {"stations": state.stations, "queues": state.queues, "steps": state.steps, "inputs": np.zeros(1, INPUTS)}
     rows = zip(model.network, model.factory.stations, trained_range.station_loads(model).tolist(), strict=True)
     return {
         "structure": "network",
@@ -133,10 +135,12 @@ def _network_data(model: Model, scenario: Scenario) -> Json:
         "yields": network_of(scenario).yields.tolist(),
         "releaseYields": release_yields(scenario).tolist(),
         "processing": processing_times(model).tolist(),
-        "network": {name: _records(getattr(state, name)) for name in ("stations", "queues", "steps", "ways", "entries")}
-        | {
+        "firstStations": state.steps["station"][state.entries["target"]].tolist(),
+        "network": {
+            "records": json.dumps({name: _records(each) for name, each in changing.items()}),
+            "ways": _records(state.ways),
+            "entries": _records(state.entries),
             "delays": list(map(_records, state.delays)),
-            "inputs": _records(np.zeros(1, INPUTS))[0],
             "polynomials": [_polynomial(each.terms, STATION_SIGNALS) for each in model.network],
         },
     }

@@ -7,29 +7,29 @@ const { max, min, sqrt } = Math;
 const PARTS = 6;
 const DONE = -1;
 
-// Returns the state at time 0. A record has its parts as fields, where Python has their positions.
+// Returns the state at time 0. A record gets its parts as fields, where Python has their positions.
+// It is parsed anew, because records with this many fields are ten times slower if they are copied in another way.
 function stateOf(network, initial) {
+  const { steps, queues, stations, inputs } = JSON.parse(network.records);
   const ring = ({ first, end, late }) => ({ places: new Float64Array(end - first), now: 0, late, last: 0 });
-  const steps = network.steps.map((step, at) => ({
-    ...step,
-    ordered: initial[at],
-    parts: new Float64Array(PARTS),
-    delays: network.delays[at].map(ring),
-    ways: network.ways.slice(step.first_way, step.end_way),
-  }));
-  const queues = network.queues.map((queue) => ({ ...queue, steps: steps.slice(queue.first_step, queue.end_step) }));
-  const stations = network.stations.map((s) => ({ ...s, queues: queues.slice(s.first_queue, s.end_queue) }));
-  for (const step of steps) stations[step.station].wip += step.ordered;
-  return { steps, stations, shares: [new Float64Array(PARTS), new Float64Array(PARTS)] };
+  steps.forEach((step, at) => {
+    step.ordered = initial[at];
+    step.parts = new Float64Array(PARTS);
+    step.delays = network.delays[at].map(ring);
+    step.ways = network.ways.slice(step.first_way, step.end_way);
+    stations[step.station].wip += initial[at];
+  });
+  for (const queue of queues) queue.steps = steps.slice(queue.first_step, queue.end_step);
+  for (const s of stations) s.queues = queues.slice(s.first_queue, s.end_queue);
+  return { steps, stations, given: inputs[0], shares: [new Float64Array(PARTS), new Float64Array(PARTS)] };
 }
 
 // The plan has amounts by [product or station][interval]. Returns curves from time 0, of which the flows are cumulative.
 export function runFlows(network, initial, { released, ordered, machines }) {
   const [state, intervals, signals] = [stateOf(network, initial), machines[0].length, new Float64Array(20)];
-  const { steps, stations } = state;
+  const { steps, stations, given } = state;
   const rows = (list) => list.map(() => new Float64Array(intervals + 1));
   const [left, wip, spare] = [[rows(released), rows(released)], rows(stations), new Float64Array(intervals).fill(1)];
-  const given = { ...network.inputs };
   stations.forEach((s, index) => (wip[index][0] = s.wip));
   for (let k = 0; k < intervals; k++) {
     for (let product = 0; product < released.length; product++) {

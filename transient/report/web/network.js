@@ -25,7 +25,7 @@ export function runNetwork(model, plan, rates, machines) {
     const [inside, onGrid] = [released.map((jobs) => jobs + initial[at]), atTimes(entered[at])];
     const output = atTimes(run.done[at]).map((jobs, point) => Math.min(jobs, inside[point]));
     const scrap = atTimes(run.scrapped[at]).map((jobs, point) => Math.min(jobs, inside[point] - output[point]));
-    const first = byStation[model.network.steps[model.network.entries[at].target].station];
+    const first = byStation[model.firstStations[at]];
     inside.forEach((jobs, point) => (first[point] += jobs - onGrid[point]));
     const wip = inside.map((jobs, point) => jobs - output[point] - scrap[point]);
     return { wip, backlog: times.map(() => 0), released, output, scrap };
@@ -93,7 +93,7 @@ function runFarEnough(model, { horizon, initial, products }, rates, machines, du
     const amounts = {
       released: rates.map((rate) => diff(integral(rate, grid))),
       ordered: products.map(({ orders }) => orderedIn(orders, grid)),
-      machines: model.network.stations.map((_, at) => meanMachines(machines[model.places.indexOf(at)], grid)),
+      machines: model.stationRanges.map((_, at) => meanMachines(machines[model.places.indexOf(at)], grid)),
     };
     const run = runFlows(model.network, model.order.map((step) => initial[step]), amounts);
     const left = sum(due.map((jobs, at) => Math.max(jobs - run.done[at].at(-1), 0)));
