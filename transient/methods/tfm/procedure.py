@@ -31,7 +31,6 @@ from transient.scenario.schema import Scenario
 
 SATURATING_LOAD = 1.05  # a load that keeps the factory full; more would crowd out the jobs that return to a station
 ROUNDS, JOBS = 3, 3000  # of the simulation that finds the capacity under blocking
-PRECISION = 0.007
 # Work, in units of what the engine spends on a default forecast at most.
 PILOT_WORK = 0.03
 VALIDATION_WORK = 0.035  # for each plan
@@ -43,6 +42,7 @@ class FitProcedure(ABC):
     """A structure of model fills in the plans, the interval and the equations."""
 
     simulated_share = 0.7  # of the progress bar, once the training plans are simulated
+    precision = 0.007  # the relative standard error of mean WIP at which a plan has enough replications
     detailed = False  # whether WIP is observed by station and product
 
     def __init__(
@@ -162,7 +162,9 @@ class FitProcedure(ABC):
             return self.experiment.observe(scenarios, period, self.seed, self.settings.replications, report=report)
         allowed = self.experiment.allocate(episodes, period, share * self.allowance)
         wanted = self.settings.precision if training else None
-        return self.experiment.observe(scenarios, period, self.seed, allowed, wanted or PRECISION, not wanted, report)
+        return self.experiment.observe(
+            scenarios, period, self.seed, allowed, wanted or self.precision, not wanted, report
+        )
 
 
 def _capacity_with_blocking(

@@ -88,7 +88,7 @@ function meanMachines(counts, grid) {
 // To follow the last jobs, the run goes a little past the horizon, and further if that is not enough.
 function runFarEnough(model, { horizon, initial, products }, rates, machines, due) {
   const most = EXTRA_HORIZONS * horizon;
-  for (let extra = Math.min(2 * model.transientPeriod + horizon / 16, most); ; ) {
+  for (let extra = Math.min(Math.max(2 * model.transientPeriod, horizon / 16), most); ; ) {
     const grid = gridUntil(horizon + extra, model.interval);
     const amounts = {
       released: rates.map((rate) => diff(integral(rate, grid))),

@@ -44,7 +44,7 @@ def _run(model: Model, scenario: Scenario, planned: Floats, follow: bool) -> Net
     """To follow the last jobs, the run goes a little past the horizon, and further if that is not enough."""
     horizon, most = scenario.horizon, EXTRA_HORIZONS * scenario.horizon * follow
     due = (initial_output(scenario) + release_yields(scenario) * planned) * (1 - NEGLIGIBLE)
-    extra = min(2 * model.transient_period + horizon / 16, most)
+    extra = min(max(2 * model.transient_period, horizon / 16), most)
     while True:
         run = network_of_model(model).run(scenario, grid_until(horizon + extra, model.interval))
         left = float(np.maximum(due - run.done[:, -1], 0).sum())

@@ -36,7 +36,7 @@ TOLERANCE, STATION_TOLERANCE = 0.005, 0.015
 BUSY = 0.03  # a station with a smaller share of the WIP gets no products of signals
 # Rounds of new slopes: with the first terms, with single signals, with all terms, and with the significant ones.
 ROUNDS, QUICK_ROUNDS, SMALL_ROUNDS = (1, 3, 5, 3), (1, 2, 2, 1), (1, 4, 9, 4)
-QUICK_EFFORT = 0.1  # with less than this, the data are too noisy to repay many rounds
+QUICK_EFFORT = 0.05  # with less than this, the data are too noisy to repay many rounds
 SMALL = 5  # stations
 STEPS = 4  # at most, on one set of slopes
 LEAST_GAIN = 0.004  # of the cost, for another step to be worth taking

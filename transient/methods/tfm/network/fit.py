@@ -15,7 +15,7 @@ from transient.methods.tfm.experiment import Pilot, Response
 from transient.methods.tfm.free_run import grid_until
 from transient.methods.tfm.free_run_fit import LeastSquaresFit, linearise
 from transient.methods.tfm.network.design import NetworkDesign
-from transient.methods.tfm.network.estimation import Estimation
+from transient.methods.tfm.network.estimation import SMALL, Estimation
 from transient.methods.tfm.network.layout import choose_interval, lay_out
 from transient.methods.tfm.network.run import FittedNetwork, curves_at
 from transient.methods.tfm.network.unknowns import Unknowns
@@ -30,7 +30,7 @@ from transient.results.station_records import StationEquations
 from transient.scenario.schema import Scenario
 from transient.scenario.timetable import cumulative_releases
 
-TRAINING_WORK = 1.2
+TRAINING_WORK, SMALL_WORK = 1.2, 2.0  # few stations are quick to fit, which leaves more time to simulate
 
 
 class _Network(NamedTuple):
@@ -83,7 +83,7 @@ def _station(unknowns: Unknowns, fit: LeastSquaresFit, most_machines: float, err
 
 
 class NetworkFit(FitProcedure):
-    simulated_share, detailed = 0.35, True
+    simulated_share, precision, detailed = 0.4, 0.005, True
 
     def __init__(
         self,
@@ -97,7 +97,7 @@ class NetworkFit(FitProcedure):
         self.scenario, self.most_machines = scenario, machines_to_train(scenario)
 
     def training_work(self) -> float:
-        return TRAINING_WORK
+        return SMALL_WORK if len(self.layout.factory.stations) <= SMALL else TRAINING_WORK
 
     def interval(self, pilot: Pilot) -> float:
         cycle_time = float(pilot.wip.sum()) / (PILOT_LOAD * self.layout.capacity)
