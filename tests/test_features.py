@@ -246,8 +246,9 @@ CELLS = [
 
 @cache
 def model_of(scenario):
+    effort = 0.1 if scenario == FEATURES["time memory"][1] else 0.01  # long runs of slow jobs make its data noisy
     with warnings.catch_warnings(action="ignore", category=transient.ForecastWarning):
-        return transient.fit(scenario, effort=0.01, degree=1, progress=False)
+        return transient.fit(scenario, effort=effort, degree=1, progress=False)
 
 
 @cache

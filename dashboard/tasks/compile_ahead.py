@@ -42,7 +42,7 @@ def prepare(opening: Scenario, stop: threading.Event) -> None:
     beside = threading.Thread(target=run, args=(opening, "simulation", 1), daemon=True)
     beside.start()
     run(line, "simulation")  # a whole run, which needs the kernels that add up the replications of any factory
-    run(line, "tfm")
+    run(examples.example(), "tfm")  # its model is a network
     networks_loaded.set()
     beside.join()
     run(book, "simulation", 1)  # work orders have a kernel of their own, and their page has no preview

@@ -7,10 +7,10 @@ import numpy as np
 
 from transient._util import wording
 from transient.methods.tfm.sections import decomposition_of
-from transient.methods.tfm.trained_range import station_loads
 from transient.results import model_records as records
 from transient.results.model import Model, describe_mix
 from transient.results.model_records import Coefficient, ConservingStage, Terms, powers_in
+from transient.scenario.capacity import check
 from transient.scenario.fingerprint import visited_stations
 from transient.scenario.schema import Scenario
 
@@ -56,7 +56,7 @@ def _capacity(model: Model, scenario: Scenario) -> str:
         tightest = min(decomposition_of(model).sections, key=lambda section: section.capacity)
         return f"{rate}, at {visited_stations(scenario)[tightest.bottleneck].name}"
     # The scenario may have other machines and another mix than the model was fitted at.
-    busiest = int((station_loads(model) @ model.mix).argmax())
+    busiest = int(check(model.factory).load_per_job(np.array(model.mix)).argmax())
     if model.network[busiest].most_machines is None:
         return f"unlimited; loads are shares of {rate}"
     machines = wording.counted(model.factory.stations[busiest].most_machines, "machine")
