@@ -7,7 +7,6 @@ import numpy as np
 from transient._util import wording
 from transient._util.arrays import Flags, Floats, true_runs
 from transient._util.diagnostics import Diagnostic
-from transient.methods.analytic.stepping import initial_by_product
 from transient.methods.tfm.coverage import untrained_machines
 from transient.methods.tfm.sections import per_model
 from transient.results.model import Model, describe_mix
@@ -72,7 +71,7 @@ def range_warnings(model: Model, scenario: Scenario, times: Floats, wip: Floats)
             f"The plan's product mix departs from the model's ({describe_mix(model, scenario)}) {when(shifted)}. "
             f"The model takes every job at its own mix: check by simulation, or fit it at another.",
         )
-    initial = initial_by_product(scenario)[:, None]
+    initial = network_of(scenario).product_wip[:, None]
     # Whole jobs cannot match a mix exactly, so one job of each product is tolerated.
     if _distance_from_mix(initial, mix)[0] > max(MIX_SLACK * initial.sum(), len(mix)):
         allowed = "but is taken to be" if model.by_station else "so only its work at the bottleneck is allowed for"
