@@ -10,7 +10,8 @@ from transient import Scenario, examples
 from transient._util import Cancelled, jit
 from transient.methods import RunOptions, simulation, tfm, try_method
 
-_FIRST_PAGE = ("dashboard.navigation", "pandas", "dashboard.pages.plan.page")  # Streamlit's components import pandas
+# Streamlit's components import pandas, and onbtm gives the first preview.
+_FIRST_PAGE = ("dashboard.navigation", "pandas", "dashboard.pages.plan.page", "transient.methods.analytic.onbtm")
 _HEAD_START = 2.0  # seconds in which the first page has the processor to itself
 
 
