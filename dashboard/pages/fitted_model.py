@@ -175,7 +175,7 @@ def _show_models(scenario: Scenario, found: Mapping[Form, Model], problems: Mapp
         return show_station
 
     side_by_side("Equations", "They move one interval at a time, from k to k + 1.", of_station(_show_equations))
-    side_by_side("Coefficients", "Terms that were not significant were dropped.", of_station(_show_coefficients))
+    side_by_side("Coefficients", "The fit dropped the least significant terms.", of_station(_show_coefficients))
     side_by_side("Residuals", "Bars near 0 mean that one error does not predict the next.", of_station(_show_residuals))
 
 

@@ -74,7 +74,7 @@ def _station_symbols(station: StationEquations, typical: float) -> list[Equation
     )
     used = {name for term in station.terms for name in term.signals} | {"certainty"}
     signals = [_define(each, each.definition) for name, each in STATION_SIGNALS.items() if name in used]
-    signals += [r"B(y) &= \tfrac{4y}{1+y}-1.6"] * any("load" in name for name in used)
+    signals += [r"B(\xi) &= \tfrac{4\xi}{1+\xi}-1.6"] * any("load" in name for name in used)
     signals += [rf"Q &= {_number(typical)} && \text{{a typical queue}}"]
     variance = [
         r"v' &= v_k + (\alpha + \alpha_1 C_a)\,a_k + \beta\,C_T\,d_k",
