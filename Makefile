@@ -40,6 +40,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.controls
 	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.model_seeds
+	$(BIN)/python -m benchmarks.model_plans
 	$(BIN)/python -m benchmarks.approximations
 	$(BIN)/python -m benchmarks.harsh_accuracy
 	$(BIN)/python -m benchmarks.shop_accuracy

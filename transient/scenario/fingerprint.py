@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import weakref
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
@@ -47,10 +47,10 @@ def with_usual_machines(factory: Scenario, scenario: Scenario) -> Scenario:
     """Returns the factory with no shifts or downtime. Each station has the count that works longest in the scenario."""
 
     def usual(station: Station) -> Station:
-        counts, lengths = machines_of(station, scenario), Counter[float]({1: 0})
+        counts, lengths = machines_of(station, scenario), defaultdict(float, {1.0: 0.0})
         for (start, count), (end, _) in pairwise([*counts, (math.inf, 0)]):
             lengths[count] += max(min(end, scenario.horizon) - start, 1e-12 * scenario.horizon) * (count > 0)
-        return station.model_copy(update={"machines": as_count(lengths.most_common(1)[0][0]), "downtime": ()})
+        return station.model_copy(update={"machines": as_count(max(lengths, key=lengths.__getitem__)), "downtime": ()})
 
     return factory.model_copy(update={"stations": tuple(map(usual, factory.stations))})
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from transient._util.arrays import Floats
 from transient.methods.tfm import design
@@ -13,7 +14,7 @@ from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
 
 # The errors that the fit tolerates, relative to the usual. A close fit to these plans would worsen that to the others.
-TOLERANCES = {"Cycles": 3, "Initial WIP": 4, "Shifts": 4, "Dated orders": 4, "Other machines": 2}
+TOLERANCES = {"Cycles": 3.0, "Initial WIP": 4, "Shifts": 4, "Dated orders": 4, "Other machines": 2}
 IN_USE = 1.2
 FASTEST_MIX = 4  # a mix that skips the busy stations is released at no more than this many times the usual capacity
 PACED_ORDERS, ORDERS_PER_PERIOD = 50, 40  # at each of two loads, and the most in a transient period
@@ -110,6 +111,7 @@ class NetworkDesign:
 
     def _machines(self) -> Iterator[Episode]:
         """Loads are shares of the capacity with the usual machines, and then of that with the changed ones."""
+        machines: dict[int, tuple[ArrayLike, ArrayLike]]
         name, fewer = "Other machines", np.maximum(self.usual - 1, 1)
         for at in self.limited[:BUSIEST]:
             lost = 2.5 if self.usual[at] > 1 else 1

@@ -68,7 +68,7 @@ class Estimation:
         updates = count * sum(each.scenario.horizon for each in responses) / interval
         self.stride = max(int(min(updates / SLOPE_UPDATES, pilot.period / FEWEST_INTERVALS / interval)), 1)
         lengths = [len(grid_until(each.scenario.horizon, self.stride * interval)) - 1 for each in responses]
-        self.grids = [np.arange(self.stride * length + 1) * interval for length in lengths]
+        self.grids = [grid_until(self.stride * length * interval, interval) for length in lengths]
         self.plans = [plan_on(each.scenario, grid) for each, grid in zip(responses, self.grids, strict=True)]
         self.planned = [timetable.cumulative_releases(each.scenario, each.times) for each in responses]
         by_station = np.hstack([each.part_wip[:count] for each in responses])

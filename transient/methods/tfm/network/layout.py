@@ -68,7 +68,8 @@ def choose_interval(factory: Scenario, mix: Floats, period: float, cycle_time: f
     """Returns an interval that follows the transients, and that adds little to the time of jobs sent back."""
     network = network_of(factory)
     flow = _flow(network, mix)
-    interval = float(np.clip(np.average(network.mean_time, weights=flow), *(period / x for x in INTERVALS_PER_PERIOD)))
+    most, fewest = INTERVALS_PER_PERIOD
+    interval = float(np.clip(np.average(network.mean_time, weights=flow), period / most, period / fewest))
     moves, sent_back = _ways_in(network, flow)
     times, shortest = moves + network.mean_time + network.mean_overlap, period * len(factory.stations) / MAX_UPDATES
     while 0.9 * interval > shortest and flow @ np.maximum(sent_back * interval - times, 0) > MAX_LOSS * cycle_time:
@@ -134,7 +135,7 @@ def lay_out(factory: Scenario, mix: Floats, interval: float) -> NetworkLayout:
 
 
 def _stations(factory: Scenario, interval: float) -> Records:
-    records = np.zeros(len(factory.stations), station.STATION)
+    records: Records = np.zeros(len(factory.stations), station.STATION)
     for record, each in zip(records, factory.stations, strict=True):
         record.pauses, record.availability = each.pauses, each.availability
         record.usual_machines = min(each.most_machines, station.UNLIMITED)

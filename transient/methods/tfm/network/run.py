@@ -60,9 +60,8 @@ def _ordered(orders: Sequence[tuple[float, int]], grid: Floats) -> Floats:
     """An order comes at the start of an interval. It is shared between the two nearest, so that its mean date holds."""
     dates, jobs = np.array([each for each in orders if each[0] < grid[-1]], dtype=float).reshape(-1, 2).T
     first, late = np.floor(dates / grid[1]).astype(np.int64), dates / grid[1] % 1
-    return np.bincount(np.append(first, first + 1), np.append(jobs * (1 - late), jobs * late), len(grid))[
-        : len(grid) - 1
-    ]
+    amounts = np.bincount(np.append(first, first + 1), np.append(jobs * (1 - late), jobs * late), len(grid))
+    return amounts[: len(grid) - 1].astype(float)
 
 
 def _mean_machines(counts: Points, grid: Floats) -> Floats:

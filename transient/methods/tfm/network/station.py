@@ -13,7 +13,7 @@ from transient.results.station_records import STATION_CONSTANTS
 UNLIMITED = 1e9  # machines
 
 
-def record_type(whole: Sequence[str], *real: str) -> np.dtype[np.record]:
+def record_type(whole: Sequence[str], *real: str) -> np.dtype[np.void]:
     """Returns a type of record, from the names of its whole numbers and of its other numbers."""
     return np.dtype((np.record, [*((name, "u4") for name in whole), *((name, "f8") for name in real)]), align=True)
 
