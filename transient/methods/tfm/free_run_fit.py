@@ -1,4 +1,4 @@
-"""Fits equations by least squares on the errors of their free runs: the conserving form, and the variance of WIP."""
+"""Fits the conserving form to one section, by least squares on the errors of its free runs."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -17,14 +17,13 @@ from transient._util.arrays import Floats, Integers
 from transient.methods.options import RunOptions
 from transient.methods.parallel import run_in_order
 from transient.methods.tfm import free_run, kernels
-from transient.methods.tfm.experiment import Report, Response, Scales, SectionData
-from transient.methods.tfm.free_run import FreeRun
+from transient.methods.tfm.experiment import Report, Scales, SectionData
 from transient.methods.tfm.kernels import Polynomial, QueueConstants
 from transient.methods.tfm.options import FitOptions
 from transient.methods.tfm.regression import RegressionResults, as_terms, diagnose
 from transient.methods.tfm.sections import DELAYS, Section
 from transient.results import model_records
-from transient.results.model_records import QUEUE_SIGNALS, SPREAD_SIGNALS, Monomial, factor_positions
+from transient.results.model_records import QUEUE_SIGNALS, Monomial, factor_positions
 
 DEGREE = 2
 MAX_STEPS = 24  # of the search
@@ -39,8 +38,6 @@ _EXTRA: list[Monomial] = [
     *(("emptiness", each) for each in ("load", "recent_load", "start_up")),
     *(("start_up", each) for each in ("load", "recent_load", "start_up")),
 ]
-SPREAD_TOLERANCE = 0.02  # of the standard deviation
-SPREAD_TERMS: list[Monomial] = [(), *((name,) for name in SPREAD_SIGNALS)]
 DIFFERENCE_STEP = 1e-5  # of a parameter, for its finite-difference slope
 CLUSTER = 40  # residuals in a row that are taken to depend on one another
 
@@ -83,37 +80,6 @@ def fit_queue(
         },
         terms=as_terms(terms, solution.parameters[count:], errors[count:]),
         residuals=diagnose(solution.residuals[len(problem.observed) : -len(kept)][problem.within]),
-    )
-
-
-def fit_spread(
-    runs: Sequence[FreeRun], responses: Sequence[Response], capacity: float, typical_wip: float, options: RunOptions
-) -> model_records.VarianceEquation:
-    """Fits the equation for the variance of WIP, given the model's own mean curves."""
-    positions, flows = (
-        factor_positions(SPREAD_TERMS, SPREAD_SIGNALS),
-        [free_run.spread_inputs(x, capacity) for x in runs],
-    )
-    times = [each.times for each in responses]
-    observed = np.sqrt(np.concatenate([each.total_variance for each in responses]))
-    # Queues have long tails, so a standard deviation is about as uncertain as a mean.
-    uncertain = np.repeat([SPREAD_TOLERANCE**2 + 2 / each.replications for each in responses], list(map(len, times)))
-    allowed = np.sqrt(uncertain) * (observed + 0.2 * np.median(observed) + 0.01)
-    per_interval = capacity * float(runs[0].grid[1])
-
-    def errors(parameters: Floats) -> Floats:
-        rates = [Polynomial(positions, weights) for weights in parameters.reshape(3, -1)]
-        variances = (free_run.variance_under(rates, per_interval, typical_wip, each) for each in flows)
-        predicted = [np.interp(at, run.grid, each) for at, run, each in zip(times, runs, variances, strict=True)]
-        return np.asarray((np.sqrt(np.concatenate(predicted)) - observed) / allowed)
-
-    count = 3 * len(SPREAD_TERMS)
-    solution = _least_squares(errors, np.zeros(count), 1, 25, options)
-    standard_errors = linearise(solution, np.arange(count)).bse
-    rows = zip(solution.parameters.reshape(3, -1), standard_errors.reshape(3, -1), strict=True)
-    gain, idle_loss, output_loss = (as_terms(SPREAD_TERMS, *row) for row in rows)
-    return model_records.VarianceEquation(
-        typical_wip=typical_wip, gain=gain, idle_loss=idle_loss, output_loss=output_loss
     )
 
 
@@ -190,7 +156,7 @@ class _Problem:
             gaps = made[self.before] + self.beyond * outflow[self.before] - made[self.origins] - self.observed
             return np.append(gaps / self.wip_spread, np.diff(gaps) / self.made_spread)
 
-        return _least_squares(errors, start, PRIOR_WEIGHT, steps, options)
+        return least_squares_fit(errors, start, PRIOR_WEIGHT, steps, options)
 
     def one_step_fit(self) -> Floats:
         """Regresses the bottleneck's share of busy time on the signals that follow from the observed output."""
@@ -218,7 +184,7 @@ class _Problem:
             return np.asarray(np.clip(model.fit().params, -8, 8))
 
 
-def _least_squares(
+def least_squares_fit(
     errors: Callable[[Floats], Floats], start: Floats, prior_weight: float, steps: int, options: RunOptions
 ) -> LeastSquaresFit:
     """Minimises `errors`, which are in standard deviations. Each parameter has a prior of 0 ± 1 / `prior_weight`."""

@@ -159,6 +159,11 @@ def run_polynomials(wip: Polynomial, output: Polynomial, inflow: Floats, result:
         signals[1], signals[2] = result[k], made
 
 
+@inlined
+def _rate(logarithm: Polynomial, signals: Floats) -> float:
+    return math.exp(min(_value(logarithm, signals), 50.0))  # the limit keeps the variance finite in any stored model
+
+
 @kernel
 def run_spread(
     rates: tuple[Polynomial, Polynomial, Polynomial],
@@ -176,7 +181,7 @@ def run_spread(
         now[0], now[1] = 1, (m - typical) / (m + typical)
         now[2], now[3] = 2 * x / (x + capacity) - 0.8, 2 * d / (d + capacity) - 0.8
         now[4] = 2 * v / (v + (m + 1) ** 2) - 1
-        v += (x + d) * math.exp(_value(gain, now))
-        idle = flows[3, k] * math.exp(_value(idle_loss, now)) / (math.sqrt(v) + 1)
-        v /= 1 + idle + d * math.exp(_value(output_loss, now)) / (m + 1)
+        v += (x + d) * _rate(gain, now)
+        idle = flows[3, k] * _rate(idle_loss, now) / (math.sqrt(v) + 1)
+        v /= 1 + idle + d * _rate(output_loss, now) / (m + 1)
         variance[k] = v

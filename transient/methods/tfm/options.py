@@ -15,6 +15,7 @@ from transient.scenario.schema import Scenario
 
 _MAX_LEVELS = 8  # the design tries every order of them
 _SIGNIFICANCE = 0.05
+_QUICK_EFFORT = 0.05
 _LOADS, _ARMA_ORDERS = Range(0, 5), Range(0, 5)
 _POSITIVE, _SHARES = Range(1e-15, 1e15, "above 0"), Range(0, 1e15, "of 0 or more")
 
@@ -117,6 +118,11 @@ class FitOptions(Options):
     def trained_loads(self) -> tuple[float, ...]:
         default = CONSERVING_LOADS if self.conserving else PAPER_LOADS
         return default if self.loads is None else tuple(self.loads)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether the training data will be too noisy to repay a thorough search."""
+        return (self.effort or 1) < _QUICK_EFFORT
 
     @property
     def max_p_value(self) -> float:

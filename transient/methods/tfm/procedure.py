@@ -18,9 +18,9 @@ from transient.methods.simulation.engines import Engine, check_size_limits, engi
 from transient.methods.tfm import validation
 from transient.methods.tfm.design import Episode, episode
 from transient.methods.tfm.experiment import MIN_REPLICATIONS, Experiment, Pilot, Report, Response
-from transient.methods.tfm.free_run_fit import fit_spread
 from transient.methods.tfm.options import FitOptions
 from transient.methods.tfm.sections import Decomposition, decompose
+from transient.methods.tfm.spread_fit import CURVED, LINEAR, fit_spread
 from transient.methods.tfm.validation import FittedEquations
 from transient.results.model import FORMAT, Model
 from transient.results.model_records import TrainedRange
@@ -99,9 +99,9 @@ class FitProcedure(ABC):
         equations = self.equations(episodes, responses, pilot, interval)
         self.start_phase(0.9, 0.9, "fitting the spread of WIP")
         runs = [validation.free_run_of(each, equations, interval) for each in responses]
-        spread = fit_spread(
-            [each.flows for each in runs], responses, layout.capacity, float(pilot.wip.sum()), self.options
-        )
+        terms = LINEAR + ([] if settings.is_quick else CURVED)
+        scales = layout.capacity, float(pilot.wip.sum())
+        spread = fit_spread([each.flows for each in runs], episodes, responses, terms, scales, self.options)
 
         checking = self.start_phase(0.92, 1, "checking it against fresh simulation")
         fresh = self._observe(plans, pilot.period, VALIDATION_WORK * len(plans), checking, training=False)

@@ -13,6 +13,8 @@ export function valueOf({ factors, weights }, signals) {
   return total;
 }
 
+const spreadRate = (logarithm, signals) => Math.exp(Math.min(valueOf(logarithm, signals), 50));
+
 function totalOf(jobs, first, stop) {
   let total = 0;
   for (let slot = first; slot < stop; slot++) total += jobs[slot];
@@ -133,9 +135,9 @@ export function runSpread({ gain, idleLoss, outputLoss, typical }, capacity, inf
     now[2] = (2 * x) / (x + capacity) - 0.8;
     now[3] = (2 * d) / (d + capacity) - 0.8;
     now[4] = (2 * v) / (v + (m + 1) ** 2) - 1;
-    v += (x + d) * Math.exp(valueOf(gain, now));
-    const idle = (Math.max(spare ? capacity * spare[k] : capacity - d, 0) * Math.exp(valueOf(idleLoss, now))) / (Math.sqrt(v) + 1);
-    v /= 1 + idle + (d * Math.exp(valueOf(outputLoss, now))) / (m + 1);
+    v += (x + d) * spreadRate(gain, now);
+    const idle = (Math.max(spare ? capacity * spare[k] : capacity - d, 0) * spreadRate(idleLoss, now)) / (Math.sqrt(v) + 1);
+    v /= 1 + idle + (d * spreadRate(outputLoss, now)) / (m + 1);
     variance[k] = v;
   }
   return variance;

@@ -36,7 +36,6 @@ TOLERANCE, STATION_TOLERANCE = 0.005, 0.015
 BUSY = 0.03  # a station with a smaller share of the WIP gets no products of signals
 # Rounds of new slopes: with the first terms, with single signals, with all terms, and with the significant ones.
 ROUNDS, QUICK_ROUNDS, SMALL_ROUNDS = (1, 3, 5, 3), (1, 2, 2, 1), (1, 4, 9, 4)
-QUICK_EFFORT = 0.05  # with less than this, the data are too noisy to repay many rounds
 SMALL = 5  # stations
 STEPS = 4  # at most, on one set of slopes
 LEAST_GAIN = 0.004  # of the cost, for another step to be worth taking
@@ -87,7 +86,7 @@ class Estimation:
     def solve(self, settings: FitOptions, report: Report) -> tuple[list[Unknowns], list[LeastSquaresFit]]:
         """Each solution starts the next, larger problem. From far off, the largest would end in a poor minimum."""
         rounds = SMALL_ROUNDS if len(self.stations) <= SMALL else ROUNDS
-        rounds = QUICK_ROUNDS if (settings.effort or 1) < QUICK_EFFORT else rounds
+        rounds = QUICK_ROUNDS if settings.is_quick else rounds
         settling = self.period * np.sqrt(self.shares / self.shares.max())
         solution = self._try([first_guess(self.layout, index, settling[index]) for index in self.stations])
         fits: list[LeastSquaresFit] = []
