@@ -24,7 +24,6 @@ STATION_SIGNALS = {
     "orders": Symbol("i", "recent orders and initial WIP, $o$", r"\frac{o}{o+Q}"),
     "closed": Symbol("f", "the machines missing lately", r"L_{\tau_7}\,(1-M/M_0)^+"),
     "machines": Symbol("y", "its machines, against the usual", r"2\,\frac{M-M_0}{M+M_0}"),
-    "feed": Symbol("j", "how busy the stations before are", r"\bar U_{\text{before}}"),
     "variety": Symbol(r"\nu", "how mixed its steps are, by share", r"1-\textstyle\sum \pi^2"),
     "mix_1": Symbol(r"\pi_1", "the share of its second product", r"\pi_{\text{second}}"),
     "mix_2": Symbol(r"\pi_2", "the share of its third product", r"\pi_{\text{third}}"),

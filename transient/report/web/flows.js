@@ -26,7 +26,7 @@ function stateOf(network, initial) {
 
 // The plan has amounts by [product or station][interval]. Returns curves from time 0, of which the flows are cumulative.
 export function runFlows(network, initial, { released, ordered, machines }) {
-  const [state, intervals, signals] = [stateOf(network, initial), machines[0].length, new Float64Array(20)];
+  const [state, intervals, signals] = [stateOf(network, initial), machines[0].length, new Float64Array(19)];
   const { steps, stations, given } = state;
   const rows = (list) => list.map(() => new Float64Array(intervals + 1));
   const [left, wip, spare] = [[rows(released), rows(released)], rows(stations), new Float64Array(intervals).fill(1)];
@@ -53,7 +53,10 @@ export function runFlows(network, initial, { released, ordered, machines }) {
       }
       spare[k] = min(spare[k], (given.machines * (1 - s.use)) / s.usual_machines);
     }
-    for (let index = 0; index < stations.length; index++) wip[index][k + 1] = stations[index].wip;
+    for (let index = 0; index < stations.length; index++) {
+      wip[index][k + 1] = stations[index].wip + stations[index].lent;
+      stations[index].lent = 0;
+    }
   }
   const plain = (list) => list.map((row) => Array.from(row));
   return { done: plain(left[0]), scrapped: plain(left[1]), wip, spare };
@@ -69,7 +72,6 @@ function delayed(delay, jobs) {
 }
 
 function takeIn({ shares }, s, given) {
-  let fed = 0;
   let uneven = 0;
   let coming = 0;
   given.arrived = given.ordered = given.caught = s.jobs = 0;
@@ -79,7 +81,6 @@ function takeIn({ shares }, s, given) {
       let arriving = step.arriving + delayed(step.delays[0], step.coming) + TINY;
       given.arrived += arriving;
       given.ordered += step.ordered;
-      fed += step.fed;
       uneven += step.uneven;
       coming += step.coming + step.arriving;
       arriving += step.ordered;
@@ -93,12 +94,11 @@ function takeIn({ shares }, s, given) {
       step.joining = arriving;
       step.jobs += arriving;
       queue.jobs += step.jobs;
-      step.coming = step.fed = step.uneven = step.arriving = step.ordered = 0;
+      step.coming = step.uneven = step.arriving = step.ordered = 0;
     }
     s.jobs += queue.jobs;
     if (queue.is_mixed) moveUp(queue, shares);
   }
-  given.feed = fed / (coming + TINY);
   given.burstiness = uneven / (coming + TINY);
 }
 
@@ -212,16 +212,17 @@ function passOn(state, s, given, queue, left, point) {
 
 function send({ steps, stations }, s, step, jobs, scv, left, point) {
   s.wip -= jobs;
-  for (const { target, chance } of step.ways) {
+  for (const { target, chance, lent } of step.ways) {
     const sent = chance * jobs;
     if (target < 0) {
       left[DONE - target][step.product][point] += sent;
     } else {
       const next = steps[target];
       next.coming += sent;
-      next.fed += sent * s.use;
       next.uneven += sent * (1 + chance * (scv - 1));
       stations[next.station].wip += sent;
+      s.lent += lent * sent;
+      stations[next.station].lent -= lent * sent;
     }
   }
 }

@@ -55,10 +55,9 @@ export function serve(s, given, polynomial, now) {
   now[13] = s.orders / (s.orders + s.typical);
   now[14] = s.closed;
   now[15] = (2 * (given.machines - s.usual_machines)) / (given.machines + s.usual_machines);
-  now[16] = given.feed;
-  now[17] = given.variety;
-  now[18] = given.mix_1;
-  now[19] = given.mix_2;
+  now[16] = given.variety;
+  now[17] = given.mix_1;
+  now[18] = given.mix_2;
   const z = valueOf(polynomial, now) - 3 * now[5];
   const used = plainUse + s.lingering * (s.recent_use + 0.05);
   s.use = busyShare(s.jobs, places, ((usual * used) / (1 + s.lingering)) * exp(min(z, 30)));

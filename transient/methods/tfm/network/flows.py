@@ -26,13 +26,13 @@ STEP = record_type(
     *("mix_1", "mix_2"),
     # The state.
     *("arriving", "ordered", "coming"),  # from releases by rate, from orders, and from other steps
-    *("fed", "uneven"),  # those jobs, times the use and the scv of their sources
+    "uneven",  # those jobs, times the scv of their sources
     *("held", "joining", "jobs", "speed", "weight", "kind_share"),
 )
 QUEUE = record_type(
     ("first_step", "end_step", "is_mixed"), "wait", "in_order", "jobs", "weight", "work", "hold", "done"
 )
-WAY = np.dtype((np.record, [("target", "i8"), ("chance", "f8")]))
+WAY = np.dtype((np.record, [("target", "i8"), ("chance", "f8"), ("lent", "f8")]))  # see `step_times`
 ENTRY = record_type(("target",), "scv")  # of the gaps between releases
 DELAY = record_type(("first", "end", "now"), "late", "last")  # `late` is the share that takes one interval more
 
@@ -91,7 +91,8 @@ def run_network(state: State, plan: Plan, results: Results) -> None:
                     _pass_on(state, s, given, state.queues[queue], results.left[k])
             spare = min(spare, given.machines * (1 - s.use) / s.usual_machines)
         for index in range(len(state.stations)):
-            results.wip[k, index] = state.stations[index].wip
+            s = state.stations[index]
+            results.wip[k, index], s.lent = s.wip + s.lent, 0.0
         results.spare[k] = spare
 
 
@@ -110,7 +111,7 @@ def _delayed(waiting: Floats, delay: Record, jobs: float) -> float:
 @inlined
 def _take_in(state: State, s: Record, given: Record) -> None:
     """Adds the arrivals to the back of each queue."""
-    arrived = ordered = caught = fed = uneven = coming = s.jobs = 0.0
+    arrived = ordered = caught = uneven = coming = s.jobs = 0.0
     for index in range(s.first_queue, s.end_queue):
         queue = state.queues[index]
         queue.jobs = 0.0
@@ -118,7 +119,7 @@ def _take_in(state: State, s: Record, given: Record) -> None:
             step = state.steps[at]
             arriving = step.arriving + _delayed(state.waiting, state.delays[at, 0], step.coming) + TINY
             arrived, ordered = arrived + arriving, ordered + step.ordered
-            fed, uneven, coming = fed + step.fed, uneven + step.uneven, coming + step.coming + step.arriving
+            uneven, coming = uneven + step.uneven, coming + step.coming + step.arriving
             arriving += step.ordered
             if step.stranded:  # the jobs that wait for a batch to fill
                 limit = step.stranded * s.stranded
@@ -126,12 +127,12 @@ def _take_in(state: State, s: Record, given: Record) -> None:
                 step.held, caught, arriving = step.held + stopped, caught + stopped, arriving - stopped
             step.joining, step.jobs = arriving, step.jobs + arriving
             queue.jobs += step.jobs
-            step.coming = step.fed = step.uneven = step.arriving = step.ordered = 0.0
+            step.coming = step.uneven = step.arriving = step.ordered = 0.0
         s.jobs += queue.jobs
         if queue.is_mixed:
             _move_up(state, queue)
     given.arrived, given.ordered, given.caught = arrived, ordered, caught
-    given.feed, given.burstiness = fed / (coming + TINY), uneven / (coming + TINY)
+    given.burstiness = uneven / (coming + TINY)
 
 
 @inlined
@@ -248,6 +249,8 @@ def _send(state: State, s: Record, step: Record, jobs: float, scv: float, left: 
         else:
             target = state.steps[way.target]
             target.coming += way.chance * jobs
-            target.fed += way.chance * jobs * s.use
             target.uneven += way.chance * jobs * (1 + way.chance * (scv - 1))
             state.stations[target.station].wip += way.chance * jobs
+            if way.lent:
+                s.lent += way.lent * way.chance * jobs
+                state.stations[target.station].lent -= way.lent * way.chance * jobs

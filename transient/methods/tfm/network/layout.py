@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from transient._util.arrays import Floats, Integers, Records
 from transient.methods.tfm.network import flows, station
 from transient.methods.tfm.network.flows import State
+from transient.methods.tfm.network.step_times import StepTimes, split_times
 from transient.results.model_records import MAX_FACTORS, Monomial, factor_positions
 from transient.results.station_records import STATION_MEMORIES, STATION_SIGNALS
 from transient.scenario import routing
@@ -18,7 +20,7 @@ from transient.scenario.order_work import setup_moments
 from transient.scenario.schema import Scenario
 
 INTERVALS_PER_PERIOD = (100, 40)  # the most and the fewest; between them, an interval is as long as a step
-MAX_LOSS = 0.015  # of the cycle time
+MAX_BORROWED = 0.015  # of the cycle time
 MAX_UPDATES = 4000  # of a station's equations in one transient period, by all stations together
 
 
@@ -66,13 +68,12 @@ def set_equations(record: Records, equations: Equations, interval: float) -> Non
 
 def choose_interval(factory: Scenario, mix: Floats, period: float, cycle_time: float) -> float:
     """Returns an interval that follows the transients, and that adds little to the time of jobs sent back."""
-    network = network_of(factory)
-    flow = _flow(network, mix)
-    most, fewest = INTERVALS_PER_PERIOD
+    network, (most, fewest) = network_of(factory), INTERVALS_PER_PERIOD
+    flow, shortest = _flow(network, mix), period * len(factory.stations) / MAX_UPDATES
     interval = float(np.clip(np.average(network.mean_time, weights=flow), period / most, period / fewest))
-    moves, sent_back = _ways_in(network, flow)
-    times, shortest = moves + network.mean_time + network.mean_overlap, period * len(factory.stations) / MAX_UPDATES
-    while 0.9 * interval > shortest and flow @ np.maximum(sent_back * interval - times, 0) > MAX_LOSS * cycle_time:
+    while 0.9 * interval > shortest:
+        if interval * split_times(network, flow, interval, network.mean_time).borrowed <= MAX_BORROWED * cycle_time:
+            break
         interval *= 0.9
     return interval
 
@@ -87,13 +88,14 @@ def lay_out(factory: Scenario, mix: Floats, interval: float) -> NetworkLayout:
     priority = np.array([each.priority for each in factory.products])[network.product]
     order = np.lexsort((-priority, network.station))
     place, flow = np.argsort(order), _flow(network, mix)
-    steps, delays = _steps(factory, flow, interval)
+    steps, times = _steps(factory, flow, interval)
+    delays = np.column_stack([times.move, times.fixed])
     steps["setup_kind"] = place[steps["setup_kind"]]
     share = flow / network.by_station(flow)[network.station]
     variability = network.by_station(share * steps["square"]) / network.by_station(share * steps["work"]) ** 2 - 1
 
     targets = {routing.DONE: routing.DONE, routing.SCRAP: routing.SCRAP, **dict(enumerate(place.tolist()))}
-    ways = [(targets[way.target], way.chance) for options in network.branches for way in options]
+    ways = [(targets[x.target], x.chance, lent) for x, lent in zip(chain(*network.branches), times.lent, strict=True)]
     steps["end_way"] = np.cumsum([len(options) for options in network.branches])
     steps["first_way"][1:] = steps["end_way"][:-1]
 
@@ -131,7 +133,7 @@ def lay_out(factory: Scenario, mix: Floats, interval: float) -> NetworkLayout:
         shares=np.zeros((2, flows.PARTS)),
         signals=np.zeros(len(STATION_SIGNALS) + 1),
     )
-    return NetworkLayout(factory, interval, order, empty, network.by_station(share * delays[:, 1]), variability)
+    return NetworkLayout(factory, interval, order, empty, network.by_station(share * times.fixed), variability)
 
 
 def _stations(factory: Scenario, interval: float) -> Records:
@@ -146,8 +148,8 @@ def _stations(factory: Scenario, interval: float) -> Records:
     return records
 
 
-def _steps(factory: Scenario, flow: Floats, interval: float) -> tuple[Records, Floats]:
-    """Returns the steps in the factory's order, and [step, 2]: their two delays, in intervals."""
+def _steps(factory: Scenario, flow: Floats, interval: float) -> tuple[Records, StepTimes]:
+    """Returns the steps in the factory's order."""
     network, losses = network_of(factory), maintenance_losses(factory)
     at, time, batch = network.station, network.mean_time, network.largest_batch
     scv = np.array([each.scv for each in network.times])
@@ -169,30 +171,9 @@ def _steps(factory: Scenario, flow: Floats, interval: float) -> tuple[Records, F
     steps["setup_kind"] = _setup_kinds(network)
     steps["mix_1"], steps["mix_2"] = _mix_signals(network, flow)
 
-    # Part of a steady time is a fixed delay. One machine takes the part that makes its output start on time, and many
-    # machines the part that gives the time its variance.
-    one, many = np.maximum(1 - scv, 0) / 2, np.maximum(1 - np.sqrt(scv), 0)
-    fixed = time * (many + (one - many) / machines)
-    held = time / up - fixed + (1 - up) ** machines * repair / machines
-    moves, sent_back = _ways_in(network, flow)
-    # A job that is sent back to an earlier station loses an interval on its way, so it makes up for that.
-    parts = np.array([moves, fixed + network.mean_overlap, held]) / interval
-    moves, fixed, steps["hold"] = np.diff(np.maximum(parts.cumsum(axis=0) - sent_back, 0), axis=0, prepend=0)
-    steps["hold"] = np.maximum(steps["hold"], 0.05 * time / interval)
-    return steps, np.column_stack([moves, fixed])
-
-
-def _ways_in(network: Network, flow: Floats) -> tuple[Floats, Floats]:
-    """[step]: the mean time of the move to it, and the share of its jobs that are sent back to its station."""
-    moved, coming, back = np.zeros((3, len(flow)))
-    for source, (options, rows) in enumerate(zip(network.branches, network.move_rows, strict=True)):
-        for (target, chance), row in zip(options, rows, strict=True):
-            if target >= 0:
-                time = None if row is None else network.moves[row].time
-                coming[target] += flow[source] * chance
-                moved[target] += flow[source] * chance * (time.mean if time else 0)
-                back[target] += flow[source] * chance * (network.station[target] <= network.station[source])
-    return moved / np.maximum(coming, 1e-300), np.minimum(back / flow, 1)
+    times = split_times(network, flow, interval, time / up + (1 - up) ** machines * repair / machines)
+    steps["hold"] = times.hold
+    return steps, times
 
 
 def _setup_kinds(network: Network) -> list[int]:

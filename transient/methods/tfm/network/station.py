@@ -26,6 +26,7 @@ STATION = record_type(
     *("fresh", "ageing"),  # how much faster than usual its first jobs end, and the lag by which that fades
     # The state.
     *("jobs", "wip"),  # `wip` includes the jobs in its delays and unfilled batches
+    "lent",  # jobs that it has sent back, and that still count as its own until the next interval
     *("up", "on_shift", "finishing", "capacity", "use", "busy", "variance"),
     "passing",  # the scv with which its present jobs arrived
     *("load", "recent_load", "past_load", "recent_use", "recent_queue", "past_queue", "start_up", "orders", "closed"),
@@ -34,7 +35,7 @@ STATION = record_type(
 INPUTS = record_type(
     ("starts",),  # whether a run starts here
     *("arrived", "ordered", "caught", "machines"),  # `caught` are the arrivals that unfilled batches hold back
-    *("burstiness", "feed"),  # the scv of the arrivals, and how busy the stations are that they come from
+    "burstiness",  # the scv of the arrivals
     *("work", "setups", "hold", "variability", "variety", "mix_1", "mix_2"),  # means over the jobs that it works on
 )
 
@@ -95,7 +96,7 @@ def serve(s: Record, given: Record, factors: Positions, weights: Floats, now: Fl
     now[11], now[12] = (w - s.past_queue) / (w + s.past_queue + n), s.start_up
     now[13], now[14] = s.orders / (s.orders + s.typical), s.closed
     now[15] = 2 * (given.machines - s.usual_machines) / (given.machines + s.usual_machines)
-    now[16], now[17], now[18], now[19] = given.feed, given.variety, given.mix_1, given.mix_2
+    now[16], now[17], now[18] = given.variety, given.mix_1, given.mix_2
     z = -3 * now[5]  # a queue that is long in every replication leaves no machine idle
     for term in range(s.terms):
         z += weights[term] * now[factors[term, 0]] * now[factors[term, 1]] * now[factors[term, 2]]

@@ -17,10 +17,10 @@ from transient.scenario.network import network_of
 ELIMINATIONS = 3
 STIFFNESS = 300  # the penalty on moving the other unknowns when a term is dropped
 _STATE = ("queue", "spread")  # most signals may act differently according to these
-_LINEAR_ONLY = ("backlog", "certainty", "mix_2")
+_LINEAR_ONLY = ("backlog", "certainty", "variety", "mix_2")
 _EXTRA: list[Monomial] = [
     *(("backlog", each) for each in ("spread", "recent_load", "past_load")),
-    *(("use", each) for each in ("use", "load", "recent_load", "start_up", "machines", "feed")),
+    *(("use", each) for each in ("use", "load", "recent_load", "start_up", "machines")),
     *(("start_up", each) for each in ("load", "recent_load", "start_up")),
 ]
 
@@ -84,14 +84,16 @@ def first_guess(layout: NetworkLayout, index: int, settling: float) -> Unknowns:
 
 def candidate_terms(degree: int, inputs: Records) -> list[Monomial]:
     """Returns the terms up to a degree, without the signals that never change in a station's inputs."""
-    unused = {name for name in ("feed", "variety", "mix_1", "mix_2") if np.ptp(inputs[name]) < 1e-3}
+    unused = {name for name in ("mix_1", "mix_2") if np.ptp(inputs[name]) < 1e-3}
+    # With one product, variety follows from the station's own pace, so its slopes alone would mislead the fit.
+    unused |= {"variety"} if "mix_1" in unused else set()
     names = [name for name in STATION_SIGNALS if name not in unused]
     terms: list[Monomial] = [(), ("use",), ("queue",), ("spread",), ("certainty",)]
     terms += [(name,) for name in names if degree]
     for count in range(1, degree):
         states = combinations_with_replacement(_STATE, count)
         terms += [(*state, name) for state in states for name in names if name not in _LINEAR_ONLY]
-        terms += (term for term in _EXTRA if unused.isdisjoint(term))
+        terms += _EXTRA
     return list(dict.fromkeys(tuple(sorted(each, key=list(STATION_SIGNALS).index)) for each in terms))
 
 
