@@ -34,9 +34,7 @@ def test_releases_beyond_a_full_first_buffer_are_backlog_and_not_wip(quick_fit, 
     assert any("backlog is rough" in text for text in forecast.warnings)
 
 
-def test_a_factory_that_changes_over_time_or_deadlocks_gets_no_model(quick_fit):
-    with pytest.raises(transient.InputError, match="count changes over time"):
-        quick_fit(transient.example("two-shifts"))
+def test_a_factory_that_deadlocks_gets_no_model(quick_fit):
     route = step("A", exponential(1)), step("B", exponential(1)), step("A", exponential(1))
     with pytest.raises(transient.InputError, match="Deadlock at A and B"):
         quick_fit(shop(product("Job", *route, rate=0.3), horizon=100, A={"buffer": 1}, B={"buffer": 1}))

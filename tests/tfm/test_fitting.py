@@ -45,6 +45,20 @@ def test_the_fab_on_a_plan_with_overload(quick_fit):
     assert error(values(forecast, "wip_sd"), truth["wip_sd"]) < 0.045
 
 
+def test_the_conserving_form_for_the_whole_factory_against_the_forward_equations(quick_fit):
+    scenario = machine(exponential(1), rate=[[0, 0.6], [100, 1.25], [200, 0.5]], horizon=400, every=4)
+    model = quick_fit(scenario, by_station=False, degree=1)
+    assert (model.version, model.by_station) == (1, False)
+    predicted = values(transient.predict(scenario, "tfm", model=model), "wip")
+    assert error(predicted, mm1_distribution(scenario, 160) @ np.arange(160)) < 0.04
+
+
+def test_a_factory_with_only_unlimited_machines_is_a_delay(quick_fit):
+    scenario = machine(exponential(5), machines="unlimited", rate=4, horizon=30, every=3)
+    predicted = values(transient.predict(scenario, "tfm", model=quick_fit(scenario, effort=0.005)), "wip")
+    assert error(predicted, 20 * (1 - np.exp(-scenario.times / 5))) < 0.015
+
+
 @pytest.mark.slow
 def test_the_polynomial_form_on_the_fab_and_its_runaway(quick_fit):
     scenario, truth = reference("fab9_sine")

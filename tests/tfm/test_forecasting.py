@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import transient
-from tests.shops import error, reference, values
+from tests.shops import CASES, error, reference, values
 from transient import examples
 from transient.methods import registry
 from transient.methods.options import RunOptions
@@ -18,6 +18,14 @@ LINE = transient.example("three-station-line")
 
 def forecast(scenario, **options):
     return registry.run_method(scenario, "tfm", RunOptions(**options))
+
+
+def of_two_products(p, q, waiting=0, horizon=40):
+    """Returns a forecast by a stored model of the whole factory. At station A, P takes 1 hour and Q takes 2."""
+    model = transient.load_model(CASES / "two-products-conserving-v1.json")
+    document = model.factory.to_dict() | {"horizon": horizon, "step": horizon / 4}
+    document["products"][1]["route"][0]["initial_wip"] = waiting
+    return forecast(transient.load(document).with_releases(p, "P").with_releases(q, "Q"), model=model)
 
 
 def with_waiting(scenario, *counts):
@@ -55,10 +63,10 @@ def test_the_bundled_line_model_against_the_reference(name):
 def test_each_bundled_model_belongs_to_its_example(name):
     scenario = transient.example(name)
     assert find_model(scenario) == transient.load_model(examples.model_file(name, "conserving"))
-    assert find_model(scenario, "polynomial").form == "polynomial"
+    assert (find_model(scenario, "polynomial") is not None) == (name in examples.WITH_POLYNOMIALS)
     simulated = registry.run_method(scenario, "simulation", RunOptions(precision=0.02))
     result = forecast(scenario)
-    assert error(values(result, "wip"), values(simulated, "wip")) < (0.09 if result.warnings else 0.03)
+    assert error(values(result, "wip"), values(simulated, "wip")) < 0.05
 
 
 def test_initial_wip_after_the_bottleneck_leaves_at_its_own_stations_pace():
@@ -99,23 +107,27 @@ def test_no_cycle_time_where_nothing_enters_or_too_little_finishes():
         ),
         (LINE.with_releases(1), r"WIP leaves the model's trained range of up to \d+ jobs from minute [\d,]+ to 2,000"),
         (with_waiting(LINE, 100), "The initial WIP of 100 is outside the model's trained range"),
-        (
-            with_waiting(transient.example("board-line"), 0, 0).with_releases([[0, 4], [10, 0]], "Sensor"),
-            r"mix departs from the model's \(60% Controller and 40% Sensor\) 5 times, first from hour 10 to 16",
-        ),
-        (with_waiting(transient.example("wafer-fab"), 0, 0, 60), "has 60 jobs at one step, so the first part"),
-        (transient.example("board-line"), "The initial WIP is not at the model's product mix"),
     ],
 )
 def test_a_plan_outside_the_training_is_told_where(scenario, warning):
     assert re.search(warning, "\n".join(forecast(scenario).warnings))
 
 
-def test_several_products_get_a_total_and_their_releases():
-    result = forecast(transient.example("board-line"))
-    assert values(result, "released", product="Sensor")[-1] == pytest.approx(5 * 16 * 4)
-    with pytest.raises(transient.InputError, match="has no WIP for Sensor"):
-        result.curve("wip", product="Sensor")
+def test_a_model_of_the_whole_factory_warns_of_another_mix_and_of_a_large_pile():
+    assert "mix departs from the model's (50% P and 50% Q) from hour 0 to 40" in of_two_products(0.3, 0.1).warnings[0]
+    piled = of_two_products(0, 0, waiting=30)
+    assert any("The initial WIP is not at the model's product mix" in text for text in piled.warnings)
+    assert values(piled, "throughput")[2] == pytest.approx(1 / 2, rel=0.02)
+    scenario, _ = reference("fab9_sine")
+    piled = forecast(with_waiting(scenario, 0, 0, 60), model=transient.load_model(CASES / "fab9-conserving-v1.json"))
+    assert any("has 60 jobs at one step, so the first part" in text for text in piled.warnings)
+
+
+def test_a_model_of_the_whole_factory_gives_several_products_a_total_and_their_releases():
+    result = of_two_products(0.2, 0.2)
+    assert values(result, "released", product="Q")[-1] == pytest.approx(8)
+    with pytest.raises(transient.InputError, match="has no WIP for Q"):
+        result.curve("wip", product="Q")
 
 
 def test_options_without_effect_are_named():

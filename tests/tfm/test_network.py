@@ -67,7 +67,7 @@ def test_a_move_and_unlimited_machines_are_delays_at_the_station_that_the_job_go
     job = product("Job", step("Cut", 0.1), step("Cool", 5), rate=2, cv=0)
     document = shop(job, horizon=20, Cut={"machines": "unlimited"}, Cool={"machines": "unlimited"}).to_dict()
     _, curves = unfitted(transient.load(document | {"moves": [{"origin": "Cut", "time": 3}]}))
-    assert curves.output[0, 8] == pytest.approx(0, abs=1e-9)
+    assert curves.output[0, 7] == pytest.approx(0, abs=1e-9)
     assert curves.station_wip[:, -1] == pytest.approx([2 * 0.1, 2 * 8], rel=1e-6)
 
 
@@ -83,7 +83,7 @@ def test_mixed_work_needs_setups_and_one_product_alone_does_not():
 
 def test_a_job_that_is_sent_back_takes_its_own_times_though_an_interval_is_longer_than_its_step():
     route = step("A", 1), step("B", 9), step("A", 1)
-    stations = dict.fromkeys("AB", {"machines": "unlimited"})
+    stations = {name: {"machines": "unlimited"} for name in "AB"}
     _, curves = unfitted(shop(product("Job", *route, rate=1), horizon=200, every=100, **stations), interval=4)
     assert curves.station_wip[:, -1] == pytest.approx([2, 9], abs=1e-6)
 

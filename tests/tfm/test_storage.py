@@ -11,6 +11,7 @@ from transient.methods.tfm import fit, storage
 from transient.scenario.fingerprint import factory_fingerprint
 
 LINE = transient.example("three-station-line")
+STORED_FORECASTS = json.loads((CASES / "stored-forecasts.json").read_text())
 LINE_MODEL = examples.model_file("three-station-line", "conserving")
 
 
@@ -24,7 +25,7 @@ def test_a_saved_model_comes_back_whole(mm1_model, tmp_path):
     mm1_model.save(tmp_path / "model.json")
     assert transient.load_model(tmp_path / "model.json") == mm1_model
     stored = json.loads((tmp_path / "model.json").read_text())
-    assert (stored["version"], stored["trained"]["highest_load"]) == (1, 1.4)
+    assert (stored["version"], stored["trained"]["highest_load"]) == (2, 1.4)
     assert 0 < stored["validation_error"] < 0.04
 
 
@@ -34,6 +35,19 @@ def test_version_1_files_still_open_and_predict(form, most):
     scenario, truth = reference("fab9_sine")
     forecast = transient.predict(scenario, "tfm", model=CASES / f"fab9-{form}-v1.json")
     assert error(values(forecast, "wip"), truth["wip"]) < most
+
+
+@pytest.mark.parametrize("name", STORED_FORECASTS)
+def test_a_stored_model_keeps_the_forecast_of_the_release_that_wrote_it(name):
+    model = transient.load_model(CASES / name)
+    horizon = 4 * model.transient_period
+    scenario = transient.load(model.factory.to_dict() | {"horizon": horizon, "step": horizon / 4})
+    for each, share in zip(scenario.products, model.mix, strict=True):
+        rates = [[0, 0.9 * share * model.capacity], [horizon / 2, 0.6 * share * model.capacity]]
+        scenario = scenario.with_releases(rates, each.name)
+    forecast = transient.predict(scenario, "tfm", model=model)
+    for metric, stored in STORED_FORECASTS[name].items():
+        assert values(forecast, metric)[1:] == pytest.approx(stored, rel=1e-6)
 
 
 def test_plans_names_and_listing_are_no_part_of_a_factory():
@@ -50,7 +64,6 @@ def test_plans_names_and_listing_are_no_part_of_a_factory():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d["stations"][1].update(machines=2), "stations[Weld].machines was 1 and is now 2"),
         (lambda d: d["stations"][2].update(batch={"max": 2}), "stations[Paint].batch was absent and is now present"),
         (lambda d: d["products"][0]["releases"].update(cv=0), "products[Frame].releases.cv was 1 and is now 0"),
         (lambda d: d["products"][0]["route"][2]["time"].update(mean=1), "route[3].time.mean was 0.9 and is now 1"),
@@ -65,19 +78,27 @@ def test_another_factory_is_refused_with_what_changed(change, message):
     assert message in str(refusal.value)
 
 
+def test_machines_are_part_of_the_factory_unless_the_model_is_a_network():
+    more = edited(LINE, lambda d: d["stations"][1].update(machines=2))
+    assert transient.predict(more, "tfm", model=LINE_MODEL).warnings == ()
+    with pytest.raises(transient.InputError, match=r"stations\[Weld\].machines was 1 and is now 2"):
+        transient.predict(more, "tfm", model=examples.model_file("three-station-line", "polynomial"))
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(version=2, extra=1), "version: is 2, but this Transient reads version 1"),
+        (lambda d: d.update(version=3, extra=1), "version: is 3, but this Transient reads version 2"),
+        (lambda d: d.update(version=1), "network: does not match"),
         (lambda d: d.pop("format"), "this is not a model"),
         (lambda d: d.pop("spread"), "spread: is missing"),
         (lambda d: d.update(interval=0), "interval: must be above 0"),
         (lambda d: d.update(mix=[0.5, 0.5]), "one share for each product"),
-        (lambda d: d.update(stages=d["stages"] * 2), "stages: do not match the stations"),
+        (lambda d: d["network"].pop(), "network: does not match the stations"),
         (lambda d: d["factory"]["stations"][0].update(machines=3), "does not match the factory in this file"),
-        (lambda d: d["stages"][0]["terms"][0].update(signals=["queu"]), "Did you mean 'queue'"),
-        (lambda d: d["stages"][0]["terms"][0].update(value=float("nan")), "must be a finite number"),
-        (lambda d: d["stages"][0]["constants"].pop("delay"), "constants: must give a value"),
+        (lambda d: d["network"][0]["terms"][0].update(signals=["queu"]), "Did you mean 'queue'"),
+        (lambda d: d["network"][0]["terms"][0].update(value=float("nan")), "must be a finite number"),
+        (lambda d: d["network"][0]["constants"].pop("stretch"), "constants: must give a value"),
     ],
 )
 def test_a_damaged_file_is_refused_with_its_cause(tmp_path, change, message):
@@ -136,6 +157,12 @@ def test_a_factory_is_fitted_once_for_all_plans_and_again_for_another_seed(fits)
     for seed in (7, 7, None):
         transient.predict(QUEUE, "tfm", seed=seed)
     assert fits == [1, 7]
+
+
+def test_a_factory_is_fitted_again_only_for_machines_outside_the_range(fits):
+    for machines in (1, 2, [[0, 1], [5, 0], [9, 2]], 3):
+        transient.predict(machine(exponential(1), rate=0.5, horizon=20, machines=machines), "tfm")
+    assert len(fits) == 2
 
 
 def test_only_an_automatic_fit_is_cached(fits):
