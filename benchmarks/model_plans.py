@@ -30,7 +30,7 @@ CHANGES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "bike-frames, a welder added for two weeks": ("bike-frames", "Weld", {"machines": [[0, 3], [14, 4], [28, 3]]}),
     "bike-frames, a welder lost for a week": ("bike-frames", "Weld", {"downtime": [[42, 49, 1]]}),
     "flow-shop, a mill added": ("flow-shop", "Mill", {"machines": [[0, 1], [500, 2], [800, 1]]}),
-    "job-shop, a machine lost": ("job-shop", "W4", {"downtime": [[300, 360, 1]]}),
+    "job-shop, a machine lost": ("job-shop", "CNC mill", {"downtime": [[300, 360, 1]]}),
     "wafer-fab, a second lithography tool": ("wafer-fab", "Lithography", {"machines": [[0, 1], [2400, 2], [4200, 1]]}),
 }
 

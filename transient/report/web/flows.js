@@ -1,6 +1,6 @@
 // Moves jobs between the stations of a network. It follows `methods/tfm/network/flows.py`, and keeps its names.
 
-import { TINY } from "./kernels.js";
+import { TINY, square } from "./kernels.js";
 import { busyShare, serve } from "./station.js";
 
 const { max, min, sqrt } = Math;
@@ -139,7 +139,7 @@ function describeWork(steps, s, given) {
   if (s.has_setups) {
     for (const queue of s.queues) for (const step of queue.steps) steps[step.setup_kind].kind_share += step.weight / total;
   }
-  let square = 0;
+  let squares = 0;
   let same = 0;
   given.work = given.setups = given.hold = given.mix_1 = given.mix_2 = 0;
   for (const queue of s.queues) {
@@ -151,7 +151,7 @@ function describeWork(steps, s, given) {
       work += share * step.work;
       hold += share * step.hold;
       setups += share * step.setup * max(1 - steps[step.setup_kind].kind_share, 0);
-      square += share * step.square;
+      squares += share * step.square;
       same += share * share;
       given.mix_1 += share * step.mix_1;
       given.mix_2 += share * step.mix_2;
@@ -162,7 +162,7 @@ function describeWork(steps, s, given) {
     queue.work = (total / queue.weight) * (work + setups);
     queue.hold = (total / queue.weight) * (hold + setups);
   }
-  given.variability = max(square / given.work ** 2 - 1, 0) + 0.05;
+  given.variability = max(squares / square(given.work) - 1, 0) + 0.05;
   given.variety = 1 - same;
 }
 
@@ -185,7 +185,7 @@ function shareWork(s, given) {
 
 function passOn(state, s, given, queue, left, point) {
   const done = min(queue.done, queue.jobs);
-  const scv = s.passing + s.use ** 2 * (given.variability - s.passing);
+  const scv = s.passing + square(s.use) * (given.variability - s.passing);
   for (const step of queue.steps) {
     let served = done;
     if (queue.is_mixed) {
@@ -203,9 +203,7 @@ function passOn(state, s, given, queue, left, point) {
   queue.wait = max(stay - 1 - queue.hold, 0);
   if (queue.is_mixed) {
     const waiting = queue.wait / stay;
-    const waitingJobs = waiting * queue.jobs;
-    const squared = waitingJobs * waitingJobs;
-    const certain = 1 - (4 * s.variance ** 2 + 1) / (squared * squared + 4 * s.variance ** 2 + 1);
+    const certain = 1 - (4 * square(s.variance) + 1) / (square(square(waiting * queue.jobs)) + 4 * square(s.variance) + 1);
     queue.in_order = min(certain * waiting, max(stay - 1, 0) / (2 * PARTS));
   }
 }

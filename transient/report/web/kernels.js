@@ -4,6 +4,8 @@
 export const DEFAULT_LOAD = 0.7;
 export const TINY = 1e-60;
 
+export const square = (x) => x * x; // far quicker than a power
+
 // `factors` has three positions among the signals for each weight.
 export function valueOf({ factors, weights }, signals) {
   let total = 0;
@@ -134,7 +136,7 @@ export function runSpread({ gain, idleLoss, outputLoss, typical }, capacity, inf
     now[1] = (m - typical) / (m + typical);
     now[2] = (2 * x) / (x + capacity) - 0.8;
     now[3] = (2 * d) / (d + capacity) - 0.8;
-    now[4] = (2 * v) / (v + (m + 1) ** 2) - 1;
+    now[4] = (2 * v) / (v + square(m + 1)) - 1;
     v += (x + d) * spreadRate(gain, now);
     const idle = (Math.max(spare ? capacity * spare[k] : capacity - d, 0) * spreadRate(idleLoss, now)) / (Math.sqrt(v) + 1);
     v /= 1 + idle + (d * spreadRate(outputLoss, now)) / (m + 1);

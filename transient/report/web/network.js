@@ -62,7 +62,8 @@ function orderedBy(orders, times) {
 // Returns times, and the releases by each. An order's date comes twice: before its jobs, and after them.
 function withOrders(rate, orders, grid, times) {
   const dated = new Map(orders.filter(([date]) => date < grid.at(-1)));
-  const all = Array.from(Float64Array.from([...dated.keys(), ...dated.keys(), ...grid, ...times]).sort());
+  const all = grid.concat(times, [...dated.keys()], [...dated.keys()]).sort((a, b) => a - b);
+  if (!orders.length) return [all, integral(rate, all)];
   const released = added([integral(rate, all), orderedBy(orders, all)]);
   return [all, released.map((jobs, at) => (all[at] === all[at - 1] ? jobs : jobs - (dated.get(all[at]) ?? 0)))];
 }

@@ -44,10 +44,11 @@ export function interpolate(x, xs, ys, at = lastAtMost(xs, x)) {
   return ((ys[at + 1] - ys[at]) / (xs[at + 1] - xs[at])) * (x - xs[at]) + ys[at];
 }
 
-// Interpolates at many times, which must not fall.
+// Interpolates at many times. It is quickest if they rise.
 export function resample(times, xs, ys) {
   const values = [];
   for (let next = 0, at = 0; next < times.length; next++) {
+    if (times[next] < xs[at]) at = lastAtMost(xs, times[next]);
     while (at + 1 < xs.length && xs[at + 1] <= times[next]) at++;
     values.push(interpolate(times[next], xs, ys, at));
   }
@@ -59,7 +60,9 @@ export function integral(profile, times) {
   const starts = profile.map(([time]) => time);
   const before = cumulative(diff(starts).map((length, at) => length * profile[at][1]));
   const [end, last] = profile.at(-1);
-  return times.map((time) => interpolate(time, starts, before) + last * Math.max(time - end, 0));
+  const areas = resample(times, starts, before);
+  for (let at = 0; at < times.length; at++) areas[at] += last * Math.max(times[at] - end, 0);
+  return areas;
 }
 
 // Returns the ends of equal intervals from 0 until `end` or just after it.

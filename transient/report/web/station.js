@@ -1,14 +1,14 @@
 // The equations of one station of a network. They follow `methods/tfm/network/station.py`, and keep its names.
 
-import { DEFAULT_LOAD, TINY, valueOf } from "./kernels.js";
+import { DEFAULT_LOAD, TINY, square, valueOf } from "./kernels.js";
 
 const { exp, max, min, sqrt } = Math;
 
 const clearing = (jobs, places, variability) =>
-  (2 * jobs) / (places + jobs + sqrt((places - jobs) ** 2 + 4 * variability * jobs) + TINY);
+  (2 * jobs) / (places + jobs + sqrt(square(places - jobs) + 4 * variability * jobs) + TINY);
 
 export function busyShare(jobs, places, wait) {
-  const root = sqrt((places - jobs) ** 2 + wait * (wait + 2 * (places + jobs)));
+  const root = sqrt(square(places - jobs) + wait * (wait + 2 * (places + jobs)));
   return (2 * jobs) / (places + wait + jobs + root + TINY);
 }
 
@@ -43,7 +43,7 @@ export function serve(s, given, polynomial, now) {
   now[1] = plainUse - DEFAULT_LOAD;
   now[2] = (w - s.typical) / (w + s.typical);
   now[3] = w / (w + 8 * s.typical);
-  now[4] = (2 * (s.variance + (n * n) / 20)) / (s.variance + (w + n) ** 2) - 1;
+  now[4] = (2 * (s.variance + (n * n) / 20)) / (s.variance + square(w + n)) - 1;
   now[5] = sharpness / (6 + sharpness / 2);
   now[6] = (4 * s.load) / (1 + s.load) - 1.6;
   now[7] = (4 * s.recent_load) / (1 + s.recent_load) - 1.6;
