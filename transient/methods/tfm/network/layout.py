@@ -10,7 +10,7 @@ import numpy as np
 from transient._util.arrays import Floats, Integers, Records
 from transient.methods.tfm.network import flows, station
 from transient.methods.tfm.network.flows import State
-from transient.methods.tfm.network.step_times import StepTimes, split_times
+from transient.methods.tfm.network.step_times import StepMoments, split_times
 from transient.results.model_records import MAX_FACTORS, Monomial, factor_positions
 from transient.results.station_records import STATION_MEMORIES, STATION_SIGNALS
 from transient.scenario import routing
@@ -148,7 +148,7 @@ def _stations(factory: Scenario, interval: float) -> Records:
     return records
 
 
-def _steps(factory: Scenario, flow: Floats, interval: float) -> tuple[Records, StepTimes]:
+def _steps(factory: Scenario, flow: Floats, interval: float) -> tuple[Records, StepMoments]:
     """Returns the steps in the factory's order."""
     network, losses = network_of(factory), maintenance_losses(factory)
     at, time, batch = network.station, network.mean_time, network.largest_batch

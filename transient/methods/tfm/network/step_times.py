@@ -14,7 +14,7 @@ from transient.scenario.network import Network
 LEAST_HOLD = 0.05  # of a step's time
 
 
-class StepTimes(NamedTuple):
+class StepMoments(NamedTuple):
     move: Floats  # [step]: the move to it
     fixed: Floats
     hold: Floats
@@ -22,7 +22,7 @@ class StepTimes(NamedTuple):
     borrowed: float  # the time that a released job cannot make up for at its next steps
 
 
-def split_times(network: Network, flow: Floats, interval: float, stay: Floats) -> StepTimes:
+def split_times(network: Network, flow: Floats, interval: float, stay: Floats) -> StepMoments:
     """`flow` is each step's visits for one release, and `stay` a job's mean time there with no queue."""
     move_times: dict[int | None, float] = {at: x.time.mean for at, x in enumerate(network.moves) if x.time}
     ways = [
@@ -54,9 +54,9 @@ def split_times(network: Network, flow: Floats, interval: float, stay: Floats) -
     given = np.minimum(asked, parts[1:].sum(axis=0))
     fixed, hold = _shortened(parts[1:], given)
     lent = wanted * (given / np.maximum(asked, 1e-300))[source]
-    return StepTimes(parts[0], fixed, hold + least / interval, lent, float(flow @ lacking))
+    return StepMoments(parts[0], fixed, hold + least / interval, lent, float(flow @ lacking))
 
 
 def _shortened(parts: Floats, amounts: Floats) -> Floats:
     """Takes an amount from the first of [part, step], and what is still lacking from the next."""
-    return np.diff(np.maximum(parts.cumsum(axis=0) - amounts, 0), axis=0, prepend=0)
+    return np.asarray(np.diff(np.maximum(parts.cumsum(axis=0) - amounts, 0), axis=0, prepend=0))
