@@ -66,7 +66,8 @@ def test_a_model_that_refused_has_no_error_to_quote(monkeypatch):
         raise transient.InputError("Refused.")
 
     monkeypatch.setattr(metamodel.Metamodel, "error", refuse)
-    monkeypatch.setattr(metamodel, "_fit_or_recall", refuse)
+    monkeypatch.setattr(metamodel, "_fit", refuse)
+    monkeypatch.setattr(metamodel, "_recall", lambda _: None)
     assert (
         metamodel.choose(OVERLOADED, None, OptimizeOptions(), RunOptions())[1][-1] == "The search used onbtm. Refused."
     )

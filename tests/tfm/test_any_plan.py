@@ -23,7 +23,9 @@ def edited(name, change):
 @pytest.mark.parametrize(("example", "case"), [("flow-shop", "flowshop2"), ("job-shop", "jobshop16")])
 def test_a_changing_mix_against_the_reference(example, case):
     scenario, truth = reference(case)
-    forecast = transient.predict(scenario, "tfm", model=find_model(transient.example(example)))
+    model = find_model(transient.example(example))
+    scenario = scenario.with_changes({"time_unit": model.factory.time_unit})  # the same numbers, in any unit
+    forecast = transient.predict(scenario, "tfm", model=model)
     assert forecast.warnings == ()
     assert error(values(forecast, "wip"), truth["wip"]) < 0.01
     for each in scenario.products:

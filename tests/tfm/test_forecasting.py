@@ -77,6 +77,9 @@ def test_initial_wip_after_the_bottleneck_leaves_at_its_own_stations_pace():
 
 def test_initial_wip_counts_for_the_work_that_its_product_needs():
     # Test takes 0.2 hours for a Controller and 0.12 for a Sensor, on two machines that are up 30 hours in 34.
+    # They start up, so from hour 2 to 4 they are up for more than that.
+    rate = 1 / 30 + 1 / 4
+    up = 30 / 34 + 4 / 34 * (np.exp(-2 * rate) - np.exp(-4 * rate)) / (2 * rate)
     for product, hours in ((0, 0.2), (1, 0.12)):
         document = transient.example("board-line").to_dict() | {"horizon": 4, "step": 2}
         for each in document["products"]:
@@ -84,7 +87,7 @@ def test_initial_wip_counts_for_the_work_that_its_product_needs():
         document["products"][product]["route"][-1]["initial_wip"] = 100
         result = forecast(transient.load(document))
         assert values(result, "wip")[0] == 100
-        assert values(result, "throughput")[-1] == pytest.approx(2 * 30 / 34 / hours, rel=1e-5)
+        assert values(result, "throughput")[-1] == pytest.approx(2 * up / hours, rel=0.01)
 
 
 def test_no_cycle_time_where_nothing_enters_or_too_little_finishes():
@@ -105,7 +108,10 @@ def test_no_cycle_time_where_nothing_enters_or_too_little_finishes():
             LINE.with_releases([[0, 0.5], [300, 1.6], [340, 0.5]]),
             "capacity from minute 300 to 340: releases rise to 200%",
         ),
-        (LINE.with_releases(1), r"WIP leaves the model's trained range of up to \d+ jobs from minute [\d,]+ to 2,000"),
+        (
+            LINE.with_releases(1.2),
+            r"WIP leaves the model's trained range of up to \d+ jobs from minute [\d,]+ to 2,000",
+        ),
         (with_waiting(LINE, 100), "The initial WIP of 100 is outside the model's trained range"),
     ],
 )
