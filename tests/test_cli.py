@@ -220,3 +220,33 @@ def test_a_refusal_to_compare_or_share_touches_no_file(command, plans, tmp_path,
     code, out, err = command(line)
     assert (code, out, (tmp_path / "kept.html").read_text()) == (2, "", "as it was")
     assert message in err
+
+
+def test_set_changes_the_scenario_before_a_command_uses_it(command):
+    changes = {"stations.Weld.machines": [[0, 3], [14, 4]], "products.*.releases.rate": "x1.1"}
+    flags = "--set stations.Weld.machines=[[0,3],[14,4]] --set products.*.releases.rate=x1.1"
+    code, out, _ = command(f"share bike-frames {flags}")
+    assert code == 0
+    expected = links.View(scenario=transient.example("bike-frames").with_changes(changes))
+    assert out.strip() == links.link(expected, "http://localhost:8501", "")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--set stations.Wled.machines=4", "Did you mean 'stations.Weld.machines'?"),
+        ("--set stations.Weld.machines", "--set takes PATH=VALUE"),
+        ("--set horizon=1 --set horizon=2", "gives horizon twice"),
+    ],
+)
+def test_a_wrong_set_is_refused(command, flags, message):
+    code, out, err = command(f"check bike-frames {flags}")
+    assert (code, out) == (2, "")
+    assert message in err
+
+
+def test_every_command_that_takes_a_scenario_takes_set(command):
+    names = re.findall(r"^  ([a-z-]+)  ", command("--help")[1].partition("Commands:")[2], re.MULTILINE)
+    helps = {name: command(f"{name} --help")[1] for name in names}
+    assert len(helps) > 10
+    assert [name for name, text in helps.items() if "SCENARIO" in text and "--set " not in text] == []

@@ -22,7 +22,7 @@ from transient._util.wording import (
     time_label,
 )
 from transient.cli import common
-from transient.cli.common import ScenarioArgument
+from transient.cli.common import ScenarioArgument, Settings
 from transient.cli.terminal import MAX_ROWS, fits_terminal, print_lines, print_remainder, print_table
 from transient.report.text.capacity import limit_clause, load_clause
 from transient.scenario.capacity import FULL_LOAD, Capacity
@@ -57,8 +57,9 @@ def check(
     weekly: Annotated[
         bool, typer.Option("--weekly", help="Give the load in hours for every station, crew and week.")
     ] = False,
+    settings: Settings = None,
 ) -> None:
-    opened = common.open_scenario(scenario)
+    opened = common.open_scenario(scenario, settings)
     common.check_output(out, scenario, "CSV")
     with common.running():
         capacity = api.check(opened)

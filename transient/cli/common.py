@@ -15,13 +15,15 @@ from transient._util import files
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import ForecastWarning, InputError
 from transient._util.options import OptionError
-from transient.scenario import storage
+from transient.scenario import paths, storage
 from transient.scenario.schema import Scenario
 
 _KNOWN_SUFFIXES = {".csv", ".xlsx", ".xls", ".json", ".yaml", ".yml", ".html", ".htm", ".parquet", ".pdf", ".png"}
 _FORMAT_SUFFIXES = {"YAML": [".yaml", ".yml"]}  # any other format has only its own name as a suffix
 _SCENARIO_HELP = f"A YAML or JSON file, or the name of an example: {', '.join(examples.NAMES)}."
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO_HELP)]
+_SET_HELP = "Change a value of the scenario, as in stations.Weld.machines=4. x1.1 multiplies. It may be repeated."
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help=_SET_HELP)]
 
 
 def means_example(source: str) -> bool:
@@ -30,8 +32,29 @@ def means_example(source: str) -> bool:
     return bool(meant) and not Path(source).suffix and not Path(source).is_file()
 
 
-def open_scenario(source: str) -> Scenario:
-    return examples.example(source) if means_example(source) else storage.load(source)
+def open_scenario(source: str, settings: Iterable[str] | None = None) -> Scenario:
+    opened = examples.example(source) if means_example(source) else storage.load(source)
+    return with_settings(opened, settings, source)
+
+
+def with_settings(scenario: Scenario, settings: Iterable[str] | None, source: str) -> Scenario:
+    """Applies each --set. Only the result must be valid."""
+    changes: dict[str, Any] = {}
+    for setting in settings or ():
+        path, text = split_setting(scenario, setting, "--set", "PATH=VALUE, such as stations.Weld.machines=4")
+        if path in changes:
+            raise InputError(f"--set gives {path} twice. Keep one.")
+        changes[path] = storage.parse_value(text, f"--set {path}")
+    with running(source):
+        return scenario.with_changes(changes)
+
+
+def split_setting(scenario: Scenario, setting: str, flag: str, syntax: str) -> tuple[str, str]:
+    """Returns the path and the text after its equals sign. Both a name and a value may hold such signs too."""
+    splits = [(setting[:at].strip(), setting[at + 1 :].strip()) for at, sign in enumerate(setting) if sign == "="]
+    if not (splits := [each for each in splits if all(each)]):
+        raise InputError(f"{flag} takes {syntax}, not '{setting[:200]}'.")
+    return next((each for each in splits if paths.exists(scenario, each[0])), splits[0])
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from transient._util import files
 from transient._util.errors import InputError
 from transient.api import SteadyOptions
 from transient.cli import common, printing, writing
-from transient.cli.common import ScenarioArgument
+from transient.cli.common import ScenarioArgument, Settings
 from transient.cli.flags import RUN_LENGTH, SCHEDULER, SEED, WORKERS, flag_of, with_flags
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
@@ -40,9 +40,11 @@ def compare(
         typer.Option(help="Name or file of the baseline. By default it is a set's own, or else the first scenario."),
     ] = None,
     out: Annotated[Path | None, typer.Option(help="Write a table (.csv), workbook (.xlsx) or report (.html).")] = None,
+    settings: Settings = None,
     **options: Any,
 ) -> None:
     scenarios, baseline = _open_all(sources, baseline)
+    scenarios = {name: common.with_settings(each, settings, name) for name, each in scenarios.items()}
     for source in sources:
         common.check_output(out, source, "CSV", "XLSX", "HTML")
     if len(scenarios) < 2:
@@ -96,9 +98,10 @@ def _open_all(sources: list[str], baseline: str | None) -> tuple[dict[str, Scena
 def optimize(
     scenario: ScenarioArgument,
     out: Annotated[Path | None, typer.Option(help="Write the scenario, with its releases replaced.")] = None,
+    settings: Settings = None,
     **options: Any,
 ) -> None:
-    opened = common.open_scenario(scenario)
+    opened = common.open_scenario(scenario, settings)
     common.check_output(out, scenario, "YAML", "JSON")
     with common.running(scenario):
         best = api.optimize(opened, **options)
@@ -114,9 +117,10 @@ def control(
     out: Annotated[Path | None, typer.Option(help="Write the scenario, with the policy that was found.")] = None,
     experience: Annotated[Path | None, typer.Option(help="Learn from this JSON file, if any, and add to it.")] = None,
     convergence: Annotated[Path | None, typer.Option(help="Write the best score after each candidate, as CSV.")] = None,
+    settings: Settings = None,
     **options: Any,
 ) -> None:
-    opened = common.open_scenario(scenario)
+    opened = common.open_scenario(scenario, settings)
     common.check_output(out, scenario, "YAML", "JSON")
     common.check_output(experience, scenario, "JSON", flag="--experience")
     common.check_output(convergence, scenario, "CSV", flag="--convergence")
@@ -149,9 +153,10 @@ def steady(
     ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="Show every method beside simulation.")] = False,
     against_load: Annotated[bool, typer.Option("--against-load", help="Show the quote at other loads.")] = False,
+    settings: Settings = None,
     **options: Any,
 ) -> None:
-    opened = common.open_scenario(scenario)
+    opened = common.open_scenario(scenario, settings)
     service_level = require_service_level(options.get("service_level", SizingOptions.service_level))
     if "lead_time" in options:
         given = {flag_of(each): each.name in options for each in SteadyOptions.declarations()}

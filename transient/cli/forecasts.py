@@ -14,7 +14,7 @@ from transient._util.errors import InputError, suggest
 from transient.api.forecasts import MethodOptions
 from transient.api.reports import make_report
 from transient.cli import common, printing, writing
-from transient.cli.common import ScenarioArgument
+from transient.cli.common import ScenarioArgument, Settings
 from transient.cli.flags import RUN_LENGTH, SCHEDULER, SEED, WORKERS, with_flags
 from transient.io import links, spreadsheets
 from transient.methods import registry, scoring, support
@@ -41,9 +41,10 @@ _LIVE_HELP = (
 def run(
     scenario: ScenarioArgument,
     out: Annotated[Path | None, typer.Option(help="Write the results table (.csv), or a workbook (.xlsx).")] = None,
+    settings: Settings = None,
     **options: Any,
 ) -> None:
-    opened = common.open_scenario(scenario)
+    opened = common.open_scenario(scenario, settings)
     common.check_output(out, scenario, "CSV", "XLSX")
     with common.running(scenario):
         forecast = api.predict(opened, **options)
@@ -64,9 +65,10 @@ def report(
     scenario: ScenarioArgument,
     out: Annotated[Path, typer.Option(help="Write this HTML file.")],
     live: Annotated[bool, typer.Option("--live", help=_LIVE_HELP)] = False,
+    settings: Settings = None,
     **options: Any,
 ) -> None:
-    opened = common.open_scenario(scenario)
+    opened = common.open_scenario(scenario, settings)
     common.check_output(out, scenario, "HTML")
     with common.running(scenario):
         text, trust = make_report(opened, live, **options)
@@ -81,9 +83,10 @@ def share(
     method: Annotated[
         list[str] | None, typer.Option(help="Open the Methods page with this method ticked. It may be repeated.")
     ] = None,
+    settings: Settings = None,
     **options: Any,
 ) -> None:
-    fields = {"scenario": common.open_scenario(scenario), **options} | ({"methods": method} if method else {})
+    fields = {"scenario": common.open_scenario(scenario, settings), **options} | ({"methods": method} if method else {})
     view = validate_document(links.View, fields, scenario)
     with common.running(scenario):
         print(links.link(view, base_url, "methods" if method else ""))
@@ -93,9 +96,10 @@ def share(
 def fit(
     scenario: ScenarioArgument,
     out: Annotated[Path | None, typer.Option(help="Write the model as JSON.")] = None,
+    settings: Settings = None,
     **options: Any,
 ) -> None:
-    opened = common.open_scenario(scenario)
+    opened = common.open_scenario(scenario, settings)
     common.check_output(out, scenario, "JSON")
     with common.running(scenario):
         model = api.fit(opened, **options)
@@ -118,9 +122,10 @@ def methods(
     station: Annotated[str, typer.Option(help="Compare this station's curves, not the total.")] = "",
     model: Annotated[Path | None, typer.Option(help="Use this model for tfm, in place of the cached one.")] = None,
     out: Annotated[Path | None, typer.Option(help="Write the table as CSV.")] = None,
+    settings: Settings = None,
     **options: Any,
 ) -> None:
-    opened = common.open_scenario(scenario)
+    opened = common.open_scenario(scenario, settings)
     common.check_output(out, scenario, "CSV")
     names = [name for name in dict.fromkeys(method or scoring.APPROXIMATIONS) if name != "simulation"]
     if model is not None and "tfm" not in names:

@@ -15,7 +15,7 @@ from transient._util.options import Declaration, Option
 from transient._util.wording import counted
 from transient.api.imports import read_fab, read_log, read_orders, read_plan, read_shop
 from transient.cli import common, printing, writing
-from transient.cli.common import ScenarioArgument
+from transient.cli.common import ScenarioArgument, Settings
 from transient.cli.flags import SCHEDULER, SEED, WORKERS, with_flags
 from transient.cli.terminal import MAX_ROWS, print_lines, print_table
 from transient.io import spreadsheets
@@ -45,9 +45,10 @@ def import_plan(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="A .csv, .tsv, .txt, .xlsx, .xls or .ods file.")],
     into: Annotated[str, typer.Option(metavar="SCENARIO", help="File or example of the factory that the plan is for.")],
     out: _Out = None,
+    settings: Settings = None,
     **options: Any,
 ) -> None:
-    scenario = common.open_scenario(into)
+    scenario = common.open_scenario(into, settings)
     common.check_output(out, str(table), "YAML", "JSON", noun="table")
     imported = read_plan(table, scenario, PlanImportOptions(**options))
     _print_diagnostics(imported.notes)
@@ -111,9 +112,10 @@ def import_orders(
     ],
     into: Annotated[str, typer.Option(metavar="SCENARIO", help="File or example of the shop that the orders are for.")],
     out: _Out = None,
+    settings: Settings = None,
     **options: Any,
 ) -> None:
-    scenario = common.open_scenario(into)
+    scenario = common.open_scenario(into, settings)
     for table in tables:
         common.check_output(out, str(table), "YAML", "JSON", noun="table")
     with common.running(), progress_bar() as progress:
@@ -163,9 +165,12 @@ def _print_and_save(imported: ShopImport, out: Path | None) -> None:
 
 @with_flags(SEED, SCHEDULER)
 def export_log(
-    scenario: ScenarioArgument, out: Annotated[Path, typer.Option(help="Write this CSV file.")], **options: Any
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(help="Write this CSV file.")],
+    settings: Settings = None,
+    **options: Any,
 ) -> None:
-    opened = common.open_scenario(scenario)
+    opened = common.open_scenario(scenario, settings)
     common.check_output(out, scenario, "CSV")
     with common.running(scenario):
         log = api.event_log(opened, **options)

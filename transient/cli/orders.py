@@ -7,7 +7,7 @@ import typer
 
 from transient import api
 from transient.cli import common, printing, writing
-from transient.cli.common import ScenarioArgument
+from transient.cli.common import ScenarioArgument, Settings
 from transient.cli.flags import SCHEDULER, SEED, WORKERS, with_flags
 from transient.cli.terminal import MAX_ROWS, print_lines, print_remainder, print_table
 from transient.decisions.promise import ENGINES, REPLICATIONS_HELP, PromiseOptions, forecast_orders
@@ -25,9 +25,10 @@ def orders(
     method: Annotated[str, typer.Option(help="The engine that simulates.", metavar="|".join(ENGINES))] = ENGINES[0],
     replications: _Replications = None,
     out: _Out = None,
+    settings: Settings = None,
     **options: Any,
 ) -> None:
-    opened = common.open_scenario(scenario)
+    opened = common.open_scenario(scenario, settings)
     common.check_output(out, scenario, "CSV", "XLSX")
     with common.running(scenario), progress_bar() as report:
         require_work_orders(opened)
@@ -42,8 +43,14 @@ def orders(
 
 
 @with_flags(*PromiseOptions.declarations(), SEED, WORKERS, SCHEDULER)
-def promise(scenario: ScenarioArgument, replications: _Replications = None, out: _Out = None, **options: Any) -> None:
-    opened = common.open_scenario(scenario)
+def promise(
+    scenario: ScenarioArgument,
+    replications: _Replications = None,
+    out: _Out = None,
+    settings: Settings = None,
+    **options: Any,
+) -> None:
+    opened = common.open_scenario(scenario, settings)
     common.check_output(out, scenario, "CSV", "XLSX")
     with common.running(scenario):
         found = api.promise(opened, replications=replications, **options)

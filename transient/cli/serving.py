@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from transient import examples
-from transient.cli.common import ScenarioArgument, open_scenario
+from transient.cli.common import ScenarioArgument, Settings, open_scenario
 
 
 def dashboard(
@@ -17,8 +17,9 @@ def dashboard(
     host: Annotated[str, typer.Option(help="Address to listen on. There is no login.")] = "127.0.0.1",
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
     lessons: Annotated[Path | None, typer.Option(help="Folder of your own lessons, for the Lessons page.")] = None,
+    settings: Settings = None,
 ) -> None:
-    opened = open_scenario(scenario)
+    opened = open_scenario(scenario, settings)
     from dashboard.server import serve  # Streamlit is slow to import, so a refusal or --help comes first
 
     serve(opened, host, port, open_browser=not no_browser, lessons=lessons)

@@ -55,6 +55,8 @@ _COMMON = declare(
     "Control: wip_cap base_stock thresholds shortest_queue sources markings",
     "Marking: name when hold send_to",
     "WorkOrder: id product quantity release due priority lot_size at_step after",
+    "Scenario: options",  # none is chosen, so they change no forecast
+    "CapacityOption: name cost changes start end",
 )
 _CREWS = declare(
     "Scenario: crews",

@@ -35,6 +35,7 @@ from .maintenance import Maintenance as Maintenance
 from .moves import Move as Move
 from .network import Network as Network, network_of as network_of
 from .parts import BoughtPart as BoughtPart
+from .paths import Match as Match, PathError as PathError, all_values as all_values, find as find
 from .periods import (
     default_period as default_period,
     period_label as period_label,
@@ -105,5 +106,6 @@ from .timetable import (
 )
 from .validation import ScenarioError as ScenarioError
 from .weekdays import as_shifts as as_shifts, on_same_weekdays as on_same_weekdays
+from .what_if import CapacityOption as CapacityOption
 from .work_orders import WorkOrder as WorkOrder
 from .workload import repeat_lengths as repeat_lengths

@@ -16,6 +16,7 @@ from transient.scenario.products import Product
 from transient.scenario.shared_routes import with_shared_routes
 from transient.scenario.stations import Station
 from transient.scenario.times import Start
+from transient.scenario.what_if import MAX_OPTIONS, NO_UNCERTAINTY, CapacityOption, Uncertain
 from transient.scenario.work_orders import MAX_WORK_ORDERS, WorkOrder
 
 FORMAT_VERSION = 1
@@ -51,6 +52,8 @@ class Definition(Versioned):
     parts: Annotated[tuple[BoughtPart, ...], Field(max_length=MAX_PARTS), OPTIONAL_LIST] = ()
     control: Annotated[Control, BeforeValidator(lambda given: {} if given is None else given)] = NO_CONTROL
     work_orders: Annotated[tuple[WorkOrder, ...], Field(max_length=MAX_WORK_ORDERS), OPTIONAL_LIST] = ()
+    uncertain: Uncertain = NO_UNCERTAINTY
+    options: Annotated[tuple[CapacityOption, ...], Field(max_length=MAX_OPTIONS), OPTIONAL_LIST] = ()
 
     def product(self, name: str | None = None) -> Product:
         """Returns the product with this name. The name may be left out if there is only one."""

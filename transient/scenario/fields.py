@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from typing import Annotated, Any, ClassVar, NoReturn, TypeVar
 
@@ -173,7 +174,7 @@ class Part(BaseModel):
     def _known_fields_only(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
-        if not given.keys() <= cls.model_fields.keys():
+        if not given.keys() <= keys_of(cls).keys():
             refuse_any(cls._unknown_fields(given))
         return dict(given)
 
@@ -183,8 +184,14 @@ class Part(BaseModel):
             if field.isdigit():
                 message = "is not a field. If it is part of a number, write a decimal point, not a comma."
                 yield invalid("decimal-comma", message, field)
-            elif field not in cls.model_fields:
-                yield invalid("unknown-field", f"is not a known field. {suggest(field, cls.model_fields)}", field)
+            elif field not in keys_of(cls):
+                yield invalid("unknown-field", f"is not a known field. {suggest(field, keys_of(cls))}", field)
+
+
+@cache
+def keys_of(part: type[Part]) -> Mapping[str, str]:
+    """Returns the field for each key of a file. They differ only where Python reserves the key, as it does "from"."""
+    return {field.alias or name: name for name, field in part.model_fields.items()}
 
 
 class Versioned(Part):

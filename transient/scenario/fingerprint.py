@@ -19,6 +19,7 @@ from transient.scenario.repeating import as_count
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.scenario.timetable import machines_of
+from transient.scenario.variants import without_what_if
 
 _EXCLUDED_FROM_PRODUCT: Any = {
     "name": True,
@@ -65,9 +66,10 @@ def without_plan(scenario: Scenario) -> Scenario:
     stations = tuple(visited_stations(scenario))
     places = {None, *(each.name for each in stations), *(each.area for each in stations)}
     moves = tuple(each for each in scenario.moves if {each.origin, each.destination} <= places)
-    parts = {"products": tuple(products), "stations": stations, "moves": moves, "work_orders": ()}
+    parts: dict[str, Any] = {"products": tuple(products), "stations": stations, "moves": moves, "work_orders": ()}
     parts |= {"crews": tuple(used_crews(scenario)), "parts": tuple(BoughtPart(name=x) for x in _bought(scenario))}
-    return scenario.model_copy(update=parts | {"description": "", "horizon": 1.0, "step": None, "start": None})
+    parts |= {"description": "", "horizon": 1.0, "step": None, "start": None}
+    return without_what_if(scenario).model_copy(update=parts)
 
 
 def visited_stations(scenario: Scenario) -> list[Station]:

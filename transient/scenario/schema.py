@@ -11,7 +11,7 @@ from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest, warn_caller
-from transient.scenario import limits, policy, times
+from transient.scenario import limits, policy, times, variants
 from transient.scenario.control import Control
 from transient.scenario.crews import crew_problems
 from transient.scenario.definition import Definition, position_of
@@ -63,6 +63,10 @@ class Scenario(Definition):
         The control policy, such as a WIP cap.
     work_orders : tuple of WorkOrder
         The named orders, each with its product, quantity, release and due date.
+    uncertain : Mapping[str, Distribution]
+        For each path, the distribution of a factor on all that it names.
+    options : tuple of CapacityOption
+        The capacity that `optimize` may buy, each with its name, cost and changes.
 
     Examples
     --------
@@ -88,6 +92,7 @@ class Scenario(Definition):
         refuse_any(_factory_problems(self))
         refuse_any(step_problems(self.stations, self.products))  # these two need a valid factory
         refuse_any(placed_under(policy.control_problems(self), "control"))
+        refuse_any(variants.what_if_problems(self))
         return self
 
     @property
@@ -99,6 +104,27 @@ class Scenario(Definition):
     def times(self) -> Floats:
         """The reported times: 0, step, ..., and the horizon whether or not the step divides it."""
         return np.array(grid(0.0, self.horizon, self.report_step))
+
+    def with_changes(self, changes: Mapping[str, Any]) -> Self:
+        """Return a copy with any values changed.
+
+        Parameters
+        ----------
+        changes : dict
+            The new value for each path, such as ``{"stations.Weld.machines": 4}``. A ``*`` in a path stands for all
+            names at its level, and a value such as ``"x1.15"`` multiplies. A count keeps the shifts.
+
+        Returns
+        -------
+        Scenario
+
+        Examples
+        --------
+        >>> changes = {"stations.Weld.machines": 4, "products.*.route.2.time.mean": "x1.1"}
+        >>> transient.example("bike-frames").with_changes(changes).stations[1].machines
+        4
+        """
+        return variants.with_changes(self, changes)
 
     def with_releases(self, rate: GivenProfile, product: str | None = None) -> Self:
         """Return a copy with one product's release rate replaced. Its dated orders stay.
@@ -286,6 +312,7 @@ def _factory_problems(scenario: Definition) -> Problems:
     yield from name_problems(scenario.products, "product", "products")
     yield from name_problems(scenario.crews, "crew", "crews") if scenario.crews else ()
     yield from name_problems(scenario.parts, "part", "parts") if scenario.parts else ()
+    yield from name_problems(scenario.options, "option", "options") if scenario.options else ()
     yield from placed_under(crew_problems(scenario.stations, scenario.crews), "stations")
     stations = dict.fromkeys(station.name for station in scenario.stations)
     unlimited = {station.name for station in scenario.stations if math.isinf(station.most_machines)}

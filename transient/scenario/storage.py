@@ -131,7 +131,7 @@ def yaml_document(scenario: Scenario) -> dict[str, Any]:
     for part in (*document.get("crews", ()), *document["stations"], *document.get("parts", ())):
         _inline_short_lists(part)
         _inline_rows(part, "changeovers", "maintenance")
-    _inline_rows(document, "moves", "work_orders")
+    _inline_rows(document, "moves", "work_orders", "options")
     return document
 
 
@@ -199,6 +199,13 @@ def parse_document(text: str, source: str) -> tuple[Any, dict[Location, int]]:
         raise InputError(f"{source}, line {line}: not valid YAML or JSON ({error.problem}). {remedy}") from None
     except yaml.YAMLError:
         raise InputError(f"{source}: holds characters that are not text. Give a YAML or JSON file.") from None
+
+
+def parse_value(text: str, source: str) -> Any:
+    """Returns one value, written as in a scenario file. Only a list or a set of fields is read as YAML."""
+    if (text := text.strip()).startswith(("[", "{", "'", '"')):
+        return parse_document(text, source)[0]
+    return None if text in _NULLS else text
 
 
 def _require_within_limits(document: Any, source: str) -> None:

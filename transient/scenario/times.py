@@ -48,6 +48,7 @@ _SCENARIO = {
     "products": [_PRODUCT],
     "parts": [{"receipts": _POINTS}],
     "work_orders": [{"release": _RELEASE, "due": _DUE}],
+    "options": [{"from": _MOMENT, "to": _MOMENT}],
 }
 
 
