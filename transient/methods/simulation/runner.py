@@ -4,7 +4,7 @@ Blocks depend on the scenario alone and are added up in order, so a seed gives t
 same replication, on any number of workers.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import partial
 
@@ -25,6 +25,11 @@ from transient.scenario.schema import Scenario
 
 _DEFAULT_PRECISION = 0.01
 _QUICK_SHARE = 0.1  # of the work of a default forecast
+TallyBlock = Callable[[Replicator, range, ControlPeriods | None], Tally]
+
+
+def _tally_block(engine: Replicator, block: range, periods: ControlPeriods | None) -> Tally:
+    return Tally(engine.scenario, engine.run(block), periods)
 
 
 @explain_memory_errors()
@@ -32,13 +37,24 @@ def simulate(
     engine_type: type[Engine], scenario: Scenario, options: RunOptions, warmed: WarmUpScenario | None = None
 ) -> Forecast:
     """Returns the forecast. If `warmed` is given, the engine runs it, and `scenario` is the part after its warm-up."""
+    return build_forecast(engine_type, scenario, replicate(engine_type, scenario, options, warmed), options)
+
+
+def replicate(
+    engine_type: type[Engine],
+    scenario: Scenario,
+    options: RunOptions,
+    warmed: WarmUpScenario | None = None,
+    tally_block: TallyBlock = _tally_block,
+) -> Tally:
+    """Returns the tally of all the replications of a forecast. `tally_block` may keep more of them than is usual."""
     engines.check_size_limits(run := warmed or scenario, options.follow)
     cost = engines.budgeted_cost(run, options.follow)
     most = max_replications(engine_type.default_work, cost, options)
     # Lots that are only initial WIP are worth the replications of orders only if those are quick.
     is_quick = cost * ORDER_REPLICATIONS <= _QUICK_SHARE * engine_type.default_work
     for_orders = bool((scenario if is_quick else counted_plan(scenario)).work_orders)
-    with closing(_running_totals(engine_type, scenario, run, most, options)) as totals:
+    with closing(_running_totals(engine_type, scenario, run, most, options, tally_block)) as totals:
         for tally in totals:
             so_far = progress(tally.replications, estimates.precision(tally), most, cost, options)
             if options.replications is options.precision is None and for_orders:
@@ -49,7 +65,7 @@ def simulate(
             if options.report:
                 forecast = partial(build_forecast, engine_type, scenario, tally, options)
                 options.report(so_far._replace(forecast=forecast if tally.replications > 1 else None))
-    return build_forecast(engine_type, scenario, tally, options)
+    return tally
 
 
 def max_replications(usual_work: float, cost: float, options: RunOptions) -> int | None:
@@ -90,7 +106,12 @@ def build_forecast(engine_type: type[Engine], scenario: Scenario, tally: Tally, 
 
 
 def _running_totals(
-    engine_type: type[Engine], scenario: Scenario, run: Scenario, most: int | None, options: RunOptions
+    engine_type: type[Engine],
+    scenario: Scenario,
+    run: Scenario,
+    most: int | None,
+    options: RunOptions,
+    tally_block: TallyBlock,
 ) -> Generator[Tally, None, None]:
     # A fixed number of replications uses no control variates, so that two plans agree exactly until they differ.
     periods = control_periods(scenario) if options.replications is None else None
@@ -99,7 +120,7 @@ def _running_totals(
         if isinstance(run, WarmUpScenario):
             engine = engines.AfterWarmUp(scenario, engine, run.warm_up)
         blocks, size = engines.blocks(engine_type, run, 0, most), engines.block_bytes(engine_type, run)
-        tasks = (partial(_run_bundle, engine, each, periods) for each in engines.bundles(run, blocks))
+        tasks = (partial(_run_bundle, engine, each, periods, tally_block) for each in engines.bundles(run, blocks))
         try:
             with closing(run_in_order(tasks, options, engine_type.parallel, cluster, size)) as tallies:
                 total = next(tallies)
@@ -112,8 +133,8 @@ def _running_totals(
             engine.stop()
 
 
-def _run_bundle(engine: Replicator, bundle: list[range], periods: ControlPeriods | None) -> Tally:
-    tallies = (Tally(engine.scenario, engine.run(block), periods) for block in bundle)
+def _run_bundle(engine: Replicator, bundle: list[range], periods: ControlPeriods | None, count: TallyBlock) -> Tally:
+    tallies = (count(engine, block, periods) for block in bundle)
     total = next(tallies)
     for tally in tallies:
         total.merge(tally)
