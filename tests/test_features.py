@@ -275,7 +275,7 @@ def test_the_table_has_every_method_and_every_field():
         "cv",
     }
     fields = {name for part in (Station, Breakdowns, Product, Step, Releases) for name in part.model_fields}
-    priced = {"demand", "costs"}  # which move no curve
+    priced = {"demand", "costs", "cost"}  # which move no curve
     controlled = {"next_by"}  # the same as chance, but with buffers or a policy; tests/control has those
     assert (fields | {"work_orders", "moves"}) - older - priced - controlled == {
         field for field, _, _ in FEATURES.values()

@@ -36,6 +36,7 @@ Row = Mapping[str, str]  # text by column key, and an "id"
 SETTINGS, STATIONS, CREWS, PRODUCTS, PARTS = "settings", "stations", "crews", "products", "parts"
 LISTS = (STATIONS, CREWS, PRODUCTS, PARTS)  # their rows have names, and can be opened
 MORE_SETTINGS, COSTS, STATION_CREWS, PULLING, STOCK = "more-settings", "costs", "station-crews", "pulling", "stock"
+STATION_COSTS, CREW_COSTS, ORDER_COSTS = "station-cost", "crew-cost", "order-cost"
 # A table's name is one of these followed by a product's id.
 ROUTE, STEP_AUTOCORRELATION, BRANCHES, ORDERS, DUE = "", "step-memory:", "branches:", "orders:", "due:"
 NEEDS, STEP_PEOPLE, STEP_BATCH = "needs:", "step-people:", "step-batch:"
@@ -128,6 +129,7 @@ TABLES = {
         rare=True,
     ),
     AREAS: TableKind("Area and moves", Station, (AREA,), brief="Area: {area}", rare=True),
+    STATION_COSTS: TableKind("Cost", Station, ("cost",), brief="Cost of {cost}", rare=True),
     "station-rest": TableKind("Other settings", Station, (REST,)),
     MOVES: TableKind("Moves", Move, (REST,), "move"),
     CREWS: TableKind("Crews", Crew, ("name", PEOPLE), "crew"),
@@ -135,6 +137,7 @@ TABLES = {
     ABSENCES: TableKind(
         "Absences and dated changes", None, _DATED_KEYS, "dated change", "Dated changes", listing=CREWS
     ),
+    CREW_COSTS: TableKind("Cost", Crew, ("cost",), brief="Cost of {cost}"),
     "crew-rest": TableKind("Other settings", Crew, (REST,)),
     PRODUCTS: TableKind("Products", Product, ("name", RATE), "product"),
     ROUTE: TableKind("Route", Step, ("station", *STEP_PARTS, "initial_wip", "name"), "step"),
@@ -226,6 +229,9 @@ TABLES = {
     ORDERS: TableKind("Dated orders", None, ("time", "count"), "order", about=_EXACT.format("releases")),
     COSTS: TableKind(
         "Demand and costs", Product, (DEMAND, "costs", "demand"), about="With these, every plan has an expected cost."
+    ),
+    ORDER_COSTS: TableKind(
+        "Cost of a late order", Product, ("costs.late_order",), brief="Late orders cost {costs.late_order}"
     ),
     DUE: TableKind("Orders due", None, ("time", "count"), "due order", about=_EXACT.format("demand")),
     "product-rest": TableKind("Other settings", Product, (REST,)),

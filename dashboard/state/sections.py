@@ -18,6 +18,7 @@ from dashboard.state.drafts import (
     FIRST_TABLES,
     LISTS,
     NEEDS,
+    ORDER_COSTS,
     PARTS,
     PRODUCTS,
     PULLED,
@@ -78,6 +79,7 @@ def offered(draft: Draft, listing: str, row: str) -> list[str]:
     """Returns the sections without those that would change nothing, such as people in a factory with no crew."""
     idle = [] if draft.rows(CREWS) else [STEP_PEOPLE + row]
     idle += [] if row in needs.users(draft) else [PULLING, STOCK]
+    idle += [] if any(key == row for key, _ in draft.work_orders.rows.values()) else [ORDER_COSTS]
     idle += [] if len(draft.rows(PRODUCTS)) > 1 else [SHARING]
     idle += [] if any(each.get("batch.max") for each in draft.rows(STATIONS)) else [STEP_BATCH + row]
     return [table for table in sections(listing, row) if table not in idle]

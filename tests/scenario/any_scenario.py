@@ -86,7 +86,7 @@ RELEASES = some.fixed_dictionaries(
     optional={"cv": some.just(0) | some.floats(0.001, 50), "orders": ORDERS, "pulled": some.booleans()},
 ) | some.fixed_dictionaries({"rate": RATE, "autocorrelation": some.floats(-0.5, 0.9)})
 DEMAND = some.fixed_dictionaries({"rate": _profiles(RATE)}, optional={"orders": ORDERS})
-COSTS = some.fixed_dictionaries({}, optional=dict.fromkeys(("wip", "stock", "late"), RATE))
+COSTS = some.fixed_dictionaries({}, optional=dict.fromkeys(("wip", "stock", "late", "late_order"), RATE))
 STARTS = some.sampled_from(["2027-01-04", "1999-12-31 23:59", "2028-02-29 06:00:30"])
 
 
@@ -102,6 +102,7 @@ def _work_orders(draw, products):
         product = draw(some.sampled_from(products))
         steps = [*range(1, len(product["route"]) + 1), *(each["name"] for each in product["route"] if "name" in each)]
         values = {"quantity": some.floats(1e-3, 1e4), "due": some.floats(-1e15, 1e15), "priority": some.integers(-9, 9)}
+        values |= {"late_cost": RATE}
         ahead = {"release": POSITIVE, "after": some.just([each["id"] for each in orders])}
         own = draw(some.sampled_from([ahead, {"at_step": some.sampled_from(steps), "lot_size": some.floats(1, 99)}]))
         orders.append(
@@ -113,7 +114,7 @@ def _work_orders(draw, products):
 @some.composite
 def _crews_and_parts(draw, stations, products):
     """Also gives the stations their crews, and the steps their needs."""
-    people = {"people": _profiles(some.integers(0, 99)), "downtime": STATION["downtime"]}
+    people = {"people": _profiles(some.integers(0, 99)), "downtime": STATION["downtime"], "cost": RATE}
     crews = draw(some.just([]) | _named({}, people | {"at_shift_end": some.sampled_from(["finish", "pause"])}))
     parts = draw(some.just([]) | _named({}, {"initial_stock": RATE, "receipts": ORDERS}))
     for station in stations if crews else ():
@@ -136,7 +137,7 @@ def _fab_rules(draw, stations, products):
         if "unlimited" not in str(station.get("machines")):
             last["family"] = draw(NAMES)
             station["changeovers"] = [{"family": last["family"], "time": draw(TIMES | some.just(0))}]
-            station |= {"maintenance": draw(some.lists(plan, max_size=2)), "area": "The hall"}
+            station |= {"maintenance": draw(some.lists(plan, max_size=2)), "area": "The hall", "cost": draw(RATE)}
         if len(route) > 1 and "name" in last:
             last["share"] = draw(some.floats(0, 1))
             route[0]["time_limit"] = {"until": last["name"], "within": draw(RATE)}

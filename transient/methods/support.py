@@ -34,7 +34,7 @@ def declare(*lines: str) -> frozenset[SchemaField]:
 _COMMON = declare(
     "Scenario: version name description time_unit start horizon step stations products control work_orders",
     "Scenario.time_unit: s min h day week",
-    "Station: name machines downtime batch breakdowns buffer discipline setup at_shift_end",
+    "Station: name machines downtime batch breakdowns buffer discipline setup at_shift_end cost",
     "Station.discipline: fcfs lcfs random spt lpt edd critical_ratio least_slack least_setup",
     "Station.at_shift_end: finish pause",
     "RepeatingMachines: repeat_every pattern exceptions",
@@ -51,16 +51,16 @@ _COMMON = declare(
     "Releases: rate orders cv autocorrelation",
     "RepeatingRate: repeat_every pattern exceptions",
     "Demand: rate orders cv follows",
-    "Costs: wip stock late",
+    "Costs: wip stock late late_order",
     "Control: wip_cap base_stock thresholds shortest_queue sources markings",
     "Marking: name when hold send_to",
-    "WorkOrder: id product quantity release due priority lot_size at_step after",
+    "WorkOrder: id product quantity release due priority lot_size at_step after late_cost",
     "Scenario: options",  # none is chosen, so they change no forecast
     "CapacityOption: name cost changes start end",
 )
 _CREWS = declare(
     "Scenario: crews",
-    "Crew: name people downtime at_shift_end",
+    "Crew: name people downtime at_shift_end cost",
     "Crew.at_shift_end: finish pause",
     "Station: crew",
     "StationCrews: work setup repair",

@@ -59,6 +59,10 @@ METRICS = {
     "cost_wip": ("WIP cost so far", "money"),
     "cost_stock": ("Stock cost so far", "money"),
     "cost_late": ("Lateness cost so far", "money"),
+    "cost_orders": ("Cost of late orders so far", "money"),
+    "cost_machines": ("Machine cost so far", "money"),
+    "cost_crews": ("Crew cost so far", "money"),
+    "cost_options": ("Cost of options", "money"),
 }
 
 

@@ -12,7 +12,7 @@ from transient.results.forecast import TIME_SPLIT, Forecast, Key
 from transient.results.time_limits import has_time_limits
 from transient.results.wip_trend import time_to_recover
 from transient.scenario import routing
-from transient.scenario.pricing import has_costs, has_demand
+from transient.scenario.pricing import COST_PARTS, CREWS, FURTHER_PARTS, MACHINES, cost_parts, has_costs, has_demand
 from transient.scenario.schema import Scenario
 
 DEMAND_MET, LATE_ORDERS, TIME_LIMITS = "Demand met", "Late orders", "Time limits"
@@ -133,6 +133,10 @@ class MeanCurves(NamedTuple):
     cost_wip: Floats
     cost_stock: Floats
     cost_late: Floats
+    cost_orders: Floats
+    cost_machines: Floats
+    cost_crews: Floats
+    cost_options: Floats
     missed: Floats
     demand: Floats
     # These have one point too, and are of the work orders that have a due date.
@@ -164,6 +168,10 @@ def _cycle_time(means: MeanCurves, forecast: Forecast, product: str) -> Floats:
         return np.asarray(means.cycle_time[:, known].sum(axis=1) / means.finished[:, known].sum(axis=1))
 
 
+def _cost(means: MeanCurves, forecast: Forecast, product: str) -> Floats:
+    return np.asarray(sum(getattr(means, part)[:, -1] for part in COST_PARTS | FURTHER_PARTS))
+
+
 def _tardiness(means: MeanCurves, forecast: Forecast, product: str) -> Floats:
     """It is unknown if an order was ever unfinished, because a mean of the others would be too low."""
     return np.where(means.unfinished_orders[0, -1] > 0, np.nan, means.tardiness[:, -1])
@@ -184,12 +192,14 @@ MEASURES = {
 }
 # The parts of the cost are traded against each other, so only their sum has a better direction.
 COSTS = {
-    "cost": Measure(
-        "Expected cost", lambda means, *_: (means.cost_wip + means.cost_stock + means.cost_late)[:, -1], "cost"
-    ),
+    "cost": Measure("Expected cost", _cost, "cost"),
     "cost_wip": Measure("WIP cost", lambda means, *_: means.cost_wip[:, -1], "cost", better=""),
     "cost_stock": Measure("Stock cost", lambda means, *_: means.cost_stock[:, -1], "cost", better=""),
     "cost_late": Measure("Lateness cost", lambda means, *_: means.cost_late[:, -1], "cost", better=""),
+    "cost_orders": Measure("Late order cost", lambda means, *_: means.cost_orders[:, -1], "cost", better=""),
+    "cost_machines": Measure("Machine cost", lambda means, *_: means.cost_machines[:, -1], "cost", better=""),
+    "cost_crews": Measure("Crew cost", lambda means, *_: means.cost_crews[:, -1], "cost", better=""),
+    "cost_options": Measure("Option cost", lambda means, *_: means.cost_options[:, -1], "cost", better=""),
 }
 SERVICE = {
     "fill_rate": Measure(
@@ -221,7 +231,10 @@ def _has_only_orders(scenario: Scenario) -> bool:
 
 def shared_measures(scenarios: Collection[Scenario], product: str = "") -> dict[str, Measure]:
     """Returns the measures that all the scenarios have."""
-    measures = MEASURES | (COSTS if all(map(has_costs, scenarios)) else {})
+    measures = dict(MEASURES)
+    if all(map(has_costs, scenarios)):
+        parts = {"cost"}.union(*map(cost_parts, scenarios)) - ({MACHINES, CREWS} if product else set())
+        measures |= {key: each for key, each in COSTS.items() if key in parts}
     # Only the whole factory recovers from an overload. An order book empties, so it has no normal WIP to return to.
     if product or all(map(_has_only_orders, scenarios)):
         del measures["time_to_recover"]

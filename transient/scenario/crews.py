@@ -8,9 +8,9 @@ from pydantic import AfterValidator, BeforeValidator
 
 from transient._util.errors import suggest
 from transient._util.wording import Clock
-from transient.scenario.fields import AnyCase, Label, Name, Part, Problems, invalid
+from transient.scenario.fields import AnyCase, Label, Name, NotNegative, Part, Problems, invalid
 from transient.scenario.repeating import UNLIMITED, MachineProfile, Machines, Shifts, values_in
-from transient.scenario.stations import SHIFT_ENDS, Downtime, Station
+from transient.scenario.stations import COST_HELP, SHIFT_ENDS, Downtime, Station
 from transient.scenario.validation import MAX_SHOWN
 
 _PEOPLE_HELP = "How many work at once. A crew with shifts keeps them when its count changes."
@@ -42,6 +42,7 @@ class Crew(Part):
         AnyCase,
         Label("At the end of a shift", _SHIFT_END_HELP, "As each station says", width=1.8, choices=SHIFT_ENDS),
     ] = None
+    cost: Annotated[NotNegative, Label("Cost per person and {unit}", COST_HELP, width=2.2)] = 0.0
 
     def profile(self, clock: Clock) -> MachineProfile:
         """Returns the people, with any shifts as a pattern from time 0. `timetable.machines_of` deducts downtime."""

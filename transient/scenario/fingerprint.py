@@ -30,7 +30,7 @@ _EXCLUDED_FROM_PRODUCT: Any = {
     "route": True,
 }
 _EXCLUDED_FROM_STEP = {"name", "initial_wip", "time_limit"}  # a time limit is only counted
-_EXCLUDED_FROM_STATION: Any = {"name": True, "area": True, "maintenance": {"__all__": {"name"}}}
+_EXCLUDED_FROM_STATION: Any = {"name": True, "area": True, "cost": True, "maintenance": {"__all__": {"name"}}}
 _FINGERPRINTS: dict[tuple[int, bool], str] = {}  # keyed on identity, because hashing a scenario reads all its routes
 
 
@@ -63,11 +63,12 @@ def without_plan(scenario: Scenario) -> Scenario:
         route = tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route)
         changes = {"releases": product.releases.at_rate(0), "demand": None, "costs": Costs(), "route": route}
         products.append(product.model_copy(update=changes | {"initial_stock": 0.0}))
-    stations = tuple(visited_stations(scenario))
+    stations = tuple(each.model_copy(update={"cost": 0.0}) for each in visited_stations(scenario))
+    crews = tuple(each.model_copy(update={"cost": 0.0}) for each in used_crews(scenario))
     places = {None, *(each.name for each in stations), *(each.area for each in stations)}
     moves = tuple(each for each in scenario.moves if {each.origin, each.destination} <= places)
     parts: dict[str, Any] = {"products": tuple(products), "stations": stations, "moves": moves, "work_orders": ()}
-    parts |= {"crews": tuple(used_crews(scenario)), "parts": tuple(BoughtPart(name=x) for x in _bought(scenario))}
+    parts |= {"crews": crews, "parts": tuple(BoughtPart(name=x) for x in _bought(scenario))}
     parts |= {"description": "", "horizon": 1.0, "step": None, "start": None}
     return without_what_if(scenario).model_copy(update=parts)
 
@@ -165,7 +166,7 @@ def _factory_fields(scenario: Scenario, defaults: bool, machines: bool) -> dict[
     for station in (each for each in dumped if each.get("crew")):
         station["crew"] = {task: labels.get(name) for task, name in station["crew"].items()}
     if crews or defaults:
-        fields["crews"] = [each.model_dump(exclude={"name"}, exclude_defaults=not defaults) for each in crews]
+        fields["crews"] = [each.model_dump(exclude={"name", "cost"}, exclude_defaults=not defaults) for each in crews]
     return fields
 
 

@@ -1,4 +1,4 @@
-"""Computes stock, lateness and costs from a plan's WIP and output."""
+"""Which costs a scenario has, and the stock, lateness and costs that follow from a plan's WIP and output."""
 
 from typing import NamedTuple, Self
 
@@ -6,11 +6,13 @@ import numpy as np
 
 from transient._util.arrays import Flags, Floats
 from transient.scenario import timetable
-from transient.scenario.products import Costs
 from transient.scenario.schema import Scenario
 
 # The metrics into which the cost is split, and their names in a sentence.
 COST_PARTS = {"cost_wip": "WIP", "cost_stock": "stock", "cost_late": "lateness"}
+# A result has these only if its scenario has them. The last is the price of the options that the optimiser chose.
+ORDERS, MACHINES, CREWS, OPTIONS = "cost_orders", "cost_machines", "cost_crews", "cost_options"
+FURTHER_PARTS = {ORDERS: "late orders", MACHINES: "machines", CREWS: "crews", OPTIONS: "options"}
 
 
 def has_demand(scenario: Scenario) -> bool:
@@ -21,8 +23,40 @@ def has_random_demand(scenario: Scenario) -> bool:
     return any(product.demand and product.demand.is_random for product in scenario.products)
 
 
+def has_job_costs(scenario: Scenario) -> bool:
+    return any(each.costs.wip or each.costs.stock or each.costs.late for each in scenario.products)
+
+
+def has_order_costs(scenario: Scenario) -> bool:
+    return bool(order_prices(scenario).any())
+
+
+def has_time_costs(scenario: Scenario) -> bool:
+    return any(each.cost for each in scenario.stations) or any(each.cost for each in scenario.crews)
+
+
 def has_costs(scenario: Scenario) -> bool:
-    return any(product.costs != Costs() for product in scenario.products)
+    return has_job_costs(scenario) or has_time_costs(scenario) or has_order_costs(scenario)
+
+
+def cost_parts(scenario: Scenario) -> dict[str, str]:
+    """Returns `COST_PARTS`, and those of the further parts that the scenario has."""
+    has = {
+        ORDERS: has_order_costs(scenario),
+        MACHINES: any(each.cost for each in scenario.stations),
+        CREWS: any(each.cost for each in scenario.crews),
+    }
+    return COST_PARTS | {part: FURTHER_PARTS[part] for part, given in has.items() if given}
+
+
+def order_prices(scenario: Scenario) -> Floats:
+    """[order]: the cost of its lateness per time unit, which is 0 if it has no due date."""
+    usual = {each.name: each.costs.late_order for each in scenario.products}
+    prices = (
+        0.0 if each.due is None else usual[each.product] if each.late_cost is None else each.late_cost
+        for each in scenario.work_orders
+    )
+    return np.fromiter(prices, float)
 
 
 class Pricing(NamedTuple):

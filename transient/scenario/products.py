@@ -48,6 +48,7 @@ _PIECE_INTERVAL_HELP = "This time for each piece of the job is added to the inte
 _SAME_MACHINE_HELP = "An earlier step at this station. A job must return to the machine that did that step."
 _UNTIL_HELP = "A later step, which a job should start in time. The jobs that do not are counted."
 _ROUTE_OF_HELP = "It follows that product's route, and their jobs may share a batch."
+_LATE_ORDER_HELP = "The cost of each work order of this product, for each {unit} that it is late."
 STOCK_HELP = "Pieces in stock at time 0, for the steps that need them."
 
 Priority = Annotated[fields.Whole, Field(ge=-(10**6), le=10**6)]
@@ -248,11 +249,12 @@ class Releases(Schedule):
 
 
 class Costs(Part):
-    """Costs per job and time unit."""
+    """Costs per time unit, of one job or one work order."""
 
     wip: Annotated[NotNegative, Label("WIP", "The cost of a job in the factory.")] = 0.0
     stock: Annotated[NotNegative, Label("Stock", "The cost of a job that is done before it is due.")] = 0.0
     late: Annotated[NotNegative, Label("Lateness", "The cost of a job that is due and not done.")] = 0.0
+    late_order: Annotated[NotNegative, Label("Cost per {unit}", _LATE_ORDER_HELP, width=1.4, group="")] = 0.0
 
 
 class Product(Part):

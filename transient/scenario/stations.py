@@ -49,6 +49,7 @@ _MACHINES_HELP = "A count, or 'unlimited' for a pure delay. A station with shift
 _BUFFER_HELP = "Waiting places. A job that finds them full stays on its last machine, and blocks it."
 _DISCIPLINE_HELP = "The order of its queue, within one priority."
 _AREA_HELP = "A name for a group of stations, so that one row can give the time to move to or from any of them."
+COST_HELP = "It is paid for all time on shift, busy or not, and for work that is finished after a shift."
 SHIFT_ENDS = {"finish": "finish the job", "pause": "pause the job"}
 _SHIFT_END_HELP = "A paused job stays on its machine, and goes on when that machine is next on shift."
 
@@ -164,6 +165,7 @@ class Station(Part):
     changeovers: Annotated[tuple[Changeover, ...], Field(max_length=MAX_CHANGEOVERS), fields.OPTIONAL_LIST] = ()
     maintenance: Annotated[tuple[Maintenance, ...], Field(max_length=MAX_PLANS), fields.OPTIONAL_LIST] = ()
     area: Annotated[Name | None, Label("Area", _AREA_HELP, "none", width=2.2)] = None
+    cost: Annotated[NotNegative, Label("Cost per machine and {unit}", COST_HELP, width=2.2)] = 0.0
 
     @field_validator("buffer", mode="before")
     @classmethod
@@ -193,6 +195,9 @@ class Station(Part):
             what = "breakdowns" if self.breakdowns else "maintenance" if self.maintenance else "setups"
             cause = f"cannot be {UNLIMITED} with {what}: a pure delay has no machines of its own."
             yield invalid("needs-machine-count", f"{cause} Give a count, or remove the {what}.", "machines")
+        if math.isinf(self.most_machines) and self.cost:
+            message = f"cannot be paid for {UNLIMITED} machines. Give a count of machines, or remove the cost."
+            yield invalid("needs-machine-count", message, "cost")
         for index, (_, _, out) in enumerate(self.downtime if math.isinf(self.most_machines) else ()):
             if out != ALL:
                 message = f"takes {out} from {UNLIMITED} machines. Write '{ALL}', or give a count."

@@ -60,6 +60,9 @@ class WorkOrder(Part):
     after: Annotated[
         tuple[Name, ...], BeforeValidator(_as_list), Label("After", "It is released only when these orders are done.")
     ] = ()
+    late_cost: Annotated[
+        NotNegative | None, Label("Lateness cost", "For each {unit} that it is late.", "the product's")
+    ] = None
 
     @model_validator(mode="after")
     def _check_on_floor(self) -> Self:

@@ -35,7 +35,7 @@ from transient.methods.simulation.tally import Tally, demand_and_cost_curves
 from transient.results.measures import MeanCurves
 from transient.results.orders import met_due_dates
 from transient.scenario.network import network_of
-from transient.scenario.pricing import COST_PARTS, Pricing
+from transient.scenario.pricing import COST_PARTS, CREWS, FURTHER_PARTS, MACHINES, Pricing
 from transient.scenario.schema import Scenario
 
 _GROUPS = 100
@@ -57,8 +57,9 @@ class Sample:
 
         def curves(rows: slice, wip: Floats, combine: Callable[[Floats], Floats]) -> MeanCurves:
             """Takes these rows of `priced`, and `combine` makes the same rows from an array by product."""
+            names = ("on_time", "missed", *COST_PARTS, *FURTHER_PARTS)
             on_time, missed, *costs = (
-                priced[name][:, rows] if name in priced else 0 * wip for name in ("on_time", "missed", *COST_PARTS)
+                priced[name][:, rows] if name in priced else np.broadcast_to(0.0, wip.shape) for name in names
             )
             ends = [each[..., -1:] for each in (combine(runs.output), *costs, missed, combine(due))]
             late, unfinished, tardiness, count = map(combine, of_orders)
@@ -69,6 +70,7 @@ class Sample:
         self.total = _Groups(curves(slice(1), sum_rows(runs.station_wip), sum_rows), replications, _GROUPS)
         self.products = None
         if by_product:
+            priced = {name: rows for name, rows in priced.items() if name not in (MACHINES, CREWS)}  # no product's
             each_product = curves(slice(-len(scenario.products), None), product_wip(runs), lambda rows: rows)
             self.products = _Groups(each_product, replications, _PRODUCT_GROUPS)
 

@@ -17,13 +17,14 @@ from transient.methods.parallel import Cluster, Result, run_one
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE
 from transient.methods.simulation import engines
 from transient.methods.simulation.compiled.engine import CompiledEngine
+from transient.methods.simulation.costs import total_cost
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.policy_tables import PolicyTable, tabulate_rule
 from transient.methods.simulation.rules import WarmUpScenario
-from transient.methods.simulation.runs import Runs, net_output, product_wip
+from transient.methods.simulation.runs import Runs, product_wip
 from transient.scenario.control import Control
 from transient.scenario.policy import manufactured_products, rules_of
-from transient.scenario.pricing import Pricing
+from transient.scenario.pricing import Pricing, has_order_costs
 from transient.scenario.pulls import only_pulled
 from transient.scenario.schema import Scenario
 
@@ -78,7 +79,7 @@ class Plant:
         placeholder = Control.model_construct(wip_cap=1, sources=stocks)  # lays the engine out for any policy
         run = WarmUpScenario.of(scenario, 0.0, points, pooled=True, control=placeholder)
         run = run.model_copy(update={"start": scenario.start})  # shifts need it to find their weekdays
-        engines.check_size_limits(run, follow := objective != COST)
+        engines.check_size_limits(run, follow := objective != COST or has_order_costs(scenario))
         self.scenario, self.cancel, self.made = scenario, cancel, manufactured_products(scenario)
         pulled = only_pulled(scenario)
         self.own = [at for at in self.made if scenario.products[at].name not in pulled]
@@ -113,15 +114,12 @@ class Plant:
         return PolicySample(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _figures(self, runs: Runs) -> PolicySample:
-        wip, cost, own = product_wip(runs), np.zeros(len(runs.output)), self.own
-        if pricing := self.pricing:
-            parts = (wip, *pricing.stock_and_late(net_output(runs), pricing.due_in(runs.demanded)))
-            cost = sum((np.einsum("npt,pt->n", *pair) for pair in zip(parts, pricing.weights, strict=True)), cost)
+        wip, own = product_wip(runs), self.own
         # The third cohort is left out, because it has the same jobs again, timed from their release.
         finished = runs.finished[:, own, :2].sum(axis=(1, 2))
         unfinished = runs.released[:, own, -1].sum() - finished.sum() - runs.scrapped[own].sum()
         return PolicySample(
-            cost=cost,
+            cost=total_cost(self.scenario, runs, self.pricing) if self.pricing else np.zeros(len(finished)),
             throughput=runs.output[:, own, -1].sum(axis=1) / self.scenario.horizon,
             time_spent=runs.cycle_time[:, own, :2].sum(axis=(1, 2)),
             finished=finished,

@@ -134,6 +134,7 @@ def _with_earlier_settings(
         changes: dict[str, object] = {}
         if (old := earlier.get(order.id)) and (row := by_id.get(order.id)):
             changes = {name: getattr(old, name) for name in ("priority", "lot_size") if not row.has_column(name)}
+            changes["late_cost"] = old.late_cost
             fits = old.first_position(catalogue.products[order.product]) is not None
             if (
                 old.at_step
@@ -148,6 +149,7 @@ def _with_earlier_settings(
             kept.setdefault(name, []).append(order.id)
         result.append(order.model_copy(update=changes))
     words = {"priority": "priority", "lot_size": "lot size", "at_step": "place on the route", "after": "predecessors"}
+    words["late_cost"] = "cost of lateness"
     for name, ids in kept.items():
         _note_kept(words[name], ids, catalogue.reading.notes)
     if "at_step" in kept:  # the note that they start from the first step is no longer true of them all

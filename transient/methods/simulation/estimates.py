@@ -22,7 +22,7 @@ from transient.methods.simulation.runs import Runs
 from transient.methods.simulation.tally import Tally
 from transient.results.forecast import TIME_SPLIT, Curve, Key
 from transient.scenario.network import network_of
-from transient.scenario.pricing import COST_PARTS, Pricing, has_costs, has_demand
+from transient.scenario.pricing import CREWS, MACHINES, Pricing, cost_parts, has_costs, has_demand
 from transient.scenario.schema import Scenario
 from transient.scenario.timetable import machine_counts, machine_time, people_counts
 
@@ -130,8 +130,9 @@ def curves(scenario: Scenario, tally: Tally) -> dict[Key, Curve]:
             found |= by_product("on_time", _probability(tally.sums["on_time"], tally.replications))
             wanted = {"", *(product.name for product in scenario.products if product.demand)}
             found = {key: Curve(*np.maximum(curve, 0)) for key, curve in found.items() if key.product in wanted}
-        for name in ("cost", *COST_PARTS) if has_costs(scenario) else ():
-            found |= by_product(name, mean(name))
+        for name in ("cost", *cost_parts(scenario)) if has_costs(scenario) else ():
+            is_shared = name in (MACHINES, CREWS) and len(scenario.products) > 1
+            found |= {Key(name): _row(mean(name), 0)} if is_shared else by_product(name, mean(name))
         return found
 
     def crews_and_parts() -> dict[Key, Curve]:

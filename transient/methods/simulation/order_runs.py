@@ -28,13 +28,14 @@ class OrderRuns(NamedTuple):
     first_step: Integers  # [order], then the number of order steps
     lots: Integers  # [order]
     part_waits: Floats  # [order need]: its jobs' waits for that part, summed over the jobs and the replications
+    stopped_at: float  # the latest end of a run
 
 
-def empty_order_runs(scenario: Scenario, replications: int) -> OrderRuns:
+def empty_order_runs(scenario: Scenario, replications: int, follow: bool) -> OrderRuns:
     network = network_of(scenario)
     firsts, finish = network.first_order_step, np.full((replications, len(scenario.work_orders)), np.inf)
-    part_waits = np.zeros(network.first_order_need[-1])
-    return OrderRuns(finish, np.zeros((firsts[-1], STEP_COLUMNS)), firsts, network.orders.lots, part_waits)
+    step_times, part_waits = np.zeros((firsts[-1], STEP_COLUMNS)), np.zeros(network.first_order_need[-1])
+    return OrderRuns(finish, step_times, firsts, network.orders.lots, part_waits, float(last_time(scenario, follow)))
 
 
 def empty_order_steps(scenario: Scenario) -> Floats:

@@ -13,7 +13,7 @@ from transient.methods.simulation.order_runs import OrderRuns, empty_order_runs
 from transient.methods.simulation.rules import cohort_count, last_time
 from transient.scenario import routing, timetable
 from transient.scenario.network import network_of
-from transient.scenario.pricing import has_demand, has_random_demand
+from transient.scenario.pricing import has_demand, has_random_demand, has_time_costs
 from transient.scenario.schema import Scenario, stations_with_backlog
 
 PERMANENT, TEMPORARY = range(2)  # the kinds of deadlock: the second ends if a later shift brings more machines
@@ -117,6 +117,7 @@ class Runs(NamedTuple):
     stranded: Floats  # [need]: the followed jobs that still lacked it at the end, summed over the replications
     crew_worked: Floats  # [replication, crew, point]: people times time spent busy on shift, since time 0
     crew_time: Floats  # [point, crew, 2]: the same on shift and off shift, summed over the replications
+    overtime: Floats  # [replication, station and then crew, point]: work off shift since time 0; only if time is paid
     time_limits: Floats  # [replication, limit, 2]: the jobs that it judged by the horizon, and those that broke it
     scrapped: Floats  # [product, cohort]: by the end of the run, summed over the replications
     finished: Floats  # [replication, product, cohort]: jobs done by the end of the run
@@ -134,7 +135,7 @@ class Runs(NamedTuple):
         return self.histograms.in_full()
 
 
-def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = DEFAULT_PAGES) -> Runs:
+def empty_runs(scenario: Scenario, points: int, replications: int, follow: bool, pages: int = DEFAULT_PAGES) -> Runs:
     network, stations, products = network_of(scenario), len(scenario.stations), len(scenario.products)
     longest = last_time(scenario, follow=True)
     # Shorter cycle times share the first bin. Only an unrealistic cv would put a 95th percentile there.
@@ -145,9 +146,10 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
     rows = [stations, stations, products, products, products * scrapping]
     rows += [products * bool(stations_with_backlog(scenario)), products * has_random_demand(scenario)]
     rows += [products * bool(network.bill.item_of), len(network.bill.items), len(scenario.crews)]
+    rows += [(stations + len(scenario.crews)) * has_time_costs(scenario)]
     shapes = [(replications, each, points) for each in rows] + [(replications, products, cohorts)] * 2
     station_wip, worked, released, output, scrap, backlog, demanded, *others = _zeros(shapes)
-    taken, parts, crew_worked, finished, cycle_time = others
+    taken, parts, crew_worked, overtime, finished, cycle_time = others
     has_maintenance = any(station.maintenance for station in scenario.stations)
     activities = rules.ACTIVITIES if scenario.crews or has_maintenance else rules.COMMON_ACTIVITIES
     return Runs(
@@ -165,13 +167,14 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
         stranded=np.zeros(network.first_need[-1]),
         crew_worked=crew_worked,
         crew_time=np.zeros((points, len(scenario.crews), 2)),
+        overtime=overtime,
         time_limits=np.zeros((replications, len(network.time_limits), 2)),
         scrapped=np.zeros((products, cohorts)),
         finished=finished,
         cycle_time=cycle_time,
         histograms=empty_histograms(products, cohorts, first_bin, int(bin_number(longest)) - first_bin + 1, pages),
         deliveries=_empty_deliveries(scenario, points, replications),
-        orders=empty_order_runs(scenario, replications),
+        orders=empty_order_runs(scenario, replications, follow),
         operations=np.zeros(replications, dtype=np.int64),
         deadlock_time=np.full((replications, 2), np.inf),
         deadlocked=np.zeros((replications, 2, stations), dtype=np.bool_),
@@ -197,7 +200,7 @@ def net_output(runs: Runs) -> Floats:
 
 def after_warm_up(runs: Runs, warm_up: float) -> Runs:
     """Drops the first point, which ends a warm-up, and counts every total from there."""
-    totals = "worked", "released", "output", "scrap", "demanded", "taken", "crew_worked"
+    totals = "worked", "released", "output", "scrap", "demanded", "taken", "crew_worked", "overtime"
     others = "station_wip", "backlog", "parts", "scrapped", "finished", "cycle_time"
     return runs._replace(
         initial_wip=product_wip(runs)[..., 0],

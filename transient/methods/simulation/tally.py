@@ -17,6 +17,7 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.jit import kernel, outlined
 from transient.methods import plan_warnings
 from transient.methods.simulation import deadlock
+from transient.methods.simulation.costs import further_cost, further_costs
 from transient.methods.simulation.histograms import WipCounts
 from transient.methods.simulation.limit_tally import LimitTally
 from transient.methods.simulation.order_runs import OrderTally
@@ -24,7 +25,7 @@ from transient.methods.simulation.rules import IDLE
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY, Runs, net_output, product_wip
 from transient.scenario import policy, timetable
 from transient.scenario.network import network_of
-from transient.scenario.pricing import Pricing, has_costs, has_demand
+from transient.scenario.pricing import ORDERS, Pricing, has_costs, has_demand
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
 
@@ -263,6 +264,7 @@ class LatenessCheck:
         self.sums = np.array([gaps, gaps**2, late @ lengths, overdue]).sum(axis=1)
         parts = zip(pricing.weights, (product_wip(runs), stock, late), strict=True)
         self.cost = sum(float((weights * jobs.sum(axis=0)).sum()) for weights, jobs in parts)
+        self.cost += float(further_cost(scenario, runs).sum())
         self.replications = len(gaps)
 
     def merge(self, other: "LatenessCheck") -> None:
@@ -309,7 +311,10 @@ def _last_quarter(runs: Runs) -> tuple[int, Flags]:
 
 
 def demand_and_cost_curves(scenario: Scenario, runs: Runs) -> dict[str, Floats]:
-    """[replication, row, point]: the curves that only a scenario with a demand or with costs has."""
+    """[replication, row, point]: the curves that only a scenario with a demand or with costs has.
+
+    The costs of machines and crews have only the total's row.
+    """
     if not (has_demand(scenario) or has_costs(scenario)):
         return {}
     pricing, found = Pricing.of(scenario), dict[str, Floats]()
@@ -322,7 +327,11 @@ def demand_and_cost_curves(scenario: Scenario, runs: Runs) -> dict[str, Floats]:
         found |= {"demand": _with_total(due)} if runs.demanded.size else {}
     if has_costs(scenario):
         parts = pricing.costs(product_wip(runs), stock, late)
+        shared = further_costs(scenario, runs)
+        parts |= {ORDERS: shared.pop(ORDERS)} if ORDERS in shared else {}
         found |= {name: _with_total(rows) for name, rows in {"cost": sum(parts.values(), 0 * stock), **parts}.items()}
+        found["cost"][:, :1] += sum(shared.values())
+        found |= shared
     return found
 
 

@@ -45,6 +45,7 @@ _LABELS = {
     "wip": "of WIP",
     "stock": "of stock",
     "late": "of lateness",
+    "late_order": "of a late order",
     "attended": "attended share",
     "share": "share of jobs",
     "family": "setup family",

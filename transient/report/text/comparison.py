@@ -8,6 +8,8 @@ from transient._util import wording
 from transient.report.text import forecast
 from transient.results.comparison import HIGHER, LOWER, NOISE, SAME, UNKNOWN, Comparison, Estimate, Outcome, best_mark
 from transient.results.measures import ALL_MEASURES, COSTS, LIMITS, MEASURES, ORDERS, SERVICE
+from transient.scenario.pricing import CREWS, MACHINES, order_prices
+from transient.scenario.schema import Scenario
 
 DIFFERENCES = (
     "Differences are from the baseline, with 95% intervals on common random numbers. One is within noise when its "
@@ -41,7 +43,9 @@ def conclusion(comparison: Comparison) -> Conclusion:
         first, *others = (each.scenario for each in outcomes.values())
         fields = ("stations", "crews", "parts") if winners else ()
         if changed := [name for name in fields if any(getattr(x, name) != getattr(first, name) for x in others)]:
-            text += f" What a change to the {wording.listed(changed)} would cost is not counted."
+            paid = "cost" in figures and (MACHINES in figures or CREWS in figures)
+            beyond = ", beyond the time that is paid for," * paid
+            text += f" What a change to the {wording.listed(changed)} would cost{beyond} is not counted."
         return Conclusion(scope + text, dict.fromkeys(winners, best_mark(len(winners))))
 
     if comparison.forecasts[comparison.baseline].precision is None:
@@ -75,7 +79,14 @@ def _costs_are_comparable(comparison: Comparison) -> bool:
         {each.name: (each.costs, each.demand) for each in scenario.products if comparison.product in ("", each.name)}
         for scenario in comparison.scenarios.values()
     )
-    return all(each == first for each in others) and any(costs.late and demand for costs, demand in first.values())
+    orders, *other_orders = (_priced_orders(each, comparison.product) for each in comparison.scenarios.values())
+    are_alike = all(each == first for each in others) and all(each == orders for each in other_orders)
+    return are_alike and (bool(orders) or any(costs.late and demand for costs, demand in first.values()))
+
+
+def _priced_orders(scenario: Scenario, product: str) -> dict[str, float]:
+    pairs = zip(scenario.work_orders, order_prices(scenario).tolist(), strict=True)
+    return {order.id: price for order, price in pairs if price and product in ("", order.product)}
 
 
 def comparison_accuracy(comparison: Comparison) -> str:

@@ -16,7 +16,7 @@ from transient.results.time_limits import has_time_limits
 from transient.results.weekly import end_output
 from transient.results.wip_trend import LARGE_CHANGE, WipCurve
 from transient.scenario.capacity import Capacity, check
-from transient.scenario.pricing import COST_PARTS
+from transient.scenario.pricing import COST_PARTS, FURTHER_PARTS, has_job_costs
 
 
 class Headline(NamedTuple):
@@ -82,7 +82,9 @@ def _broken_limits(forecast: Forecast, product: str) -> Iterator[Headline]:
 def _cost_and_service(forecast: Forecast, product: str) -> Iterator[Headline]:
     if Key("cost", product) in forecast.curves:
         cost, _, high = (float(each[-1]) for each in forecast.curve("cost", product=product))
-        amounts = {name: forecast.curves[Key(part, product)].value[-1] for part, name in COST_PARTS.items()}
+        further = {part: name for part, name in FURTHER_PARTS.items() if Key(part, product) in forecast.curves}
+        names = (COST_PARTS if has_job_costs(forecast.scenario) or not further else {}) | further
+        amounts = {name: forecast.curves[Key(part, product)].value[-1] for part, name in names.items()}
         parts = (f"{name} {wording.number(amount)}" for name, amount in amounts.items())
         margin = f"±{wording.number(high - cost, 2)}; " if high > cost * (1 + 1e-7) else ""
         yield Headline("Expected cost", wording.number(cost), margin + ", ".join(parts))

@@ -9,7 +9,8 @@ from transient.scenario.work_orders import WorkOrder
 
 _MAX_LISTED = 4  # orders of one kind of change that get a line each
 _LABELS = {"due": "due date", "at_step": "step on the floor", "after": "wait for other orders"}
-_IF_NONE = {"priority": "the product's", "lot_size": "the product's", "at_step": "not started"}
+_LABELS |= {"late_cost": "cost of lateness"}
+_IF_NONE = dict.fromkeys(("priority", "lot_size", "late_cost"), "the product's") | {"at_step": "not started"}
 
 
 def order_changes(before: Scenario, after: Scenario) -> Iterator[str]:

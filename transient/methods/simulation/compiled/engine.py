@@ -47,7 +47,7 @@ class CompiledEngine:
         self.pages = DEFAULT_PAGES
         self.stop_flag = np.zeros(1, dtype=np.int64)
         # Any compiling happens here in the caller's thread, because a pool's thread could not be interrupted.
-        self._run_block(self.spares_and_state[1].private_copy(0), empty_runs(scenario, 0, 0), 0)
+        self._run_block(self.spares_and_state[1].private_copy(0), empty_runs(scenario, 0, 0, follow), 0)
 
     def run(self, replications: range, policy: Sequence[PolicyTable] | None = None) -> Runs:
         """`policy` replaces the scenario's own, which must hold releases and watch stock if this one does."""
@@ -67,7 +67,7 @@ class CompiledEngine:
                 state = state._replace(frames=frames, busy_people=np.zeros((len(frames), len(state.crews)), np.int64))
             if log:
                 state = state._replace(log=np.zeros(log, dtype=OPERATION))
-            runs = empty_runs(self.scenario, len(state.times), len(replications), self.pages)
+            runs = empty_runs(self.scenario, len(state.times), len(replications), self.follow, self.pages)
             outcome = self._run_block(state, runs, replications.start)
             if outcome == STOPPED:
                 raise Cancelled

@@ -49,6 +49,7 @@ from transient.methods.simulation.rules import (
     ACTIVITIES,
     MAINTENANCE,
     OFF_SHIFT,
+    OVERTIME,
     WAITING_FOR_CREW,
     WORKING,
 )
@@ -318,6 +319,10 @@ def _record_point(state: SimState, runs: Runs, point: int) -> None:
         for kind in range(OFF_SHIFT):
             total = state.activity_times[np.uint32(index * ACTIVITIES + kind)]
             runs.spent[point, index, kind] += total.spent + total.machines * time
+    for index in range(len(state.stations) * (runs.overtime.size > 0)):
+        for kind in range(OVERTIME, OFF_SHIFT):
+            total = state.activity_times[np.uint32(index * ACTIVITIES + kind)]
+            runs.overtime[row, index, point] += total.spent + total.machines * time
     for index in range(runs.released.shape[1]):
         product = state.products[index]
         runs.released[row, index, point], runs.output[row, index, point] = product.released, product.output
@@ -348,6 +353,8 @@ def _record_crews_and_parts(state: SimState, runs: Runs, point: int) -> None:
         runs.crew_worked[row, index, point] = crew.worked
         runs.crew_time[point, index, 0] += crew.worked
         runs.crew_time[point, index, 1] += crew.overtime
+        if runs.overtime.size:
+            runs.overtime[row, len(state.stations) + index, point] = crew.overtime
     for index in range(len(state.items)):
         runs.parts[row, index, point] = state.items[index].stock
     for index in range(runs.taken.shape[1]):

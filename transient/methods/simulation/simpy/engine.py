@@ -34,7 +34,7 @@ class SimpyEngine:
         require_supported(scenario, self.method)
         self.scenario, self.seed, self.data = scenario, seed, FactoryData(scenario)
         self.times: list[float] = scenario.times.tolist()
-        self.last_time = rules.last_time(scenario, follow)
+        self.follow, self.last_time = follow, rules.last_time(scenario, follow)
         self.rates = timetable.release_rates(scenario)
         self.orders = [timetable.orders_of(product) for product in scenario.products]
         self.demands, self.policy = rules.simulated_demands(scenario), policy.rules_of(scenario)
@@ -42,7 +42,7 @@ class SimpyEngine:
         self.stopped = False
 
     def run(self, replications: range) -> Runs:
-        runs = empty_runs(self.scenario, len(self.times), len(replications))
+        runs = empty_runs(self.scenario, len(self.times), len(replications), self.follow)
         for row, replication in enumerate(replications):
             factory = Replication(self.data, Streams(self.seed, replication), runs, row)
             dispatcher = Dispatcher(factory, self.policy, self.at_risk)
@@ -124,6 +124,8 @@ def _record_crews_and_parts(dispatcher: Dispatcher, point: int, time: float) -> 
         crew.add_time(time)
         runs.crew_worked[row, index, point] = crew.worked
         runs.crew_time[point, index] += crew.worked, crew.overtime
+        if runs.overtime.size:
+            runs.overtime[row, len(dispatcher.factory.stations) + index, point] = crew.overtime
     if stockroom := dispatcher.stockroom:
         runs.parts[row, :, point] = stockroom.stock
         runs.taken[row, :, point] = [stockroom.taken_jobs(product) for product in range(runs.taken.shape[1])]
@@ -137,6 +139,8 @@ def _record_point(factory: Replication, point: int, time: float) -> None:
             spent[machine.activity] += time - machine.since
         runs.station_wip[row, index, point], runs.worked[row, index, point] = station.wip, spent[rules.WORKING]
         runs.spent[point, index] += spent[: runs.spent.shape[2]]
+        if runs.overtime.size:
+            runs.overtime[row, index, point] = spent[rules.OVERTIME] + spent[rules.OVERTIME_SETUP]
     runs.released[row, :, point], runs.output[row, :, point] = factory.released, factory.output
     for rows, counts in ((runs.scrap, factory.scrap), (runs.backlog, factory.backlog)):
         if rows.size:
