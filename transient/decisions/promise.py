@@ -75,7 +75,7 @@ class PromiseOptions(Options):
 
 def default_replications(scenario: Scenario, method: str = "simulation") -> int:
     """Returns a round number, which a small change of the orders seldom alters."""
-    cost = engines.replication_cost(_without_points(scenario))
+    cost = engines.replication_cost(_without_points(scenario), method)
     usual = min(max(int(_USUAL_EVENTS / cost) // 200 * 200, ORDER_REPLICATIONS), _MOST_REPLICATIONS)
     return max(min(usual, int(engines.engine_named(method).default_work / cost)), 2)
 
@@ -94,7 +94,7 @@ def forecast_orders(scenario: Scenario, options: RunOptions, method: str = "simu
         precision=None,
         report=report and (lambda so_far: report(so_far._replace(detail=so_far.detail.split(", ")[0], forecast=None))),
     )
-    forecast = runner.simulate(engines.engine_named(method), _without_points(scenario), options)
+    forecast = runner.simulate(engines.engine_named(method), _without_points(scenario), options, split_spread=False)
     assert forecast.order_forecast is not None
     warnings = [each for each in forecast.diagnostics if each.code not in _ABOUT_CURVES]
     of_plan = (*crew_and_part_warnings(scenario), *fab_warnings(scenario))

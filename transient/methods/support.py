@@ -56,6 +56,7 @@ _COMMON = declare(
     "Marking: name when hold send_to",
     "WorkOrder: id product quantity release due priority lot_size at_step after late_cost",
     "Scenario: options",  # none is chosen, so they change no forecast
+    "Scenario: uncertain",  # drawn by `make_replicator`, mixed by `run_method`, or left out with a warning
     "CapacityOption: name cost changes start end",
 )
 _CREWS = declare(

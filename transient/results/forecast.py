@@ -35,6 +35,10 @@ METRICS = {
     "wip_sd": ("WIP, standard deviation", "jobs"),
     "wip_p05": ("WIP, 5th percentile", "jobs"),
     "wip_p95": ("WIP, 95th percentile", "jobs"),
+    "wip_sd_inputs": ("WIP, standard deviation from the uncertain inputs", "jobs"),
+    "wip_sd_own": ("WIP with exact inputs, standard deviation", "jobs"),
+    "wip_p05_own": ("WIP with exact inputs, 5th percentile", "jobs"),
+    "wip_p95_own": ("WIP with exact inputs, 95th percentile", "jobs"),
     "released": ("Released", "jobs"),
     "output": ("Output", "jobs"),
     "scrap": ("Scrap", "jobs"),
@@ -97,6 +101,13 @@ class Curve(NamedTuple):
     def without_interval(cls, value: Floats) -> "Curve":
         nothing = np.full(len(value), np.nan)
         return cls(np.asarray(value, dtype=float), nothing, nothing)
+
+
+def spread_curves(sd: Floats, own_sd: Floats, own_p05: Floats, own_p95: Floats) -> dict[Key, Curve]:
+    """Splits WIP's spread. The factory's own is what remains if every uncertain input is exactly at its mean."""
+    values = {"wip_sd_inputs": np.sqrt(np.maximum(sd**2 - own_sd**2, 0)), "wip_sd_own": own_sd}
+    values |= {"wip_p05_own": own_p05, "wip_p95_own": own_p95}
+    return {Key(metric): Curve.without_interval(each) for metric, each in values.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -291,17 +291,22 @@ def score_weights(count: int) -> Floats:
 
 def family_quantiles(family: str, parameters: tuple[float, ...], count: int) -> Floats:
     """Returns the times at `count` normal scores. The parameters are those of `Distribution.parameters`."""
+    return quantiles_at(family, parameters, normal_scores(count), 8 * count)
+
+
+def quantiles_at(family: str, parameters: tuple[float, ...], z: Floats, fineness: int = TABLE_SIZE) -> Floats:
+    """Returns the times at any normal scores. A family with no formula for them uses `fineness` points."""
     from scipy import special  # slow to import, and few scenarios need it
 
-    z = normal_scores(count)
     below, above = special.ndtr(z), special.ndtr(-z)
     hazard = -special.log_ndtr(-z)
     match family, parameters:
         case "exponential", (mean,):
             table = mean * hazard
         case "gamma", (shape, scale):
-            lower, upper = special.gammaincinv(shape, below[z < 0]), special.gammainccinv(shape, above[z >= 0])
-            table = scale * np.concatenate([lower, upper])
+            table, low = np.empty(len(z)), z < 0
+            table[low], table[~low] = special.gammaincinv(shape, below[low]), special.gammainccinv(shape, above[~low])
+            table *= scale
         case "lognormal", (log_mean, log_sd):
             table = np.exp(log_mean + log_sd * z)
         case "uniform", (low, high):
@@ -312,7 +317,7 @@ def family_quantiles(family: str, parameters: tuple[float, ...], count: int) -> 
         case "weibull", (shape, scale):
             table = scale * hazard ** (1 / shape)
         case "hyperexponential", (chance, quick, slow):
-            times = np.geomspace(1e-16 * quick, 40 * slow, 8 * count)
+            times = np.geomspace(1e-16 * quick, 40 * slow, fineness)
             ended = -chance * np.expm1(-times / quick) - (1 - chance) * np.expm1(-times / slow)
             left = chance * np.exp(-times / quick) + (1 - chance) * np.exp(-times / slow)
             hazards = np.where(ended < 0.5, -np.log1p(-np.minimum(ended, 0.5)), -np.log(left))

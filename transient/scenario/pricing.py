@@ -7,6 +7,7 @@ import numpy as np
 from transient._util.arrays import Flags, Floats
 from transient.scenario import timetable
 from transient.scenario.schema import Scenario
+from transient.scenario.uncertainty import at_means, uncertainty_of
 
 # The metrics into which the cost is split, and their names in a sentence.
 COST_PARTS = {"cost_wip": "WIP", "cost_stock": "stock", "cost_late": "lateness"}
@@ -67,12 +68,16 @@ class Pricing(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
+        """With uncertain inputs, `due` and `weights` are those for the mean factors."""
+        varies = uncertainty_of(scenario).demand_varies if scenario.uncertain else lambda _: False
+        scenario = at_means(scenario)
         times = scenario.times
         prices = np.array([(each.costs.wip, each.costs.stock, each.costs.late) for each in scenario.products]).T
         # Rounded, or ten steps of 0.1 jobs would leave one job slightly short.
         due = timetable.cumulative_demand(scenario, times).round(9)
         wanted = np.array([each.demand is not None for each in scenario.products])
         random = np.array([bool(each.demand and each.demand.is_random) for each in scenario.products])
+        random |= np.array([varies(at) for at in range(len(random))])
         return cls(due, wanted, random, prices[:, :, None] * np.diff(times, prepend=0))
 
     def due_in(self, demanded: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import ValidationError
 
 from transient._util.errors import InputError
@@ -11,9 +12,10 @@ from transient.scenario.changes import Edit, Factor
 from transient.scenario.definition import Definition
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Problems, invalid
-from transient.scenario.paths import EXAMPLE, Match, PathError, find
+from transient.scenario.paths import EXAMPLE, PROFILES, Match, PathError, find
+from transient.scenario.products import Schedule
 from transient.scenario.validation import ScenarioError
-from transient.scenario.what_if import NO_UNCERTAINTY, CapacityOption, plain
+from transient.scenario.what_if import FACTOR_SCORE, NO_UNCERTAINTY, CapacityOption, factors_at, plain
 
 Valid = TypeVar("Valid", bound=Definition)
 _WHAT_IF = ("uncertain", "options")
@@ -72,7 +74,27 @@ def without_what_if(scenario: Valid) -> Valid:
 
 def with_factors(scenario: Valid, factors: Mapping[str, float]) -> Valid:
     """Returns the scenario that holds if its uncertain inputs have these factors. Nothing in it is uncertain."""
-    return with_changes(without_what_if(scenario), {path: Factor(factor) for path, factor in factors.items()})
+    result = base = without_what_if(scenario)
+    given: dict[str, Factor] = {}
+    for path, factor in factors.items():
+        for each in _factor_paths(base, path):
+            if each in given:
+                result, given = with_changes(result, given), {}
+            given[each] = Factor(factor)
+    return with_changes(result, given)
+
+
+def _factor_paths(scenario: Definition, path: str) -> list[str]:
+    """One factor on the releases or the demand as a whole applies to both the rate and the dated orders."""
+    may_be_whole = path.rpartition(".")[2].strip() in ("releases", "demand")
+    is_whole = may_be_whole and any(isinstance(each.value, Schedule) for each in find(scenario, path))
+    return [f"{path}.rate", f"{path}.orders"] if is_whole else [path]
+
+
+def factor_matches(scenario: Definition, path: str) -> list[Match]:
+    """Returns the values that a factor on this path multiplies."""
+    found = (match for each in _factor_paths(scenario, path) for match in find(scenario, each))
+    return [each for each in found if changes.can_multiply(each)]
 
 
 def with_options(scenario: Valid, chosen: Iterable[CapacityOption]) -> Valid:
@@ -101,11 +123,7 @@ def what_if_problems(scenario: Definition) -> Problems:
     """Yields the problems of the uncertain inputs and the options. Each is tried on the scenario by itself."""
     if (base := without_what_if(scenario)) is scenario:
         return
-    for path in scenario.uncertain:
-        try:
-            _require_uncertain(find(base, path), path)
-        except InputError as error:
-            yield invalid("invalid-path", str(error), "uncertain", path)
+    yield from _uncertain_problems(base, scenario.uncertain)
     for index, option in enumerate(scenario.options):
         try:
             for path in option.changes:
@@ -120,12 +138,46 @@ def _require_variable(path: str, problem: str, *fixed: str) -> None:
         raise PathError(f"{problem} {field}.")
 
 
-def _require_uncertain(matches: list[Match], path: str) -> None:
-    _require_variable(path, "A factor cannot apply to", *_FIXED)
-    numbers = [each for each in matches if changes.can_multiply(each)]
+def _uncertain_problems(base: Definition, uncertain: Mapping[str, Distribution]) -> Problems:
+    ends: dict[str, list[float]] = {}
+    for path, factor in uncertain.items():
+        try:
+            _require_uncertain(base, path)
+            ends[path] = factors_at(factor, np.array([-FACTOR_SCORE, FACTOR_SCORE])).tolist()
+        except InputError as error:
+            yield invalid("invalid-path", str(error), "uncertain", path)
+    for side, word in enumerate(("low", "high") if ends else ()):
+        factors = {path: each[side] for path, each in ends.items()}
+        if together := _refusal(base, factors):
+            alone = ((path, _refusal(base, {path: factor})) for path, factor in factors.items())
+            path, cause = next(((path, cause) for path, cause in alone if cause), (next(iter(ends)), together))
+            remedy = "Narrow the factor, or give it limits with a uniform or triangular distribution."
+            message = f"can be as {word} as {factors[path]:.3g}, which the scenario cannot take. {cause} {remedy}"
+            yield invalid("impossible-factor", message, "uncertain", path)
+
+
+def _refusal(base: Definition, factors: Mapping[str, float]) -> str:
+    try:
+        with_factors(base, factors)
+    except ScenarioError as error:
+        return error.problems[0].message
+    return ""
+
+
+def _require_uncertain(base: Definition, path: str) -> None:
+    _require_variable(path, "A factor cannot apply to", *_FIXED, "control")
+    numbers = factor_matches(base, path)
+    if not numbers and all(each.value is None for each in find(base, path)):
+        raise PathError("cannot be uncertain, because the scenario gives it no value. Give it one, or remove this.")
     if not numbers or not all(map(_takes_any_factor, numbers)):
-        raise PathError("cannot be uncertain. A factor applies to a rate, a time, a quantity or a cost, not a count.")
+        raise PathError(
+            "cannot be uncertain. A factor applies to a rate, a time, a quantity or a cost, not a count or a date."
+        )
 
 
 def _takes_any_factor(match: Match) -> bool:
+    """All replications share their calendar, because the results are judged against it."""
+    is_date = match.place[0] == "work_orders" and match.place[-1] in ("release", "due")
+    if is_date or any(key in PROFILES for key in match.place[:-1]):
+        return False
     return match.place[-1] in ("rate", "orders", "receipts", "cv") or isinstance(match.value, float | Distribution)

@@ -8,11 +8,13 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
 
+from transient._util.arrays import Floats
 from transient.scenario import fields
-from transient.scenario.distributions import Distribution
+from transient.scenario.distributions import Distribution, quantiles_at
 from transient.scenario.fields import FrozenMapping, Label, Name, NotNegative, Part, Text, invalid, refuse
 
 MAX_OPTIONS, MAX_UNCERTAIN, MAX_CHANGES = 40, 40, 200
+FACTOR_SCORE = 5.0  # no factor is further out than this standard normal score: one in 3.5 million would be
 _MAX_DEPTH = 8
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d{1,2})?")
 _COST_HELP = "What it costs in all, if it is chosen."
@@ -98,6 +100,11 @@ def _check_factor(factor: Distribution) -> Distribution:
     if factor.dist == "trace":
         refuse(invalid("not-for-family", "cannot be a trace, because a factor has no order. Choose empirical.", "dist"))
     return factor
+
+
+def factors_at(factor: Distribution, scores: Floats) -> Floats:
+    """Returns the factor's values at these standard normal scores."""
+    return quantiles_at(factor.dist, factor.parameters(), np.clip(scores, -FACTOR_SCORE, FACTOR_SCORE))
 
 
 _Factor = Annotated[Distribution, AfterValidator(_check_factor)]

@@ -1,10 +1,12 @@
 """The interface of an engine, the size of a scenario's simulation, and how its replications are split into blocks."""
 
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import count, islice
 from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
 
 from transient._util import wording
 from transient._util.errors import InputError
@@ -14,11 +16,13 @@ from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.histograms import BIN, PAGE
 from transient.methods.simulation.rules import expected_events, initial_machines, last_time
 from transient.methods.simulation.runs import Runs, after_warm_up
+from transient.methods.simulation.uncertain import UncertainEngine, can_patch
 from transient.scenario import timetable
 from transient.scenario.network import network_of
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.profiles import EXTRA_HORIZONS
 from transient.scenario.schema import Scenario
+from transient.scenario.uncertainty import at_means, uncertainty_of
 
 _BLOCK_VALUES = 400_000  # observations in a block: few enough to stay in the processor's cache while they are summed
 _DEFAULT_COHORTS = 400  # with more, a block grows in proportion
@@ -32,6 +36,11 @@ _MAX_JOBS = 2e8  # at worst all are in the factory at once
 _MAX_EVENTS = 2e9
 _COUNTABLE_JOBS = 2e9  # the compiled engine numbers them in 32 bits
 _MAX_MACHINES = 200_000
+_RARE_SCORE = 3.0  # they must hold for factors as far out as this standard normal score
+
+# What it costs to build an engine, in events of the compiled one: in all, and for each step, station and work order.
+_BUILD_EVENTS, _EVENTS_PER_PART = 1e5, 5e3
+Prepare = Callable[[Scenario], Scenario]
 
 
 class Replicator(Protocol):
@@ -59,8 +68,8 @@ class Engine(Replicator, Protocol):
 class _RemoteEngine:
     """Stands for an engine on a cluster. Each worker builds its own when it first needs it."""
 
-    def __init__(self, engine_type: type[Engine], scenario: Scenario, seed: int, follow: bool) -> None:
-        self.pickled = pickle.dumps((engine_type, scenario, seed, follow))  # once, and not again for every task
+    def __init__(self, *arguments: object) -> None:
+        self.pickled = pickle.dumps(arguments)  # once, and not again for every task
 
     @property
     def scenario(self) -> Scenario:
@@ -74,10 +83,8 @@ class _RemoteEngine:
 
 
 @lru_cache(maxsize=16)
-def _build_engine(pickled: bytes) -> Engine:
-    engine_type, *arguments = pickle.loads(pickled)
-    engine: Engine = engine_type(*arguments)
-    return engine
+def _build_engine(pickled: bytes) -> Replicator:
+    return make_replicator(*pickle.loads(pickled))
 
 
 class AfterWarmUp(NamedTuple):
@@ -99,9 +106,19 @@ class AfterWarmUp(NamedTuple):
 
 
 def make_replicator(
-    engine_type: type[Engine], scenario: Scenario, seed: int, follow: bool, cluster: Cluster | None
+    engine_type: type[Engine],
+    scenario: Scenario,
+    seed: int,
+    follow: bool,
+    cluster: Cluster | None,
+    prepare: Prepare | None = None,
 ) -> Replicator:
-    return _RemoteEngine(engine_type, scenario, seed, follow) if cluster else engine_type(scenario, seed, follow)
+    """Each replication draws any uncertain inputs. `prepare` then makes the scenario that the engine runs."""
+    if cluster:
+        return _RemoteEngine(engine_type, scenario, seed, follow, None, prepare)
+    if scenario.uncertain:
+        return UncertainEngine(engine_type, scenario, seed, follow, prepare)
+    return engine_type(prepare(scenario) if prepare else scenario, seed, follow)
 
 
 def engine_named(name: str) -> type[Engine]:
@@ -115,14 +132,18 @@ def engine_named(name: str) -> type[Engine]:
     return CompiledEngine
 
 
-def replication_cost(scenario: Scenario) -> float:
+def replication_cost(scenario: Scenario, method: str = "simulation") -> float:
     """Returns the cost of one replication, in events."""
-    return expected_events(scenario, scenario.horizon) + _observations(scenario) / 10
+    cost = expected_events(at_means(scenario), scenario.horizon) + _observations(scenario) / 10
+    if scenario.uncertain and method == "simulation" and not can_patch(scenario):  # SimPy's own run takes far longer
+        parts = len(network_of(scenario).steps) + len(scenario.stations) + len(scenario.work_orders)
+        cost += _BUILD_EVENTS + _EVENTS_PER_PART * parts
+    return cost
 
 
-def budgeted_cost(scenario: Scenario, follow: bool) -> float:
+def budgeted_cost(scenario: Scenario, follow: bool, method: str = "simulation") -> float:
     """Returns `replication_cost`, or more if much could happen after the horizon, such as a large surge of releases."""
-    return max(replication_cost(scenario), _max_events(scenario, follow) / (2 * (1 + EXTRA_HORIZONS)))
+    return max(replication_cost(scenario, method), _max_events(at_means(scenario), follow) / (2 * (1 + EXTRA_HORIZONS)))
 
 
 def blocks(engine_type: type[Engine], scenario: Scenario, first: int, end: int | None) -> Iterator[range]:
@@ -133,7 +154,8 @@ def blocks(engine_type: type[Engine], scenario: Scenario, first: int, end: int |
 
 
 def _block_length(engine_type: type[Engine], scenario: Scenario) -> int:
-    usual = min(engine_type.block_work / replication_cost(scenario), _BLOCK_VALUES / _observations(scenario))
+    cost = replication_cost(scenario, engine_type.method)
+    usual = min(engine_type.block_work / cost, _BLOCK_VALUES / _observations(scenario))
     # Every block clears and merges a histogram for each cohort, so many cohorts need longer blocks to pay for that.
     scale = min(max(len(scenario.times) * len(scenario.products) / _DEFAULT_COHORTS, 1), _MAX_SCALE)
     return max(1, int(min(usual * scale, _MAX_BLOCK_VALUES / _observations(scenario))))
@@ -182,6 +204,12 @@ class Size(NamedTuple):
 
 
 def replication_size(scenario: Scenario, follow: bool) -> Size:
+    if scenario.uncertain:
+        uncertainty = uncertainty_of(scenario)
+        # High rates make more events, and so do short uptimes.
+        ends = uncertainty.at_scores(np.outer([_RARE_SCORE, -_RARE_SCORE], np.ones(len(uncertainty.paths))))
+        high, low = (replication_size(uncertainty.given(factors), follow) for factors in ends)
+        return Size(max(high.jobs, low.jobs), max(high.events, low.events), high.machines)
     jobs = _expected_jobs(scenario, last_time(scenario, follow))
     return Size(jobs, _max_events(scenario, follow), sum(map(initial_machines, scenario.stations)))
 
@@ -192,6 +220,7 @@ def check_size_limits(scenario: Scenario, follow: bool) -> None:
     remedy = (
         "Check the horizon, releases and breakdowns against the time unit, and any rework. Or count in larger lots."
     )
+    remedy += " That is with the uncertain inputs near their extremes, so check those too." * bool(scenario.uncertain)
     for amount, limit, what, advice in (
         (jobs, _COUNTABLE_JOBS, "jobs", remedy),
         (jobs, _MAX_JOBS * multiple, "jobs", f"{remedy} {HOW_TO_RAISE_LIMIT}"),

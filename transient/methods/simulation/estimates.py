@@ -20,7 +20,7 @@ from transient.methods.simulation.rules import (
 )
 from transient.methods.simulation.runs import Runs
 from transient.methods.simulation.tally import Tally
-from transient.results.forecast import TIME_SPLIT, Curve, Key
+from transient.results.forecast import TIME_SPLIT, Curve, Key, spread_curves
 from transient.scenario.network import network_of
 from transient.scenario.pricing import CREWS, MACHINES, Pricing, cost_parts, has_costs, has_demand
 from transient.scenario.schema import Scenario
@@ -146,12 +146,14 @@ def curves(scenario: Scenario, tally: Tally) -> dict[Key, Curve]:
             found |= {Key("parts", item.name): _row(rows, at) for at, item in enumerate(items)}
         return found
 
+    wip_sd, own = np.sqrt(means.variance("wip")[0]), tally.own_spread
     return {
         **by_product("wip", wip),
         **by_station("wip", mean("station_wip")),
-        Key("wip_sd"): Curve.without_interval(np.sqrt(means.variance("wip")[0])),
+        Key("wip_sd"): Curve.without_interval(wip_sd),
         Key("wip_p05"): Curve.without_interval(tally.wip_counts.percentile(0.05)),
         Key("wip_p95"): Curve.without_interval(tally.wip_counts.percentile(0.95)),
+        **(spread_curves(wip_sd, own.sd, own.counts.percentile(0.05), own.counts.percentile(0.95)) if own else {}),
         **by_product("released", mean("released")),
         **by_product("output", mean("output")),
         **by_product("scrap", mean("scrap") if "scrap" in tally.sums else zeros),

@@ -226,7 +226,7 @@ def has_machine_streams(step: Step, station: Station) -> bool:
     return correlated and math.isfinite(station.most_machines) and not station.knows_times_ahead
 
 
-def stream_id(purpose: StepPurpose | _Purpose | _FabPurpose, *owner: str | int) -> int:
+def stream_id(purpose: StepPurpose | _Purpose | _FabPurpose | Literal["factor"], *owner: str | int) -> int:
     """Identifies a random stream by names, so that adding a station or product leaves the other streams unchanged."""
     return int.from_bytes(hashlib.blake2b("\n".join(map(str, (purpose, *owner))).encode(), digest_size=8).digest())
 

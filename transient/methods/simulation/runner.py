@@ -18,13 +18,15 @@ from transient.methods.simulation import deadlock, engines, estimates, stranded
 from transient.methods.simulation.engines import Engine, Replicator
 from transient.methods.simulation.rules import WarmUpScenario
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY
-from transient.methods.simulation.tally import ControlPeriods, Tally, control_periods
+from transient.methods.simulation.tally import ControlPeriods, OwnSpread, Tally, control_periods
 from transient.results.forecast import Forecast
 from transient.scenario.floor_orders import counted_plan
 from transient.scenario.schema import Scenario
+from transient.scenario.uncertainty import at_means
 
 _DEFAULT_PRECISION = 0.01
 _QUICK_SHARE = 0.1  # of the work of a default forecast
+WarmUp = Callable[[Scenario], WarmUpScenario]
 TallyBlock = Callable[[Replicator, range, ControlPeriods | None], Tally]
 
 
@@ -34,27 +36,39 @@ def _tally_block(engine: Replicator, block: range, periods: ControlPeriods | Non
 
 @explain_memory_errors()
 def simulate(
-    engine_type: type[Engine], scenario: Scenario, options: RunOptions, warmed: WarmUpScenario | None = None
+    engine_type: type[Engine],
+    scenario: Scenario,
+    options: RunOptions,
+    warmed: WarmUp | None = None,
+    split_spread: bool = True,
 ) -> Forecast:
-    """Returns the forecast. If `warmed` is given, the engine runs it, and `scenario` is the part after its warm-up."""
-    return build_forecast(engine_type, scenario, replicate(engine_type, scenario, options, warmed), options)
+    """Returns the forecast. `warmed` puts a warm-up before the scenario, which the engine runs first."""
+    tally = replicate(engine_type, scenario, options, warmed, split_spread=split_spread)
+    return build_forecast(engine_type, scenario, tally, options)
 
 
 def replicate(
     engine_type: type[Engine],
     scenario: Scenario,
     options: RunOptions,
-    warmed: WarmUpScenario | None = None,
+    warmed: WarmUp | None = None,
     tally_block: TallyBlock = _tally_block,
+    split_spread: bool = False,
 ) -> Tally:
-    """Returns the tally of all the replications of a forecast. `tally_block` may keep more of them than is usual."""
-    engines.check_size_limits(run := warmed or scenario, options.follow)
-    cost = engines.budgeted_cost(run, options.follow)
+    """Returns the tally of all the replications of a forecast. `tally_block` may keep more of them than is usual.
+
+    To split the spread, each replication of a scenario with uncertain inputs is run again with those at their means.
+    """
+    engines.check_size_limits(run := warmed(at_means(scenario)) if warmed else scenario, options.follow)
+    if warmed and scenario.uncertain:
+        engines.check_size_limits(scenario, options.follow)
+    cost = engines.budgeted_cost(run, options.follow, engine_type.method)
     most = max_replications(engine_type.default_work, cost, options)
     # Lots that are only initial WIP are worth the replications of orders only if those are quick.
     is_quick = cost * ORDER_REPLICATIONS <= _QUICK_SHARE * engine_type.default_work
     for_orders = bool((scenario if is_quick else counted_plan(scenario)).work_orders)
-    with closing(_running_totals(engine_type, scenario, run, most, options, tally_block)) as totals:
+    totals = _running_totals(engine_type, scenario, run, warmed, most, options, tally_block, split_spread)
+    with closing(totals):
         for tally in totals:
             so_far = progress(tally.replications, estimates.precision(tally), most, cost, options)
             if options.replications is options.precision is None and for_orders:
@@ -109,16 +123,24 @@ def _running_totals(
     engine_type: type[Engine],
     scenario: Scenario,
     run: Scenario,
+    warmed: WarmUp | None,
     most: int | None,
     options: RunOptions,
     tally_block: TallyBlock,
+    split_spread: bool,
 ) -> Generator[Tally, None, None]:
     # A fixed number of replications uses no control variates, so that two plans agree exactly until they differ.
     periods = control_periods(scenario) if options.replications is None else None
     with connect_cluster(options.scheduler) as cluster:
-        engine = engines.make_replicator(engine_type, run, options.chosen_seed, options.follow, cluster)
-        if isinstance(run, WarmUpScenario):
-            engine = engines.AfterWarmUp(scenario, engine, run.warm_up)
+
+        def replicator(given: Scenario, follow: bool) -> Replicator:
+            engine = engines.make_replicator(engine_type, given, options.chosen_seed, follow, cluster, warmed)
+            return engines.AfterWarmUp(given, engine, run.warm_up) if isinstance(run, WarmUpScenario) else engine
+
+        engine = replicator(scenario, options.follow)
+        exact = replicator(at_means(scenario), False) if split_spread and scenario.uncertain else None
+        if exact:
+            tally_block = partial(_with_own_spread, tally_block, exact)
         blocks, size = engines.blocks(engine_type, run, 0, most), engines.block_bytes(engine_type, run)
         tasks = (partial(_run_bundle, engine, each, periods, tally_block) for each in engines.bundles(run, blocks))
         try:
@@ -131,6 +153,16 @@ def _running_totals(
                     yield total
         finally:
             engine.stop()
+            if exact:
+                exact.stop()
+
+
+def _with_own_spread(
+    count: TallyBlock, exact: Replicator, engine: Replicator, block: range, periods: ControlPeriods | None
+) -> Tally:
+    tally = count(engine, block, periods)
+    tally.own_spread = OwnSpread(exact.run(block))
+    return tally
 
 
 def _run_bundle(engine: Replicator, bundle: list[range], periods: ControlPeriods | None, count: TallyBlock) -> Tally:

@@ -111,7 +111,7 @@ class Runs(NamedTuple):
     # These three have no products if they cannot occur in the scenario.
     scrap: Floats  # [replication, product, point], since time 0
     backlog: Floats  # [replication, product, point]
-    demanded: Floats  # [replication, product, point], since time 0; only for a random demand
+    demanded: Floats  # [replication, product, point], since time 0; only for a random or uncertain demand
     taken: Floats  # [replication, product, point]: the output that assemblies have taken; only if they can take any
     parts: Floats  # [replication, item, point]: pieces in stock
     stranded: Floats  # [need]: the followed jobs that still lacked it at the end, summed over the replications
@@ -128,6 +128,7 @@ class Runs(NamedTuple):
     operations: Integers  # [replication]: jobs finishing a step. If jobs are followed, some are after the horizon
     deadlock_time: Floats  # [replication, kind]: of the first deadlock, or infinite if there was none
     deadlocked: Flags  # [replication, kind, station]
+    factors: Floats  # [replication, uncertain input]
 
     @property
     def cycle_time_bins(self) -> Records:
@@ -135,12 +136,22 @@ class Runs(NamedTuple):
         return self.histograms.in_full()
 
 
-def empty_runs(scenario: Scenario, points: int, replications: int, follow: bool, pages: int = DEFAULT_PAGES) -> Runs:
-    network, stations, products = network_of(scenario), len(scenario.stations), len(scenario.products)
+def first_bin_of(scenario: Scenario) -> int:
+    """Shorter cycle times share the first bin. Only an unrealistic cv would put a 95th percentile there."""
     longest = last_time(scenario, follow=True)
-    # Shorter cycle times share the first bin. Only an unrealistic cv would put a 95th percentile there.
-    shortest = _shortest_route_time(scenario) / 8
-    first_bin = int(bin_number(min(max(shortest, longest * 1e-9), longest)))
+    return int(bin_number(min(max(_shortest_route_time(scenario) / 8, longest * 1e-9), longest)))
+
+
+def empty_runs(
+    scenario: Scenario,
+    points: int,
+    replications: int,
+    follow: bool,
+    pages: int = DEFAULT_PAGES,
+    first_bin: int | None = None,
+) -> Runs:
+    network, stations, products = network_of(scenario), len(scenario.stations), len(scenario.products)
+    longest, first_bin = last_time(scenario, follow=True), first_bin_of(scenario) if first_bin is None else first_bin
     cohorts = cohort_count(scenario, points)
     scrapping = any(map(routing.has_scrap, scenario.products))
     rows = [stations, stations, products, products, products * scrapping]
@@ -178,6 +189,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int, follow: bool,
         operations=np.zeros(replications, dtype=np.int64),
         deadlock_time=np.full((replications, 2), np.inf),
         deadlocked=np.zeros((replications, 2, stations), dtype=np.bool_),
+        factors=np.zeros((replications, 0)),
     )
 
 

@@ -17,7 +17,7 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.jit import kernel, outlined
 from transient.methods import plan_warnings
 from transient.methods.simulation import deadlock
-from transient.methods.simulation.costs import further_cost, further_costs
+from transient.methods.simulation.costs import further_cost, further_costs, job_price_factors
 from transient.methods.simulation.histograms import WipCounts
 from transient.methods.simulation.limit_tally import LimitTally
 from transient.methods.simulation.order_runs import OrderTally
@@ -28,6 +28,7 @@ from transient.scenario.network import network_of
 from transient.scenario.pricing import ORDERS, Pricing, has_costs, has_demand
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
+from transient.scenario.uncertainty import at_means, uncertainty_of
 
 _MAX_CONTROLS = 32
 _MAX_VALUES = 2_000_000  # controls times the points of all curves
@@ -45,6 +46,14 @@ class ControlPeriods(NamedTuple):
 
 def control_periods(scenario: Scenario) -> ControlPeriods | None:
     """Splits the plan into periods with about the same number of random releases. Gives None if they are few."""
+    if scenario.uncertain:  # the mean releases are those at the mean factors, if they are in proportion to them
+        uncertainty = uncertainty_of(scenario)
+        dated = (at for at, each in enumerate(scenario.products) if each.has_orders)
+        if uncertainty.paths_of("other") or any(
+            uncertainty.columns("products", x, "releases", "orders") for x in dated
+        ):
+            return None
+    scenario = at_means(scenario)
     bill = network_of(scenario).bill
     if bill.on_arrival or any(map(bill.is_replaced, bill.item_of)) or any(each.after for each in scenario.work_orders):
         return None  # some releases then depend on the factory, so their mean is not known
@@ -172,6 +181,24 @@ class _ControlSums:
         return _Regression((eigenvectors[:, varying] / np.sqrt(eigenvalues[varying])).T @ joining, deviations)
 
 
+class OwnSpread:
+    """The total WIP of the same replications with every uncertain input at its mean."""
+
+    def __init__(self, runs: Runs) -> None:
+        wip = runs.station_wip.sum(axis=1)
+        self.sums, self.squares, self.counts = wip.sum(axis=0), (wip**2).sum(axis=0), WipCounts(wip.astype(np.int64))
+
+    def merge(self, other: "OwnSpread") -> None:
+        self.sums += other.sums
+        self.squares += other.squares
+        self.counts.merge(other.counts)
+
+    @property
+    def sd(self) -> Floats:
+        count = self.counts.replications
+        return np.asarray(np.sqrt(np.maximum(self.squares - self.sums**2 / count, 0) / (count - 1 or np.nan)))
+
+
 class Tally:
     """Sums over replications, each [row, point].
 
@@ -221,8 +248,11 @@ class Tally:
         self.stalled_runs = _stalled_runs(scenario, runs)
         self.histograms = runs.histograms
         self.wip_counts = WipCounts(total_wip[:, 0].astype(np.int64))
+        self.own_spread: OwnSpread | None = None
 
     def merge(self, other: "Tally") -> None:
+        if self.own_spread and other.own_spread:
+            self.own_spread.merge(other.own_spread)
         self.replications += other.replications
         for name in self.sums:
             self.sums[name] += other.sums[name]
@@ -259,7 +289,8 @@ class LatenessCheck:
         stock, late = pricing.stock_and_late(net_output(runs), pricing.due_in(runs.demanded))
         # Only the jobs that were done have a tardiness, and the reported points show the others as late.
         of_those_done = np.minimum(late, runs.output[..., -1:] - runs.output) @ lengths
-        gaps = (runs.deliveries.tardiness - of_those_done) * ~(pricing.random | _is_component(scenario))
+        self.random = runs.deliveries.random
+        gaps = (runs.deliveries.tardiness - of_those_done) * ~(self.random | _is_component(scenario))
         overdue = runs.deliveries.overdue.sum(axis=2)
         self.sums = np.array([gaps, gaps**2, late @ lengths, overdue]).sum(axis=1)
         parts = zip(pricing.weights, (product_wip(runs), stock, late), strict=True)
@@ -285,7 +316,7 @@ class LatenessCheck:
         for flags in (hidden, overstated):
             if flags.any():
                 yield plan_warnings.miscounted(scenario, flags, counted[flags].sum(), exact[flags].sum())
-        yield from plan_warnings.due_between_points(scenario, pricing.random & (overdue > 0) | _is_component(scenario))
+        yield from plan_warnings.due_between_points(scenario, self.random & (overdue > 0) | _is_component(scenario))
 
 
 def _standstills(runs: Runs) -> Flags:
@@ -326,7 +357,8 @@ def demand_and_cost_curves(scenario: Scenario, runs: Runs) -> dict[str, Floats]:
         found["missed"] = _with_total(_missed(scenario, runs, due, late))
         found |= {"demand": _with_total(due)} if runs.demanded.size else {}
     if has_costs(scenario):
-        parts = pricing.costs(product_wip(runs), stock, late)
+        jobs, factors = (product_wip(runs), stock, late), job_price_factors(scenario, runs)
+        parts = pricing.costs(*(jobs if factors is None else factors * jobs))
         shared = further_costs(scenario, runs)
         parts |= {ORDERS: shared.pop(ORDERS)} if ORDERS in shared else {}
         found |= {name: _with_total(rows) for name, rows in {"cost": sum(parts.values(), 0 * stock), **parts}.items()}

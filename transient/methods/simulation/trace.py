@@ -13,9 +13,10 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.compiled.records import DONE, SCRAP
-from transient.methods.simulation.engines import check_size_limits
+from transient.methods.simulation.engines import check_size_limits, make_replicator
 from transient.methods.simulation.order_runs import OrderTally
 from transient.methods.simulation.rules import instant
+from transient.methods.simulation.uncertain import drawn_scenario
 from transient.results.orders import OrderForecast
 from transient.scenario.limits import MAX_PRODUCT_POINTS
 from transient.scenario.network import network_of
@@ -47,7 +48,7 @@ class Animation(NamedTuple):
 
 def event_log(scenario: Scenario, seed: int, replication: int = 0, most_rows: int = _MAX_ROWS) -> pd.DataFrame:
     """Returns a row for each finished operation, in order of their ends. A forecast with this seed has the same run."""
-    check_size_limits(scenario, follow=False)
+    check_size_limits(scenario := drawn_scenario(scenario, seed, replication), follow=False)
     engine, replications = (
         CompiledEngine(scenario, seed, follow=False, recording=True),
         range(replication, replication + 1),
@@ -117,7 +118,7 @@ def _step_names(product: Product) -> list[str]:
 
 def order_replication(scenario: Scenario, seed: int, replication: int) -> OrderForecast:
     """Returns the work orders' results in one of the replications that a forecast with this seed has."""
-    engine = CompiledEngine(scenario.model_copy(update={"step": scenario.horizon}), seed, follow=True)
+    engine = make_replicator(CompiledEngine, scenario.model_copy(update={"step": scenario.horizon}), seed, True, None)
     runs = engine.run(range(replication, replication + 1))
     return OrderTally(scenario, runs.orders).forecast(scenario, seed, follow=True)
 

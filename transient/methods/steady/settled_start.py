@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
@@ -14,18 +15,22 @@ from transient.methods.steady import long_runs
 from transient.methods.steady.level import LevelScenario, level_scenario, require_stable
 from transient.methods.steady.supply import always_there
 from transient.results.forecast import Forecast
-from transient.scenario import timetable
+from transient.scenario import paths, timetable
 from transient.scenario.profiles import Points, drop_repeats, value_at
 from transient.scenario.repeating import MachineProfile, Repeating, as_count, unroll
 from transient.scenario.resources import as_station, with_people_of
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
+from transient.scenario.uncertainty import left_out, uncertainty_of, with_uncertain_paths
+from transient.scenario.variants import without_what_if
 
 _JUST_BEFORE = 1e-9  # as a share of the run: far above rounding error, and too short to affect results
 
 
 def simulate(engine_type: type[Engine], scenario: Scenario, options: RunOptions) -> Forecast:
-    require_stable(level := level_scenario(scenario))
+    """The factory settles as it is written. Factors on the plan and on costs apply from time 0, and no others."""
+    given, kept = scenario, uncertainty_of(scenario).paths_of("plan", "cost") if scenario.uncertain else []
+    require_stable(level := level_scenario(without_what_if(scenario)))
     if names := level.supply.growing:
         raise InputError(
             f"There is no settled start: more of {wording.listed(names)} is made than assemblies take, so its stock "
@@ -33,9 +38,12 @@ def simulate(engine_type: type[Engine], scenario: Scenario, options: RunOptions)
         )
     ordered = {order.product for order in scenario.work_orders}  # all are initial WIP, or they would be refused
     scenario = always_there(level.given)
+    if kept := [path for path in kept if paths.exists(scenario, path)]:  # its work orders are gone
+        scenario = scenario.model_copy(update={"uncertain": with_uncertain_paths(given, kept).uncertain})
     warm_up = long_runs.find_warm_up(level, options).warm_up
-    forecast = runner.simulate(engine_type, scenario, options, _with_warm_up(scenario, level, warm_up))
+    forecast = runner.simulate(engine_type, scenario, options, partial(_with_warm_up, level=level, warm_up=warm_up))
     notes = [*level.supply.warnings(), *level.load_diagnostics]
+    notes += left_out((path for path in given.uncertain if path not in kept), "A settled start")
     if names := [product.name for product in scenario.products if product.initial_wip or product.name in ordered]:
         text = f"The settled state takes the place of the initial WIP of {wording.listed(names)}."
         notes.append(Diagnostic.warning("initial-wip-replaced", text))

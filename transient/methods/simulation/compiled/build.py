@@ -29,6 +29,7 @@ from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import DISCIPLINES, Station
 
+FIRST_SPARES = 16  # machines that stand for unlimited ones, until a run needs more
 _RECORDED_AT_ONCE = 64  # cycle times
 _EXITS = {routing.DONE: int(records.DONE), routing.SCRAP: int(records.SCRAP)}
 
@@ -116,6 +117,9 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         frames=np.zeros((0, len(stations)), dtype=records.FRAME),
         busy_people=np.zeros((0, 0), dtype=np.int64),
         log=np.zeros(0, dtype=records.OPERATION),
+        words=np.zeros(0, dtype=np.int64),
+        patch_places=np.zeros(0, dtype=np.int64),
+        patch_values=np.zeros((0, 0), dtype=np.int64),
     )
     if state.uses.crews:
         state = with_parts(with_crews(state, scenario), scenario)

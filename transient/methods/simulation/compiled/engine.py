@@ -1,6 +1,6 @@
 """Runs a scenario's replications in the kernel that suits it, and enlarges arrays that a run outgrows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from transient._util.errors import Cancelled, InputError
 from transient.methods.simulation import deadlock
 from transient.methods.simulation.compiled import kernel, recursion
-from transient.methods.simulation.compiled.build import build_state, with_policy
+from transient.methods.simulation.compiled.build import FIRST_SPARES, build_state, with_policy
 from transient.methods.simulation.compiled.records import (
     FRAME,
     NEEDS_MORE_JOBS,
@@ -20,12 +20,13 @@ from transient.methods.simulation.compiled.records import (
 from transient.methods.simulation.compiled.state import SimState
 from transient.methods.simulation.histograms import DEFAULT_PAGES
 from transient.methods.simulation.policy_tables import PolicyTable
-from transient.methods.simulation.runs import Runs, empty_runs
+from transient.methods.simulation.runs import Runs, empty_runs, first_bin_of
 from transient.methods.support import require_supported
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
-_FIRST_SPARES, _MAX_SPARES = 16, 2**20  # machines that stand for unlimited ones
+_MAX_SPARES = 2**20  # machines that stand for unlimited ones
+Patch = Callable[[SimState, Runs, int], tuple[SimState, Runs]]  # it also gets the number of spare machines
 
 
 class CompiledEngine:
@@ -37,14 +38,15 @@ class CompiledEngine:
     def __init__(self, scenario: Scenario, seed: int, follow: bool, recording: bool = False) -> None:
         """Only an engine that is `recording` can animate or log a run."""
         require_supported(scenario, self.method)
+        assert not scenario.uncertain, "`engines.make_replicator` draws the factors"
         self.scenario, self.seed, self.follow = scenario, np.uint64(seed), follow
         self.recording = recording
         # The number of spare machines, and the state that has them. They are replaced together, as threads share them.
-        self.spares_and_state = _FIRST_SPARES, self._build_state(_FIRST_SPARES)
+        self.spares_and_state = FIRST_SPARES, self._build_state(FIRST_SPARES)
         self.recursion = None if recording else recursion.Recursion.of(scenario, self.spares_and_state[1])
         network = network_of(scenario)
         self.job_records = 2 * int(network.initial_wip.sum()) + int(network.orders.lots.sum()) + 4096
-        self.pages = DEFAULT_PAGES
+        self.pages, self.first_bin = DEFAULT_PAGES, first_bin_of(scenario)
         self.stop_flag = np.zeros(1, dtype=np.int64)
         # Any compiling happens here in the caller's thread, because a pool's thread could not be interrupted.
         self._run_block(self.spares_and_state[1].private_copy(0), empty_runs(scenario, 0, 0, follow), 0)
@@ -54,7 +56,12 @@ class CompiledEngine:
         return self.run_with_state(replications, policy)[0]
 
     def run_with_state(
-        self, replications: range, policy: Sequence[PolicyTable] | None = None, animate: bool = False, log: int = 0
+        self,
+        replications: range,
+        policy: Sequence[PolicyTable] | None = None,
+        animate: bool = False,
+        log: int = 0,
+        patch: Patch | None = None,
     ) -> tuple[Runs, SimState]:
         """Also returns the last state. It has `frames` if `animate` is set, and the first `log` operations."""
         assert self.recording or not (animate or log)
@@ -67,7 +74,11 @@ class CompiledEngine:
                 state = state._replace(frames=frames, busy_people=np.zeros((len(frames), len(state.crews)), np.int64))
             if log:
                 state = state._replace(log=np.zeros(log, dtype=OPERATION))
-            runs = empty_runs(self.scenario, len(state.times), len(replications), self.follow, self.pages)
+            runs = empty_runs(
+                self.scenario, len(state.times), len(replications), self.follow, self.pages, self.first_bin
+            )
+            if patch:
+                state, runs = patch(state, runs, spares)
             outcome = self._run_block(state, runs, replications.start)
             if outcome == STOPPED:
                 raise Cancelled

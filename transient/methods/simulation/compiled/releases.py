@@ -160,6 +160,8 @@ def next_release(state: SimState, product: Record, gap: float, now: float) -> fl
 @inlined
 def start_replication(state: SimState, seed: np.uint64, replication: int, row: int) -> None:
     """Starts a replication with no jobs, and with only the first releases in the calendar."""
+    for at in range(len(state.patch_places)):
+        state.words[state.patch_places[at]] = state.patch_values[row, at]
     counters = state.counters[0]
     counters.row, counters.cohort, counters.spare_job, counters.check_deadlock = row, 0, NONE, False
     counters.jobs_used = counters.arrivals = counters.tracked = counters.operations = 0

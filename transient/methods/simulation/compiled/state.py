@@ -82,6 +82,9 @@ class SimState(NamedTuple):
     frames: Records  # [point, station]; it has no points unless the run is animated
     busy_people: Integers  # [point, crew], with the same points
     log: Records  # [operation]; it is empty unless the run is logged
+    words: Integers  # the memory of the arrays that `patches` may change. This and the next two are otherwise empty
+    patch_places: Integers  # in `words`
+    patch_values: Integers  # [replication, place]
 
     def private_copy(self, jobs: int) -> "SimState":
         """Returns a state for one thread to work on, with records for this many jobs at once."""

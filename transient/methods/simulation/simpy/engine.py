@@ -11,7 +11,7 @@ from typing import ClassVar
 
 from transient._util.errors import Cancelled
 from transient.methods.simulation import deadlock, order_runs, rules
-from transient.methods.simulation.runs import PERMANENT, Runs, empty_runs
+from transient.methods.simulation.runs import PERMANENT, Runs, empty_runs, first_bin_of
 from transient.methods.simulation.simpy.control import Dispatcher
 from transient.methods.simulation.simpy.data import FactoryData
 from transient.methods.simulation.simpy.environment import DEMAND, ORDERS, RELEASES, Events, RankedProcess
@@ -32,6 +32,7 @@ class SimpyEngine:
 
     def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None:
         require_supported(scenario, self.method)
+        assert not scenario.uncertain, "`engines.make_replicator` draws the factors"
         self.scenario, self.seed, self.data = scenario, seed, FactoryData(scenario)
         self.times: list[float] = scenario.times.tolist()
         self.follow, self.last_time = follow, rules.last_time(scenario, follow)
@@ -39,10 +40,10 @@ class SimpyEngine:
         self.orders = [timetable.orders_of(product) for product in scenario.products]
         self.demands, self.policy = rules.simulated_demands(scenario), policy.rules_of(scenario)
         self.at_risk = deadlock.stations_at_risk(scenario)
-        self.stopped = False
+        self.first_bin, self.stopped = first_bin_of(scenario), False
 
     def run(self, replications: range) -> Runs:
-        runs = empty_runs(self.scenario, len(self.times), len(replications), self.follow)
+        runs = empty_runs(self.scenario, len(self.times), len(replications), self.follow, first_bin=self.first_bin)
         for row, replication in enumerate(replications):
             factory = Replication(self.data, Streams(self.seed, replication), runs, row)
             dispatcher = Dispatcher(factory, self.policy, self.at_risk)
