@@ -51,7 +51,6 @@ _CURVES = (
 )
 _IF_ANY = ("scrap", "backlog")  # left out if they are 0 throughout
 _FORMULA_STARTS = ("=", "+", "-", "@")
-_NAME_COLUMNS = ["scenario", "product", "station", "activity", "resource", "id", "order", "waits_at"]
 # For each column of the table of orders, a heading in which {} is the time unit, and what it means.
 _ORDER_COLUMNS = {
     "id": ("Order", "The order's number"),
@@ -385,11 +384,19 @@ def _workbook(*sheets: _Sheet) -> bytes:
 def to_csv(table: "pd.DataFrame") -> tuple[str, list[str]]:
     """Returns the text, and the names that got an apostrophe so that a spreadsheet does not run them as formulas."""
     guarded: dict[str, str] = {}
-    for column in table.columns.intersection(_NAME_COLUMNS):
-        risky = {name: f"'{name}" for name in table[column].unique() if name.startswith(_FORMULA_STARTS)}
-        table = table.assign(**{column: table[column].replace(risky)})
+    for column in table.select_dtypes(include=["object", "string"]):
+        texts = dict.fromkeys(each for each in _distinct(table[column]) if isinstance(each, str))
+        if risky := {name: f"'{name}" for name in texts if name.startswith(_FORMULA_STARTS)}:
+            table = table.assign(**{column: table[column].replace(risky)})
         guarded |= risky
     return table.to_csv(index=False, lineterminator="\n"), list(guarded)
+
+
+def _distinct(column: "pd.Series[Any]") -> Iterable[Any]:
+    try:
+        return column.unique()
+    except TypeError:  # a sweep's values may be lists
+        return column
 
 
 def apostrophe_warning(file: str, guarded: list[str]) -> list[str]:

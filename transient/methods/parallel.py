@@ -169,7 +169,7 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _thread_count(options: RunOptions, task_bytes: float) -> int:
+def thread_count(options: RunOptions, task_bytes: float) -> int:
     """Large tasks get fewer threads. A number that the user asks for is reduced only if there are too few cores."""
     fitting = max(int(_MEMORY_FOR_TASKS / max(task_bytes, 1)), 1)
     if options.workers is None:
@@ -190,7 +190,7 @@ def run_in_order(
     task_bytes: float = 0,
 ) -> Generator[Result, None, None]:
     """Few tasks are queued at a time, so `tasks` may be endless, and a shared pool serves its other users too."""
-    workers = _thread_count(options, task_bytes) if parallel else 1
+    workers = thread_count(options, task_bytes) if parallel else 1
     own = None if cluster or options.executor else ThreadPoolExecutor(workers, thread_name_prefix="transient")
     pool, remaining = cluster or options.executor or own, iter(tasks)
     assert pool is not None

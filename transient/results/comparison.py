@@ -101,7 +101,7 @@ class Comparison:
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
-        by_scenario = {name: _result_warnings(outcome) for name, outcome in self.outcomes.items()}
+        by_scenario = {name: measure_warnings(x.forecast, x.figures, x.product) for name, x in self.outcomes.items()}
         return comparison_warnings(self.scenarios, self.forecasts[self.baseline].scenario, by_scenario)
 
     @property
@@ -231,12 +231,13 @@ def _input_warnings(scenarios: Mapping[str, Scenario], aligned: Scenario) -> Ite
             yield Diagnostic.warning(f"missing-{code}", f"{subject} not compared, because {reason}.")
 
 
-def _result_warnings(outcome: Outcome) -> Iterator[Diagnostic]:
-    yield from outcome.forecast.diagnostics
-    if MIN_KNOWN_SHARE <= (share := mean_cycle_time(outcome.forecast, outcome.product)[1]) < NEARLY_ALL:
+def measure_warnings(forecast: Forecast, figures: Mapping[str, Estimate], product: str = "") -> Iterator[Diagnostic]:
+    """Yields a forecast's warnings, and those about the measures that were read off it."""
+    yield from forecast.diagnostics
+    if MIN_KNOWN_SHARE <= (share := mean_cycle_time(forecast, product)[1]) < NEARLY_ALL:
         message = f"The mean cycle time is known for only {wording.percent(share)} of the jobs."
         yield Diagnostic.warning("partial-cycle-time", message)
-    if "tardiness" in outcome.figures and math.isnan(outcome.figures["tardiness"].value):
+    if "tardiness" in figures and math.isnan(figures["tardiness"].value):
         message = "Orders that are unfinished when the simulation stops count as late, and their tardiness is unknown."
         yield Diagnostic.warning("unknown-tardiness", message)
-    yield from backlog_warnings(outcome.forecast)
+    yield from backlog_warnings(forecast)

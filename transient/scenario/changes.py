@@ -90,6 +90,18 @@ def _set(match: Match, value: Any) -> Edit:
     return match.place, value
 
 
+def moved_count(counts: Any, by: int) -> Any:
+    """Returns machines or people with each shift's count moved, but never below 1. Gives None if none can move."""
+
+    def moved(count: Any) -> Any:
+        return max(count + by, 1) if count and count != UNLIMITED else count
+
+    if _is_plain(counts):
+        return None if moved(counts) == counts else moved(counts)
+    new = _mapped(counts, moved, exceptions=False)
+    return None if new == _mapped(counts, lambda count: count, exceptions=False) else new
+
+
 def _is_plain(value: Any) -> bool:
     return isinstance(value, Real | str)
 

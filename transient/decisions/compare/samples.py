@@ -51,28 +51,7 @@ class Sample:
     def __init__(self, scenario: Scenario, engine: Replicator, replications: range, by_product: bool) -> None:
         runs = engine.run(replications)
         self.tally = Tally(scenario, runs)
-        priced = demand_and_cost_curves(scenario, runs)  # its rows are the total, and then the products if several
-        due = Pricing.of(scenario).due_in(runs.demanded) + 0 * runs.output
-        of_orders, of_limits = _order_sums(scenario, runs), counts_by_product(scenario, runs.time_limits)
-
-        def curves(rows: slice, wip: Floats, combine: Callable[[Floats], Floats]) -> MeanCurves:
-            """Takes these rows of `priced`, and `combine` makes the same rows from an array by product."""
-            names = ("on_time", "missed", *COST_PARTS, *FURTHER_PARTS)
-            on_time, missed, *costs = (
-                priced[name][:, rows] if name in priced else np.broadcast_to(0.0, wip.shape) for name in names
-            )
-            ends = [each[..., -1:] for each in (combine(runs.output), *costs, missed, combine(due))]
-            late, unfinished, tardiness, count = map(combine, of_orders)
-            ends += [late, unfinished, tardiness / np.maximum(count, 1), *np.split(combine(of_limits), 2, axis=2)]
-            return MeanCurves(wip, combine(runs.finished), combine(runs.cycle_time), on_time, *ends)
-
-        sum_rows = partial(np.sum, axis=1, keepdims=True)
-        self.total = _Groups(curves(slice(1), sum_rows(runs.station_wip), sum_rows), replications, _GROUPS)
-        self.products = None
-        if by_product:
-            priced = {name: rows for name, rows in priced.items() if name not in (MACHINES, CREWS)}  # no product's
-            each_product = curves(slice(-len(scenario.products), None), product_wip(runs), lambda rows: rows)
-            self.products = _Groups(each_product, replications, _PRODUCT_GROUPS)
+        self.total, self.products = group_runs(scenario, runs, replications, by_product)
 
     def merge(self, other: "Sample") -> None:
         """Adds the sample of one block."""
@@ -80,6 +59,34 @@ class Sample:
         self.total.merge(other.total)
         if self.products and other.products:
             self.products.merge(other.products)
+
+
+def group_runs(
+    scenario: Scenario, runs: Runs, replications: range, by_product: bool = False
+) -> tuple["_Groups", "_Groups | None"]:
+    """Returns the groups of the whole factory's curves, and those of the products' if they are wanted."""
+    priced = demand_and_cost_curves(scenario, runs)  # its rows are the total, and then the products if several
+    due = Pricing.of(scenario).due_in(runs.demanded) + 0 * runs.output
+    of_orders, of_limits = _order_sums(scenario, runs), counts_by_product(scenario, runs.time_limits)
+
+    def curves(rows: slice, wip: Floats, combine: Callable[[Floats], Floats]) -> MeanCurves:
+        """Takes these rows of `priced`, and `combine` makes the same rows from an array by product."""
+        names = ("on_time", "missed", *COST_PARTS, *FURTHER_PARTS)
+        on_time, missed, *costs = (
+            priced[name][:, rows] if name in priced else np.broadcast_to(0.0, wip.shape) for name in names
+        )
+        ends = [each[..., -1:] for each in (combine(runs.output), *costs, missed, combine(due))]
+        late, unfinished, tardiness, count = map(combine, of_orders)
+        ends += [late, unfinished, tardiness / np.maximum(count, 1), *np.split(combine(of_limits), 2, axis=2)]
+        return MeanCurves(wip, combine(runs.finished), combine(runs.cycle_time), on_time, *ends)
+
+    sum_rows = partial(np.sum, axis=1, keepdims=True)
+    total = _Groups(curves(slice(1), sum_rows(runs.station_wip), sum_rows), replications, _GROUPS)
+    if not by_product:
+        return total, None
+    priced = {name: rows for name, rows in priced.items() if name not in (MACHINES, CREWS)}  # no product's
+    each_product = curves(slice(-len(scenario.products), None), product_wip(runs), lambda rows: rows)
+    return total, _Groups(each_product, replications, _PRODUCT_GROUPS)
 
 
 def _order_sums(scenario: Scenario, runs: Runs) -> Floats:
@@ -117,7 +124,10 @@ class _Groups:
 
     def merge(self, other: "_Groups") -> None:
         self.sizes += other.sizes
-        other._add_to(self.sums)
+        if "sums" in vars(other):  # it is a running total too
+            self.sums = [ours + theirs for ours, theirs in zip(self.sums, other.sums, strict=True)]
+        else:
+            other._add_to(self.sums)
 
     def bootstrap(self, row: int = 0) -> "Bootstrap":
         used = self.sizes > 0

@@ -152,12 +152,17 @@ class _Regression(NamedTuple):
         return np.asarray(np.einsum("ns,s...->n...", self.whitening, centred))
 
 
+def controls_of(periods: ControlPeriods, runs: Runs) -> Floats:
+    """[replication, period]: the jobs that were released, minus the expected ones."""
+    offered = sum(each[..., periods.edges].sum(axis=1) for each in (runs.released, runs.backlog))
+    return np.ascontiguousarray(np.diff(offered) - periods.planned)
+
+
 class _ControlSums:
     """Sums over replications of the controls, of their products with each other, and with each observed curve."""
 
     def __init__(self, periods: ControlPeriods, runs: Runs, observed: Mapping[str, _Observed]) -> None:
-        offered = sum(each[..., periods.edges].sum(axis=1) for each in (runs.released, runs.backlog))
-        controls = np.ascontiguousarray(np.diff(offered) - periods.planned)
+        controls = controls_of(periods, runs)
         self.sums, self.squares = controls.sum(axis=0), _cross_products(controls, controls)
         self.products = {name: each.cross_products(controls) for name, each in observed.items()}
 

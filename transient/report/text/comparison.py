@@ -61,11 +61,11 @@ def conclusion(comparison: Comparison) -> Conclusion:
         return conclude("None is best: none beats another by more than noise.")
     if unbeaten := [name for name in outcomes if all(name in names for names in leaders.values())]:
         are_best = "is best, and leads" if len(unbeaten) == 1 else "are joint best, and lead"
-        measures = wording.listed([_phrase(key) for key in leaders], 8)
+        measures = wording.listed([measure_phrase(key) for key in leaders], 8)
         return conclude(f"{wording.listed(unbeaten, 8)} {are_best} on {measures}.", unbeaten)
     strengths: dict[tuple[str, ...], list[str]] = {}
     for key, names in leaders.items():
-        strengths.setdefault(tuple(names), []).append(_phrase(key))
+        strengths.setdefault(tuple(names), []).append(measure_phrase(key))
     clauses = (
         f"{wording.listed(names, 8)} lead{'s' * (len(names) == 1)} on {wording.listed(labels, 8)}"
         for names, labels in strengths.items()
@@ -114,7 +114,7 @@ def _sentence(outcome: Outcome) -> str:
     time_unit = wording.UNIT_NAMES[outcome.forecast.scenario.time_unit]
     clauses, within_noise, unknown, neither = [], [], [], []
     for key in filter(outcome.differences.__contains__, (*ORDERS, "cost", *SERVICE, *MEASURES, *LIMITS)):
-        change, label = outcome.differences[key], _phrase(key)
+        change, label = outcome.differences[key], measure_phrase(key)
         if change.verdict in (LOWER, HIGHER):
             clauses.append(f"{label} is {_size_and_direction(key, change, time_unit)}")
         elif change.verdict == NOISE:
@@ -144,7 +144,7 @@ def _size_and_direction(key: str, change: Estimate, time_unit: str) -> str:
     return f"{wording.counted(size, 'job', 2) if measure.unit == 'job' else wording.number(size, 2)} {change.verdict}"
 
 
-def _phrase(key: str) -> str:
+def measure_phrase(key: str) -> str:
     """Returns a measure's name as it reads inside a sentence."""
     label = ALL_MEASURES[key].label
     return _PHRASES.get(key) or label[0].lower() + label[1:]
@@ -166,10 +166,14 @@ def tables(comparison: Comparison) -> list[list[str]]:
 
 
 def headings(comparison: Comparison, keys: Sequence[str]) -> list[str]:
-    unit = wording.UNIT_NAMES[comparison.forecasts[comparison.baseline].scenario.time_unit]
+    return [measure_heading(key, comparison.forecasts[comparison.baseline].scenario) for key in keys]
+
+
+def measure_heading(key: str, clock: wording.Clock) -> str:
+    unit = wording.UNIT_NAMES[clock.time_unit]
     units = {"job": " (jobs)", "time": f" ({unit}s)", "cost": "", "order": ""}
     units |= {"share of demand": " (% by its due date)", "share of time": " (% of the time)", "share of jobs": " (%)"}
-    return [ALL_MEASURES[key].label + units[ALL_MEASURES[key].unit] for key in keys]
+    return ALL_MEASURES[key].label + units[ALL_MEASURES[key].unit]
 
 
 def cells(outcome: Outcome, keys: Sequence[str]) -> list[ComparisonCell]:
