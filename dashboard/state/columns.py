@@ -68,7 +68,8 @@ PARAMETERS = ("mean", "cv", *_RARE)  # in the order of their columns
 _TIES_HELP = "It decides between the jobs that the choices to its left rank the same."
 # These fields have a table of their own, or cannot be given.
 _WITHOUT_CELL: dict[type[Part], set[str]] = {
-    Scenario: {"version", "crews", "stations", "moves", "products", "parts", "control", "work_orders"},
+    Scenario: {"version", "crews", "stations", "moves", "products", "parts", "control", "work_orders"}
+    | {"uncertain", "options"},
     Crew: {"downtime"},
     BoughtPart: {"receipts"},
     Station: {"downtime", "changeovers", "maintenance"}

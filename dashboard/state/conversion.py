@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from dashboard.state import groups, needs, resources, routes, work_orders
+from dashboard.state import groups, needs, resources, routes, what_if, work_orders
 from dashboard.state.cells import REMOVED_NAME, Lookup, from_cells, to_cells
 from dashboard.state.columns import locate
 from dashboard.state.drafts import (
@@ -96,12 +96,12 @@ def from_scenario(scenario: Scenario, known: RowIds | None = None) -> Draft:
     for part in scenario.parts:
         tables[RECEIPTS + ids[PARTS][part.name]] = _amount_rows(part.receipts, scenario)
     control = scenario.control.with_names(ids[STATIONS].__getitem__, ids[PRODUCTS].__getitem__)
-    return with_orders_of(scenario, Draft(tables | {key: tuple(rows[key]) for key in LISTS}, control=control, **drawn))
+    return with_held_parts(scenario, Draft(tables | {key: tuple(rows[key]) for key in LISTS}, control=control, **drawn))
 
 
-def with_orders_of(scenario: Scenario, draft: Draft) -> Draft:
-    """Returns the draft with the scenario's work orders. Apart from those, the draft must describe this scenario."""
-    return replace(draft, work_orders=work_orders.hold(scenario, draft))
+def with_held_parts(scenario: Scenario, draft: Draft) -> Draft:
+    """Gives the draft the scenario's work orders, uncertain inputs and options. Its tables must describe the rest."""
+    return replace(draft, work_orders=work_orders.hold(scenario, draft), what_if=what_if.hold(scenario, draft))
 
 
 def _part_rows(parts: Sequence[Part], ids: Lookup) -> tuple[Row, ...]:
@@ -156,7 +156,7 @@ def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Diagnostic, ...]]:
     except ScenarioError as error:
         placed = (each for problem in error.problems for each in _placed(problem, draft, names))
         return None, (*mistakes, *dict.fromkeys(placed))  # a shared route can have one problem for each product
-    return None if mistakes else scenario, mistakes
+    return None if mistakes else what_if.carried(draft, scenario)[0], mistakes
 
 
 def _product_fields(draft: Draft, row: Row, names: Lookup) -> dict[str, Any]:

@@ -257,6 +257,13 @@ class HeldOrders(NamedTuple):
     shared_routes: Mapping[str, str] = {}  # as a draft has them
 
 
+class HeldWhatIf(NamedTuple):
+    """The last valid scenario, if it has uncertain inputs or options, and the row ids of its parts."""
+
+    scenario: Scenario
+    ids: "RowIds"
+
+
 @dataclass(frozen=True)
 class Draft:
     tables: Mapping[str, tuple[Row, ...]]
@@ -267,6 +274,7 @@ class Draft:
     control: Control = NO_CONTROL  # with row ids in place of names
     work_orders: HeldOrders = field(default_factory=HeldOrders)
     people: Mapping[str, Machines] = field(default_factory=dict)  # drawn, as the machines are
+    what_if: HeldWhatIf | None = None
 
     @property
     def settings(self) -> Row:

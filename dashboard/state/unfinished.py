@@ -98,7 +98,7 @@ def carry_over(typed: Draft, old: Draft, new: Draft) -> Draft:
         if _is_list(name) and _without_ids(rows) != _without_ids(old.rows(name))
     }
     changed_draft = apply(typed, differences, new).with_tables(lists)
-    return replace(changed_draft, control=new.control, work_orders=new.work_orders, **drawn)
+    return replace(changed_draft, control=new.control, work_orders=new.work_orders, what_if=new.what_if, **drawn)
 
 
 def _redrawn_rows(field: str, old: Draft, new: Draft) -> set[str]:

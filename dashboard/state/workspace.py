@@ -9,8 +9,8 @@ from typing import ClassVar, Literal, NamedTuple
 import streamlit as st
 from pydantic import Field
 
-from dashboard.state import edits, groups, routes, unfinished, work_orders
-from dashboard.state.conversion import from_scenario, to_scenario, with_orders_of
+from dashboard.state import edits, groups, routes, unfinished, what_if, work_orders
+from dashboard.state.conversion import from_scenario, to_scenario, with_held_parts
 from dashboard.state.drafts import Draft, RowIds
 from dashboard.state.kept import KeptScenarios
 from transient import InputError, Scenario
@@ -18,7 +18,7 @@ from transient._util import Diagnostic
 from transient.examples import example
 from transient.io import NamedScenario, View
 from transient.methods import DEFAULT_METHODS, DEFAULT_SEED
-from transient.scenario import Control, GivenProfile, Part
+from transient.scenario import Control, GivenProfile, Part, without_what_if
 
 _MAX_UNDONE = 200
 _NOTIFICATIONS = "notifications"  # the key in the session state
@@ -131,19 +131,19 @@ class Workspace:
         self.state = self.state._replace(edited=edited)
 
     def resume_draft(self, draft: Draft, valid: Draft) -> None:
-        """Continues from stored tables. They have no work orders, because the scenario holds those."""
-        if to_scenario(valid)[0] == _without_orders(self.scenario):
-            valid = with_orders_of(self.scenario, valid)
+        """Continues from stored tables. The scenario holds the work orders, the uncertain inputs and the options."""
+        if to_scenario(valid)[0] == _of_tables(self.scenario):
+            valid = with_held_parts(self.scenario, valid)
         else:  # so that damaged tables cannot change it
             valid = self.state.valid
-        draft = replace(draft, work_orders=valid.work_orders)
+        draft = replace(draft, work_orders=valid.work_orders, what_if=valid.what_if)
         resumed = self._revision(draft, unfinished.usable_part(draft, valid, self.scenario))
         self.state = resumed._replace(edited=self.state.edited, view=self.state.view)
 
     def _revision(self, draft: Draft, found: unfinished.Usable) -> Revision:
-        """Both drafts take the orders of the new scenario, so that the next edit starts from those."""
-        valid = with_orders_of(found.scenario, found.valid)
-        draft = replace(draft, work_orders=valid.work_orders)
+        """Both drafts take the held parts of the new scenario, so that the next edit starts from those."""
+        valid = with_held_parts(found.scenario, found.valid)
+        draft = replace(draft, work_orders=valid.work_orders, what_if=valid.what_if)
         return Revision(found.scenario, valid, draft, found.mistakes, self.state.document, True)
 
     def notify(self, text: str) -> None:
@@ -167,7 +167,7 @@ class Workspace:
         state = self.state
         if scenario == state.scenario:
             return
-        if not state.mistakes and _without_orders(scenario) == _without_orders(state.scenario):  # the tables stay
+        if not state.mistakes and _of_tables(scenario) == _of_tables(state.scenario):  # the tables stay
             self._advance(self._revision(state.draft, unfinished.Usable(scenario, state.valid, ())))
             return
         ids = RowIds.of(state.scenario, state.valid)
@@ -207,6 +207,7 @@ class Workspace:
         self._advance(self._revision(draft, found))
         self.notifications += [*news, *edits.describe_side_effects(before, found.scenario)]
         self.notifications += work_orders.describe_new_clock(before, found.scenario)
+        self.notifications += what_if.describe_effects(found.valid, found.scenario)
 
     def _advance(self, state: Revision) -> None:
         self.earlier.append(self.state)
@@ -234,8 +235,9 @@ class Workspace:
         self.revision += 1
 
 
-def _without_orders(scenario: Scenario) -> Scenario:
-    return scenario.model_copy(update={"work_orders": ()})
+def _of_tables(scenario: Scenario) -> Scenario:
+    """Returns the part of a scenario that a draft's tables describe."""
+    return without_what_if(scenario).model_copy(update={"work_orders": ()})
 
 
 def _first_revision(scenario: Scenario, document: int) -> Revision:

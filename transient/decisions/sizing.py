@@ -28,6 +28,7 @@ from transient.methods.steady import level, registry
 from transient.methods.steady.level import NoSteadyState, SettlesTooSlowly, level_scenario
 from transient.results.sizing import Design, SimulatedDesign, Sizing, describe_size, meets_lead_time, size_of, totals_of
 from transient.results.steady_state import DEFAULT_SERVICE_LEVEL, Figure, SteadyState, require_service_level
+from transient.scenario.carrying import carry_what_if
 from transient.scenario.definition import position_of
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import SIMPLE_DISCIPLINES, Discipline
@@ -328,11 +329,12 @@ class _MachineSearch:
             best = min(self.trials.values(), key=lambda trial: (trial.simulated.value, -trial.size))
         best = self.trim(best) if self.has_crews else best
         best = self.restore_disciplines(best) if self.meets(best) else best
+        found, removed = carry_what_if(self.scenario, apply_design(self.scenario, best.design))
         return Sizing(
-            scenario=apply_design(self.scenario, best.design),
+            scenario=found,
             lead_time=float(self.goal.lead_time),
             service_level=float(self.goal.service_level),
-            diagnostics=(*self.level.diagnostics, *self.warnings(best), *best.diagnostics),
+            diagnostics=(*self.level.diagnostics, *self.warnings(best), *best.diagnostics, *removed),
             present=self.present,
             best=best,
             trials=tuple(sorted(self.trials.values(), key=lambda trial: (trial.size, trial.simulated.value))),

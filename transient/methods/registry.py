@@ -19,12 +19,13 @@ from transient.methods.plan_warnings import (
     due_between_points,
     overtime_warnings,
 )
-from transient.results.forecast import Forecast
+from transient.results.forecast import ASSUMPTION, Forecast
 from transient.scenario import routing
 from transient.scenario.capacity import check
 from transient.scenario.floor_orders import is_initial_wip
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
+from transient.scenario.uncertainty import KINDS, Kind, left_out, uncertainty_of, with_uncertain_paths
 
 # Each method is imported when it is first run, because its libraries are slow to import.
 
@@ -47,6 +48,7 @@ class Method(NamedTuple):
     assumes: str  # what it assumes of every scenario
     takes: tuple[str, ...] = ()  # the options that it uses
     engine: str = ""  # if it simulates
+    uncertain: tuple[Kind, ...] = KINDS  # the uncertain inputs that it allows for
 
     def load(self) -> ModuleType:
         return import_module(f"transient.methods.{self.module}")
@@ -80,6 +82,7 @@ METHODS = {
         "instant, from equations fitted to simulation",
         "The plan is like those that the model was trained on.",
         takes=("model", "seed", "workers", "scheduler"),
+        uncertain=("plan", "cost"),  # any other would need a model of another factory
     ),
     "markov": Method(
         "analytic.markov.method",
@@ -114,6 +117,7 @@ METHODS = {
         "a baseline that applies steady-state formulas at each moment",
         "The factory is always in the steady state of that moment's releases, so it has no memory, and no answer "
         "under overload.",
+        uncertain=("cost",),  # some value of any other would be an overload
     ),
 }
 
@@ -129,7 +133,7 @@ def run_method(scenario: Scenario, name: str, options: RunOptions) -> Forecast:
     support.require_supported(scenario, name)
     if options.settled and "replications" not in METHODS[name].takes:
         raise InputError(f"{name} cannot start from the settled state. Use simulation.")
-    forecast = METHODS[name].run(scenario, options)
+    forecast = _run_with_factors(scenario, name, options)
     # A simulation measures these two, and has warned if they matter.
     estimated = () if forecast.replications else (*overtime_warnings(scenario), *due_between_points(scenario))
     of_scenario = list(scenario_warnings(scenario))
@@ -143,6 +147,23 @@ def run_method(scenario: Scenario, name: str, options: RunOptions) -> Forecast:
         *(each for each in forecast.diagnostics if each.code != repeated),
     )
     return replace(forecast, about=METHODS[name].about, diagnostics=warnings)
+
+
+def _run_with_factors(scenario: Scenario, name: str, options: RunOptions) -> Forecast:
+    """A simulation draws the uncertain inputs itself."""
+    method = METHODS[name]
+    if method.engine or not scenario.uncertain:
+        return method.run(scenario, options)
+    taken = with_uncertain_paths(scenario, uncertainty_of(scenario).paths_of(*method.uncertain))
+    if taken.uncertain:
+        from transient.methods.mixture import mixed_forecast  # scipy is slow to import
+
+        forecast = mixed_forecast(taken, lambda each: method.run(each, options), options)
+    else:
+        forecast = method.run(taken, options)
+    others = (path for path in scenario.uncertain if path not in taken.uncertain)
+    warnings = (each._replace(code=ASSUMPTION) for each in left_out(others, name))
+    return replace(forecast, scenario=scenario, diagnostics=(*forecast.diagnostics, *warnings))
 
 
 def _unused_options(scenario: Scenario, name: str, options: RunOptions) -> Iterator[Diagnostic]:
@@ -160,6 +181,9 @@ def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
     """Warns of jobs that are stranded, and of whatever the plan does that no reported point shows."""
     horizon = scenario.horizon
     yield from (*crew_and_part_warnings(scenario), *fab_warnings(scenario))
+    if idle := uncertainty_of(scenario).idle if scenario.uncertain else ():
+        text = f"The uncertainty of {wording.listed(idle)} has no effect, because all that it multiplies is 0."
+        yield Diagnostic.warning("unused-uncertainty", text)
     if late := [each.name for each in scenario.products if changes_after(each.releases.rate, horizon)]:
         yield Diagnostic.warning(
             "after-horizon", f"The releases of {wording.listed(late)} change after the horizon. {ONLY_CYCLE_TIMES}"

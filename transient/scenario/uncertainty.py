@@ -3,7 +3,7 @@
 import weakref
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -16,11 +16,13 @@ from transient.scenario.distributions import Distribution
 from transient.scenario.fields import FrozenMapping
 from transient.scenario.paths import Match
 from transient.scenario.profiles import integral
+from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.what_if import factors_at
 
 LEFT_OUT = "uncertain-left-out"  # the code of the warning that a result does not allow for the factors
 Kind = Literal["plan", "time", "cost", "other"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
 def _kind(match: Match) -> Kind:
@@ -31,6 +33,12 @@ def _kind(match: Match) -> Kind:
     return "cost" if "costs" in match.place or match.place[-1] in ("cost", "late_cost") else "other"
 
 
+def _is_zero(match: Match) -> bool:
+    if match.place[-1] == "rate":
+        return not any(values_in(match.value))
+    return not any(amount for _, amount in match.value) if isinstance(match.value, tuple) else match.value == 0
+
+
 class Uncertainty:
     """Arrays of factors have a column for each path, in the order of the scenario."""
 
@@ -39,10 +47,15 @@ class Uncertainty:
         self.as_written = variants.without_what_if(scenario)
         self._columns: dict[Location, list[int]] = {}
         self.kinds: list[Kind] = []
+        self.moves_jobs: list[bool] = []  # whether it can change the work in the factory, if no policy watches stock
+        self.idle: list[str] = []  # the paths whose values are all 0
         for column, path in enumerate(self.paths):
             matches = variants.factor_matches(self.as_written, path)
             kinds = set(map(_kind, matches))
             self.kinds.append(kinds.pop() if len(kinds) == 1 else "other")
+            is_demand = all(each.place[0] == "products" and each.place[2] == "demand" for each in matches)
+            self.moves_jobs.append(self.kinds[-1] != "cost" and not is_demand)
+            self.idle += [path] * all(map(_is_zero, matches))
             for match in matches:
                 self._columns.setdefault(match.place, []).append(column)
 

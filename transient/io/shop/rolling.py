@@ -25,10 +25,12 @@ from transient.io.shop.work_centres import WorkCentres
 from transient.io.tables.sheet import Notes
 from transient.methods.options import RunOptions
 from transient.results.shop_import import FinishedOrder, ShopImport
+from transient.scenario.carrying import carry_what_if
 from transient.scenario.parts import BoughtPart
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at, format_date
+from transient.scenario.variants import without_what_if
 from transient.scenario.work_orders import WorkOrder
 
 
@@ -43,7 +45,7 @@ def roll_forward(
     start = read_date(options.now or scenario.start or "today", "The date of the export")
     assert start is not None
     _explain_start(scenario, ImportClock(start), options.now is not None, notes)
-    moved = with_start_moved(scenario, start, notes, reading.has("stock"))
+    moved = with_start_moved(without_what_if(scenario), start, notes, reading.has("stock"))
     clock = ImportClock(start, scenario.time_unit, scenario.horizon)
     centres, hour = WorkCentres(reading, None, moved.stations), SECONDS["h"] / SECONDS[scenario.time_unit]
     crews = read_crews(reading, centres, moved.crews)
@@ -62,8 +64,10 @@ def roll_forward(
     crews = [*moved.crews, *(each for each in crews if each.name in tending)]
     document = dict(moved) | {"crews": crews, "parts": parts}
     imported = finish_import(document, rows, orders, catalogue, clock, stock)
+    rolled, removed = carry_what_if(scenario, imported.scenario)
+    notes += removed
     finished = _compare_with_forecast(rows, earlier, scenario, run, notes)
-    return replace(imported, finished=finished, diagnostics=notes.once_each())
+    return replace(imported, scenario=rolled, finished=finished, diagnostics=notes.once_each())
 
 
 def _explain_start(scenario: Scenario, clock: ImportClock, given: bool, notes: Notes) -> None:

@@ -27,6 +27,8 @@ from transient.scenario.repeating import Repeating, RepeatingMachines, Shifts, a
 from transient.scenario.resources import as_station, with_people_of
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
+from transient.scenario.uncertainty import left_out
+from transient.scenario.variants import without_what_if
 from transient.scenario.workload import StepSetups, workload_of
 
 FULL = 1 - 1e-9  # a load of exactly 100% counts as full, however it is rounded
@@ -66,6 +68,7 @@ class LevelScenario(NamedTuple):
     loads: Floats  # [station]
     crews: CrewLoads
     supply: LongRunSupply
+    uncertain: tuple[str, ...]  # the paths of the uncertain inputs, which neither scenario has
 
     @property
     def highest_load(self) -> float:
@@ -102,11 +105,13 @@ class LevelScenario(NamedTuple):
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """Warnings on how this scenario differs from the given one."""
-        return (*_leveling_warnings(self.given, self.rates), *self.supply.warnings(), *self.load_diagnostics)
+        certain = left_out(self.uncertain, "A steady state", "Simulate the plan to allow for it.")
+        return (*certain, *_leveling_warnings(self.given, self.rates), *self.supply.warnings(), *self.load_diagnostics)
 
 
 def level_scenario(scenario: Scenario, scale: float = 1.0) -> LevelScenario:
     """Returns the level scenario at a multiple of the plan's mean rates."""
+    uncertain, scenario = tuple(scenario.uncertain), without_what_if(scenario)
     scenario = counted_plan(scenario)  # without the orders that are only initial WIP, which plays no part
     if ordered := FEATURES["work orders"](scenario):
         raise InputError(
@@ -144,7 +149,7 @@ def level_scenario(scenario: Scenario, scale: float = 1.0) -> LevelScenario:
         loads = np.where(work > 0, work / machines, 0.0)
     flows = _mean_rates(level) if network.bill.has_pulls else rates, workload.visits
     setups, people = workload.step_setups(network), crew_loads(level, workload)
-    return LevelScenario(scenario, level, *flows, setups, work, machines, loads, people, supply)
+    return LevelScenario(scenario, level, *flows, setups, work, machines, loads, people, supply, uncertain)
 
 
 def _mean_rates(scenario: Scenario) -> Floats:

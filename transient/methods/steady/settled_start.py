@@ -22,7 +22,6 @@ from transient.scenario.resources import as_station, with_people_of
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.scenario.uncertainty import left_out, uncertainty_of, with_uncertain_paths
-from transient.scenario.variants import without_what_if
 
 _JUST_BEFORE = 1e-9  # as a share of the run: far above rounding error, and too short to affect results
 
@@ -30,7 +29,7 @@ _JUST_BEFORE = 1e-9  # as a share of the run: far above rounding error, and too 
 def simulate(engine_type: type[Engine], scenario: Scenario, options: RunOptions) -> Forecast:
     """The factory settles as it is written. Factors on the plan and on costs apply from time 0, and no others."""
     given, kept = scenario, uncertainty_of(scenario).paths_of("plan", "cost") if scenario.uncertain else []
-    require_stable(level := level_scenario(without_what_if(scenario)))
+    require_stable(level := level_scenario(scenario))
     if names := level.supply.growing:
         raise InputError(
             f"There is no settled start: more of {wording.listed(names)} is made than assemblies take, so its stock "
