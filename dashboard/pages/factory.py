@@ -7,7 +7,7 @@ from dashboard.pages.imports import common
 from dashboard.state import drafts, sections, workspace
 from dashboard.state.drafts import Cell
 from dashboard.state.workspace import Revision, Workspace
-from dashboard.widgets import fields, markup
+from dashboard.widgets import fields, markup, uncertainty
 from dashboard.widgets.components import chart
 from dashboard.widgets.header import header, undo_buttons
 from dashboard.widgets.tables import draft_table
@@ -51,6 +51,8 @@ def factory_page() -> None:
         factory_lists.products(work)
     with st.container():
         factory_lists.parts(work)
+    with st.container():
+        uncertainty.uncertainty_table(work)
     factory_details.follow_clicks(work)
 
 
@@ -64,6 +66,7 @@ def _settings(work: Workspace) -> None:
             draft_table(work, drafts.SETTINGS)
         if switch.toggle("More settings", **fields.persistent_field("more-settings")):
             draft_table(work, drafts.MORE_SETTINGS, only=work.state.draft.settings["id"])
+            uncertainty.add_button(work)
 
 
 def _mistakes(work: Workspace) -> None:
@@ -99,3 +102,5 @@ def _flow_and_load(capacity: Capacity) -> None:
     with load:
         markup.heading("Load" + (f": the busiest {MAX_LOAD_BARS}" if bars > MAX_LOAD_BARS else ""))
         chart("load", load_figure(capacity), "The mean and peak load of each station")
+        if capacity.scenario.uncertain:
+            markup.aside("The loads leave out the uncertain inputs.")

@@ -16,10 +16,17 @@ from transient import Scenario
 from transient._util import file_stem
 from transient._util.jit import is_compiling
 from transient.io import to_csv
-from transient.methods.simulation import Animation, animation_engine, event_log, record_animation
+from transient.methods.simulation import (
+    Animation,
+    animation_engine,
+    drawn_factors,
+    drawn_scenario,
+    event_log,
+    record_animation,
+)
 from transient.methods.tfm import clock_data
 from transient.report.charts import json_numbers, wrap_names
-from transient.report.text import forecast_accuracy
+from transient.report.text import drawn_sentence, forecast_accuracy
 from transient.results import parts_of
 
 ABOUT = "A forecast is the mean of many replications, and your factory will go through only one. This is one of them."
@@ -57,6 +64,8 @@ def watch_page() -> None:
     data |= _frame_data(scenario, recording)
     show_next = partial(st.session_state.update, {share.REPLICATION_KEY: number + 1})
     mount("player", "player", data, on_another_change=show_next, on_refresh_change=lambda: None)
+    if scenario.uncertain:
+        markup.aside(drawn_sentence(scenario, drawn_factors(scenario, work.seed, number - 1)))
     if status.failure:
         markup.notice(f"There is no mean of many replications. {status.failure}")
     elif status.forecast:
@@ -64,7 +73,7 @@ def watch_page() -> None:
 
 
 def _record(scenario: Scenario, seed: int, replication: int, task: BackgroundTask[Animation]) -> Animation:
-    engine = animation_engine(scenario, seed)
+    engine = animation_engine(drawn_scenario(scenario, seed, replication), seed)
     task.on_cancel(engine.stop)
     return record_animation(engine, replication)
 

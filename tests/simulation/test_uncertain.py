@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import transient
-from tests.shops import exponential, machine, order_book, priced, product, rms_z, shop, step, values
+from tests.shops import exponential, machine, mm1_distribution, order_book, priced, product, rms_z, shop, step, values
 from tests.simulation.random_factories import (
     random_factory,
     with_assembly,
@@ -96,12 +96,10 @@ def test_a_promise_is_the_percentile_of_the_uncertain_time():
 
 
 def test_intervals_cover_the_truth_with_control_variates():
-    """Paced work at one machine: what is released beyond its capacity waits, so WIP is far from linear in the factor."""
+    """Near full load, WIP is far from linear in the factor. The truth mixes the exact chains of one machine."""
     scenario = uncertain(machine(exponential(1), rate=0.9, horizon=60, every=20), {RATE: off(0.25)})
     scores, weights = np.polynomial.hermite_e.hermegauss(21)
     factors = np.exp(np.log1p(0.0625) ** 0.5 * scores) / 1.0625**0.5
-    from tests.shops import mm1_distribution
-
     given = (mm1_distribution(scenario.with_releases(0.9 * each), 200) @ np.arange(200) for each in factors[3:-3])
     truth = weights[3:-3] @ np.array(list(given)) / weights.sum()
     curves = [predict(scenario, precision=0.05, seed=seed, workers=1).curve("wip") for seed in range(60)]
@@ -250,7 +248,7 @@ def test_a_factor_that_the_scenario_cannot_take_is_refused_when_it_is_read(facto
 
 
 def test_the_size_limit_allows_for_a_high_factor():
-    with pytest.raises(transient.InputError, match="could take.*uncertain inputs near their extremes"):
+    with pytest.raises(transient.InputError, match=r"could take.*uncertain inputs near their extremes"):
         predict(uncertain(delay(1e6), {RATE: off(3)}))
 
 

@@ -15,6 +15,7 @@ from transient.methods.tfm.storage import load_model
 from transient.results.forecast import Forecast
 from transient.results.model import Model
 from transient.scenario.schema import Scenario, require_scenario
+from transient.scenario.uncertainty import left_out, uncertainty_of
 
 _METHOD_HELP = " ".join(f"'{name}' is {method.about}." for name, method in registry.METHODS.items())
 
@@ -146,5 +147,6 @@ def fit(
     with progress_bar(progress) as report:
         run = RunOptions(seed=seed, workers=workers, scheduler=scheduler, report=report)
         model, cache_warnings = fit_and_cache(scenario, options, run)
-    warn_caller((*cache_warnings, *model.notes))
+    of_factory = uncertainty_of(scenario).paths_of("time", "other") if scenario.uncertain else ()
+    warn_caller((*cache_warnings, *left_out(of_factory, "A fitted model"), *model.notes))
     return model

@@ -6,6 +6,7 @@ from transient.methods.plan_warnings import crew_and_part_warnings, overtime_war
 from transient.scenario import capacity
 from transient.scenario.capacity import Capacity
 from transient.scenario.schema import Scenario
+from transient.scenario.uncertainty import left_out
 
 
 def check(scenario: Scenario) -> Capacity:
@@ -31,4 +32,5 @@ def check(scenario: Scenario) -> Capacity:
     """
     loads = capacity.check(scenario)
     warn_caller([*crew_and_part_warnings(scenario), *fab_warnings(scenario), *overtime_warnings(scenario)])
+    warn_caller(left_out(scenario.uncertain, "The load", "A forecast allows for it."))
     return loads

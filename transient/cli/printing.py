@@ -19,6 +19,7 @@ from transient.report.text.model import model_facts
 from transient.report.text.orders import few_replications_note, order_rows
 from transient.report.text.people_and_parts import components_note, crew_table, parts_table, split_table
 from transient.report.text.time_limits import limits_table
+from transient.report.text.uncertainty import spread_sentence
 from transient.report.text.weekly import week_table
 from transient.results import measures
 from transient.results.best_plan import BestPlan
@@ -43,6 +44,8 @@ def print_forecast(forecast: Forecast) -> None:
     unit, product = UNIT_NAMES[scenario.time_unit], main_product(scenario)
     sentence = forecast_sentence(forecast, product)
     print_lines(f"{scenario.name}, by {forecast.method}", forecast_accuracy(forecast), "", sentence, "")
+    if spread := spread_sentence(forecast):
+        print_lines(spread, "")
     if note := components_note(scenario, product):
         print_lines(note, "")
     headlines = forecast_headlines(forecast, product)

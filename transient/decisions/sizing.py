@@ -32,6 +32,7 @@ from transient.scenario.carrying import carry_what_if
 from transient.scenario.definition import position_of
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import SIMPLE_DISCIPLINES, Discipline
+from transient.scenario.variants import without_what_if
 
 MAX_SIZED_STATIONS = 12
 _MAX_CANDIDATES = 4  # stations that are tried first for the next machine: those with the most jobs waiting
@@ -133,8 +134,9 @@ class _Prediction(NamedTuple):
 
 class _MachineSearch:
     def __init__(self, scenario: Scenario, goal: SizingOptions, options: RunOptions) -> None:
+        self.given, scenario = scenario, without_what_if(scenario)  # so that no design has to be checked against those
         self.scenario, self.goal, self.progress = scenario, goal, SearchProgress(options)
-        self.present, self.level = _chosen(scenario, goal), level_scenario(scenario)
+        self.present, self.level = _chosen(scenario, goal), level_scenario(self.given)
         self.names = [each.station for each in self.present if not each.is_crew]
         self.crews = [each.station for each in self.present if each.is_crew]
         self.has_crews = bool(self.level.crews.stations.any())
@@ -329,7 +331,7 @@ class _MachineSearch:
             best = min(self.trials.values(), key=lambda trial: (trial.simulated.value, -trial.size))
         best = self.trim(best) if self.has_crews else best
         best = self.restore_disciplines(best) if self.meets(best) else best
-        found, removed = carry_what_if(self.scenario, apply_design(self.scenario, best.design))
+        found, removed = carry_what_if(self.given, apply_design(self.scenario, best.design))
         return Sizing(
             scenario=found,
             lead_time=float(self.goal.lead_time),

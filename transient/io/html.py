@@ -21,6 +21,7 @@ from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines, forecast_sentence
 from transient.report.text.time_limits import LIMITS_NOTE, limits_sentence, limits_table
+from transient.report.text.uncertainty import spread_sentence
 from transient.report.text.weekly import week_table
 from transient.results.comparison import Comparison
 from transient.results.forecast import Forecast
@@ -49,6 +50,7 @@ def forecast_report(forecast: Forecast) -> str:
         [(name or "All products", forecast_figure(forecast, name)) for name in dict.fromkeys((main, "", *products))],
         description=scenario.description,
         sentence=forecast_sentence(forecast, main),
+        spread=spread_sentence(forecast),
         headline=forecast_headlines(forecast, main),
         components_note=people_and_parts.components_note(scenario, main),
         trust=forecast_accuracy(forecast),

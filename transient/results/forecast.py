@@ -267,14 +267,17 @@ class Forecast:
     def summary(self) -> str:
         """Say which stations are overloaded, what happens to WIP, and how often any time limits are broken.
 
+        With uncertain inputs, it also says how much of WIP's spread comes from them.
+
         Returns
         -------
         str
         """
         from transient.report.text.forecast import forecast_sentence
         from transient.report.text.time_limits import limits_sentence
+        from transient.report.text.uncertainty import spread_sentence
 
-        return " ".join(filter(None, [forecast_sentence(self), limits_sentence(self)]))
+        return " ".join(filter(None, [forecast_sentence(self), spread_sentence(self), limits_sentence(self)]))
 
     def plot(self, product: str = "", part: str = "") -> "go.Figure":
         """Draw WIP, output, cycle time, the WIP at each station, and any crews' utilization and parts' stock.

@@ -1,5 +1,6 @@
 from .bill_of_materials import BOUGHT as BOUGHT, BillOfMaterials as BillOfMaterials
 from .capacity import FULL_LOAD as FULL_LOAD, check as check
+from .carrying import Renaming as Renaming, carry_what_if as carry_what_if
 from .changeovers import Changeover as Changeover
 from .control import NO_CONTROL as NO_CONTROL, Control as Control, Source as Source
 from .crews import Crew as Crew
@@ -105,6 +106,7 @@ from .timetable import (
     release_rates as release_rates,
 )
 from .validation import ScenarioError as ScenarioError
+from .variants import without_what_if as without_what_if
 from .weekdays import as_shifts as as_shifts, on_same_weekdays as on_same_weekdays
 from .what_if import CapacityOption as CapacityOption
 from .work_orders import WorkOrder as WorkOrder

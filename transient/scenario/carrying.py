@@ -119,7 +119,13 @@ class _Carrier:
         start, end = (None if each is None else self._time(each) for each in (option.start, option.end))
         if end is not None and end <= 0:
             raise _Gone("it ends before the new start")
-        return {"name": option.name, "cost": option.cost, "changes": changes, "from": start and max(start, 0), "to": end}
+        return {
+            "name": option.name,
+            "cost": option.cost,
+            "changes": changes,
+            "from": start and max(start, 0),
+            "to": end,
+        }
 
     def _time(self, old: float) -> float:
         """Without a start date a time is a number, which a new time unit does not convert."""

@@ -17,6 +17,7 @@ from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, progress, save_button, show_progress
 from dashboard.widgets.header import header, subtitle, undo_buttons
 from dashboard.widgets.share import csv_button
+from dashboard.widgets.uncertainty import uncertainty_button
 from transient import Scenario, example
 from transient._util import UNIT_NAMES, counted, file_stem, listed
 from transient._util.jit import is_compiling
@@ -88,6 +89,7 @@ def _show_orders(work: Workspace, view: TableView) -> None:
         new_order.open_button(new_order.PROMISE, primary=True)
         new_order.open_button(new_order.ADD)
         common.open_button("orders", "Import orders")
+        uncertainty_button(work)
         _downloads(work, None if provisional else forecast)
         if len(history) > 1:
             st.checkbox("Gains and losses since the first change", **fields.persistent_field(_SINCE_FIRST))

@@ -44,6 +44,7 @@ from transient.report.text import (
     limits_table,
     peak_wip,
     policy_sentences,
+    spread_sentence,
     week_table,
 )
 from transient.results import (
@@ -153,6 +154,9 @@ def show_results(work: Workspace, run: SimulationRun, station: str = "") -> None
     with curves:
         badge = "" if status.forecast else tag("span", "Preview", "badge")
         st.html(f'<p class="sentence plan-result">{badge}{with_tooltips(sentence)}</p>')
+        with st.container():  # always there, so that the charts keep their place
+            if spread := spread_sentence(forecast):
+                markup.paragraph(spread, "plan-result spread")
         if status.finished and preview and preview.error > _HIDDEN_ERROR:
             previewed = None
         charts = st.container()
@@ -170,6 +174,7 @@ def show_results(work: Workspace, run: SimulationRun, station: str = "") -> None
         with charts:
             chart("forecast", figure, label, revision=revision, refresh_ms=wait, on_refresh=run.begin, live=live)
         note = f" {PARTS_NOTE}" * bool(status.forecast and parts_of(scenario, product))
+        note += " While you draw, the moving curves leave out the uncertain inputs." * bool(live and scenario.uncertain)
         markup.aside(f"Drag across a chart to zoom in. Shading marks the periods that are overloaded.{note}")
         _show_weeks(forecast, product)
         _show_time_split(status.forecast)

@@ -30,11 +30,14 @@ from transient.methods.simulation.estimates import overtime_share
 from transient.methods.simulation.tally import LatenessCheck
 from transient.results.best_policy import CAP, FOUND, NONE, PRESENT, BestPolicy, Instance, PolicyOutcome
 from transient.scenario import timetable
+from transient.scenario.carrying import carry_what_if
 from transient.scenario.control import NO_CONTROL, TOTAL_WIP, Control, Source
 from transient.scenario.policy import manufactured_products
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.pulls import only_pulled
 from transient.scenario.schema import Scenario
+from transient.scenario.uncertainty import left_out
+from transient.scenario.variants import without_what_if
 
 _WORK = 4.2e8  # events in a search at an effort of 1
 _EVALUATION_WORK = 4e4  # events in one evaluation, unless a single replication has more
@@ -54,12 +57,20 @@ def search_policy(
     # The fits are small and run in parallel, and one that has not converged can still rank candidates.
     quietly = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
     with threadpool_limits(1), quietly, connect_cluster(options.scheduler) as cluster:
-        policy_search = _PolicySearch(scenario, choices, options, past, cluster)
+        policy_search = _PolicySearch(without_what_if(scenario), choices, options, past, cluster)
         try:
-            return policy_search.run()
+            return _with_what_if(scenario, policy_search.run())
         finally:
             policy_search.plant.engine.stop()
             policy_search.final_plant.engine.stop()
+
+
+def _with_what_if(given: Scenario, found: BestPolicy) -> BestPolicy:
+    """Gives each outcome the uncertain inputs and the options, which the search itself leaves out."""
+    carried = {name: carry_what_if(given, each.scenario) for name, each in found.outcomes.items()}
+    outcomes = {name: each._replace(scenario=carried[name][0]) for name, each in found.outcomes.items()}
+    notes = (*left_out(given.uncertain, "The search", "Compare the plans to allow for it."), *carried[FOUND][1])
+    return replace(found, outcomes=outcomes, diagnostics=(*notes, *found.diagnostics))
 
 
 class _PolicySearch:

@@ -12,3 +12,4 @@ from .trace import (
     order_replication as order_replication,
     record_animation as record_animation,
 )
+from .uncertain import drawn_factors as drawn_factors, drawn_scenario as drawn_scenario

@@ -124,7 +124,7 @@ def order_replication(scenario: Scenario, seed: int, replication: int) -> OrderF
 
 
 def animation_engine(scenario: Scenario, seed: int) -> CompiledEngine:
-    """Returns an engine that reports at every frame. A forecast with this seed has the same replications."""
+    """Returns an engine that reports at every frame. The scenario must have nothing uncertain: see `drawn_scenario`."""
     check_size_limits(scenario, follow=False)
     rows = len(scenario.stations) + len(scenario.crews) + len(scenario.parts)
     frames = min(_DEFAULT_FRAMES, _MAX_CELLS // rows, MAX_PRODUCT_POINTS // len(scenario.products))

@@ -41,12 +41,16 @@ def draw_factors(uncertainty: Uncertainty, seed: int, replications: range) -> Fl
     return uncertainty.at_scores(ndtri(((words >> np.uint64(12)) + 0.5) / 2**52))
 
 
+def drawn_factors(scenario: Scenario, seed: int, replication: int) -> Floats:
+    """[path]: the factors of one replication."""
+    return np.asarray(draw_factors(uncertainty_of(scenario), seed, range(replication, replication + 1))[0])
+
+
 def drawn_scenario(scenario: Scenario, seed: int, replication: int) -> Scenario:
     """Returns the scenario that holds in one replication."""
     if not scenario.uncertain:
         return scenario
-    uncertainty = uncertainty_of(scenario)
-    return uncertainty.given(draw_factors(uncertainty, seed, range(replication, replication + 1))[0])
+    return uncertainty_of(scenario).given(drawn_factors(scenario, seed, replication))
 
 
 def can_patch(scenario: Scenario) -> bool:

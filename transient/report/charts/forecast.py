@@ -19,6 +19,7 @@ from transient.scenario.capacity import check
 from transient.scenario.pricing import Pricing
 from transient.scenario.products import NO_DEMAND, Product
 from transient.scenario.schema import Scenario, stations_with_backlog
+from transient.scenario.uncertainty import at_means
 
 _MAX_PRODUCTS = 8  # lines in the chart of a plan
 _MAX_BACKLOG = 5  # times the WIP; a larger backlog would flatten the WIP curve, so it gets its own panel
@@ -116,7 +117,7 @@ class CurveTraces(NamedTuple):
     def release_rate(self) -> list[Spec]:
         """Leaves out orders, whose spikes would flatten all else, unless a full buffer lets them in slowly."""
         scenario, times = self.forecast.scenario, self.forecast.times
-        shown = [each for each in scenario.products if self.product in ("", each.name)]
+        shown = [each for each in at_means(scenario).products if self.product in ("", each.name)]
         named = any(self.product in ("", each.product) for each in scenario.work_orders)
         if any(each.releases.pulled for each in shown):  # an order for another product may pull them
             named = bool(scenario.work_orders) or any(each.has_orders for each in scenario.products)
@@ -125,7 +126,9 @@ class CurveTraces(NamedTuple):
         if slowly or not (named or any(each.has_orders for each in shown)):
             name = "Releases"
         elif named:  # `after` moves the releases of work orders, so they cannot be subtracted
-            jobs = _released_by_rate(scenario, times)[[self.product in ("", each.name) for each in scenario.products]]
+            jobs = _released_by_rate(at_means(scenario), times)[
+                [self.product in ("", each.name) for each in scenario.products]
+            ]
             if not np.ptp(jobs := jobs.sum(axis=0)):
                 return []
         else:
@@ -140,7 +143,16 @@ class CurveTraces(NamedTuple):
     def percentiles(self) -> list[Spec]:
         """Draws the band with invisible edges, which give its values in the hover label."""
         edges = self.line("wip_p05", "5th percentile", "solid", 0) + self.line("wip_p95", "95th percentile", "solid", 0)
-        return [self.percentile_band(), *(edge | {"showlegend": False} for edge in edges)] if edges else []
+        bands = [self.percentile_band(), *self.own_band()] if edges else []
+        return [*bands, *(edge | {"showlegend": False} for edge in edges)]
+
+    def own_band(self) -> list[Spec]:
+        """Draws the band as it would be with nothing uncertain, if that is another."""
+        if not self.has("wip_sd_inputs") or not np.nan_to_num(self.value("wip_sd_inputs")).any():
+            return []
+        low, high, rgb = self.value("wip_p05_own"), self.value("wip_p95_own"), METHOD_LOOKS[self.forecast.method].rgb
+        edge = {"line": {"width": 1, "dash": "dot", "color": colour(rgb)}}
+        return [style.band(self.forecast.times, low, high, "With exact inputs", rgb, 0.16) | edge]
 
 
 def _released_by_rate(scenario: Scenario, times: Floats) -> Floats:

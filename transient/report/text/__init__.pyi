@@ -73,4 +73,11 @@ from .steady_state import (
     steady_summary as steady_summary,
 )
 from .time_limits import LIMITS_NOTE as LIMITS_NOTE, limits_sentence as limits_sentence, limits_table as limits_table
+from .uncertainty import (
+    drawn_sentence as drawn_sentence,
+    factor_range as factor_range,
+    input_names as input_names,
+    spread_sentence as spread_sentence,
+    usual_inputs as usual_inputs,
+)
 from .weekly import week_table as week_table

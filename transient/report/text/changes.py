@@ -14,6 +14,7 @@ from transient.report.text import policy
 from transient.report.text.capacity import hours_of, weekly_shifts
 from transient.report.text.order_changes import order_changes
 from transient.report.text.provenance import crew_text, discipline_text
+from transient.report.text.uncertainty import input_names
 from transient.scenario.crews import Crew
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Part
@@ -27,6 +28,7 @@ from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.scenario.times import format_date
 from transient.scenario.timetable import machines_of, merge_orders, points_of
+from transient.scenario.what_if import plain
 
 _MAX_LISTED = 4  # periods, or like changes, that are listed one by one
 _MAX_LINES = 20  # about one route, or one kind of row
@@ -56,7 +58,18 @@ _LABELS = {
 
 def changes(before: Scenario, after: Scenario) -> list[str]:
     """Returns a line for each difference that can change a result. Whatever has a name is matched by it."""
-    apart = ("name", "description", "crews", "stations", "products", "parts", "control", "work_orders", "moves")
+    apart: tuple[str, ...] = (
+        "name",
+        "description",
+        "crews",
+        "stations",
+        "products",
+        "parts",
+        "control",
+        "work_orders",
+        "moves",
+    )
+    apart += ("uncertain", "options")
     unit = after.time_unit if before.time_unit == after.time_unit else ""
     found = list(_fields("", before, after, unit, skip=apart))
     for kind, field in (("Crew", "crews"), ("Station", "stations")):
@@ -84,8 +97,30 @@ def changes(before: Scenario, after: Scenario) -> list[str]:
     for old, new in parts:
         found += [*part_lines[new.name], *_receipts(old, new, after)]
     found += order_changes(before, after)
+    found += [*_uncertain(before, after), *_few("Options", list(_options(before, after)))]
     was, now = (" ".join(policy.policy_sentences(each)) or "none" for each in (before, after))
     return found + [f"Control: {was} → {now}"] * (was != now)
+
+
+def _uncertain(before: Scenario, after: Scenario) -> Iterator[str]:
+    paths = [x for x in {**before.uncertain, **after.uncertain} if before.uncertain.get(x) != after.uncertain.get(x)]
+    for path, name in zip(paths, input_names(after, paths) if paths else (), strict=True):
+        was, now = (_format(each.uncertain[path]) if path in each.uncertain else "exact" for each in (before, after))
+        yield f"Factor on the {name}: {was} → {now}"
+
+
+def _options(before: Scenario, after: Scenario) -> Iterator[str]:
+    """An option that was chosen is off the list, and what it changed has lines of its own."""
+    old, new = ({each.name: each for each in scenario.options} for scenario in (before, after))
+    yield from (f"Option {name}: no longer on offer" for name in old if name not in new)
+    yield from (f"Option {name}: now on offer" for name in new if name not in old)
+    for was, now in _by_name(before.options, after.options):
+        for label, field in (("cost", "cost"), ("from", "start"), ("to", "end")):
+            if (first := getattr(was, field)) != (second := getattr(now, field)):
+                yield f"Option {now.name}, {label}: {_format(first)} → {_format(second)}"
+        for path in (x for x in {**was.changes, **now.changes} if was.changes.get(x) != now.changes.get(x)):
+            first, second = (f"{plain(x.changes[path])!s:.60}" if path in x.changes else "as it is" for x in (was, now))
+            yield f"Option {now.name}, {path}: {first} → {second}"
 
 
 def _by_name(before: Sequence[Any], after: Sequence[Any]) -> list[tuple[Any, Any]]:

@@ -11,6 +11,7 @@ from transient._util import wording
 from transient._util.arrays import Floats, Integers
 from transient._util.wording import DAY, SECONDS, Clock
 from transient.methods.options import ORDER_REPLICATIONS
+from transient.report.text.uncertainty import allowance_sentence
 from transient.results.orders import OrderForecast, Promise, met_due_dates
 from transient.scenario.schema import Scenario
 from transient.scenario.weeks import day_label
@@ -166,6 +167,10 @@ def _deadline(time: float, clock: Clock) -> str:
 
 def orders_accuracy(orders: OrderForecast) -> str:
     """Says in one line how far to trust the orders' figures."""
+    return f"{_sampling_accuracy(orders)} {allowance_sentence(orders.scenario)}".strip()
+
+
+def _sampling_accuracy(orders: OrderForecast) -> str:
     runs = f"{wording.counted(orders.replications, 'replication')}, seed {orders.seed}"
     if orders.replications == 1:
         return f"{runs}: one alone says nothing about chances or ranges."

@@ -10,6 +10,7 @@ from transient._util.version import __version__
 from transient.methods.features import FEATURES
 from transient.report.text import policy
 from transient.report.text.capacity import by_hours, hours_of, machine_range
+from transient.report.text.uncertainty import uncertainty_lines
 from transient.results.forecast import Forecast
 from transient.scenario import timetable
 from transient.scenario.fingerprint import used_crews, visited_stations
@@ -90,6 +91,9 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
     for name, demand in ((each.name, each.demand) for each in scenario.products if each.demand):
         lines += [f"Each job of {demand.follows} that is done makes one of {name} due."] * bool(demand.follows)
         lines += [f"The demand for {name} is random, with gaps of cv {demand.cv:g}."] if demand.cv is not None else []
+    lines += uncertainty_lines(scenario)
+    if options := [each.name for each in scenario.options]:
+        lines.append(f"None of the options is bought: {wording.listed(options, 6)}.")
     return [*filter(None, lines), *(f"Control: {line}" for line in policy.policy_sentences(scenario))]
 
 

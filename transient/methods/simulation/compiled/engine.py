@@ -38,7 +38,7 @@ class CompiledEngine:
     def __init__(self, scenario: Scenario, seed: int, follow: bool, recording: bool = False) -> None:
         """Only an engine that is `recording` can animate or log a run."""
         require_supported(scenario, self.method)
-        assert not scenario.uncertain, "`engines.make_replicator` draws the factors"
+        assert not scenario.uncertain  # `engines.make_replicator` draws the factors
         self.scenario, self.seed, self.follow = scenario, np.uint64(seed), follow
         self.recording = recording
         # The number of spare machines, and the state that has them. They are replaced together, as threads share them.

@@ -32,7 +32,7 @@ class SimpyEngine:
 
     def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None:
         require_supported(scenario, self.method)
-        assert not scenario.uncertain, "`engines.make_replicator` draws the factors"
+        assert not scenario.uncertain  # `engines.make_replicator` draws the factors
         self.scenario, self.seed, self.data = scenario, seed, FactoryData(scenario)
         self.times: list[float] = scenario.times.tolist()
         self.follow, self.last_time = follow, rules.last_time(scenario, follow)
