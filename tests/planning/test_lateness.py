@@ -12,7 +12,8 @@ from tests.shops import exponential, priced, product, shop, step, values
 from transient.decisions.control import run
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
-from transient.decisions.optimize.run import _with_fewer_points, optimize_plan
+from transient.decisions.optimize.releases import _with_fewer_points
+from transient.decisions.optimize.run import optimize_plan
 from transient.methods.options import RunOptions
 from transient.report.text.forecast import forecast_headlines
 from transient.scenario import limits

@@ -148,6 +148,7 @@ def optimize(
     frozen: int = 0,
     service_level: float | None = None,
     keep_closing_wip: bool = False,
+    keep_releases: bool = False,
     method: str | None = None,
     effort: float = 1,
     seed: int | None = None,
@@ -157,17 +158,18 @@ def optimize(
 ) -> BestPlan:
     """Choose a release rate for each period and each product with a demand, for the least expected cost.
 
+    If the scenario has capacity `options`, it also chooses which to buy, and says what each is worth.
     Interrupting the search returns the best plan so far.
 
     Parameters
     ----------
     scenario : Scenario
-        The factory, with its demand and costs.
+        The factory, with its demand and costs, and any options.
 
     Returns
     -------
     BestPlan
-        The scenario with the best releases, and how they compare with the current plan and with simple plans.
+        The scenario with the best releases and options, compared with the current plan and with simple plans.
 
     Examples
     --------

@@ -58,7 +58,7 @@ _COMMANDS = {
     ),
     "optimize": _Entry(
         "decisions",
-        "Find the release plan of the least expected cost, for the scenario's demand and costs.",
+        "Find the releases and the capacity options with the least expected cost.",
         "It takes under a minute for most factories. Ctrl-C ends the search, and keeps the best plan so far.",
     ),
     "steady": _Entry(

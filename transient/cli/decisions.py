@@ -97,7 +97,7 @@ def _open_all(sources: list[str], baseline: str | None) -> tuple[dict[str, Scena
 @with_flags(*OptimizeOptions.declarations(), SEED, WORKERS, SCHEDULER)
 def optimize(
     scenario: ScenarioArgument,
-    out: Annotated[Path | None, typer.Option(help="Write the scenario, with its releases replaced.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the scenario, with the releases and options found.")] = None,
     settings: Settings = None,
     **options: Any,
 ) -> None:

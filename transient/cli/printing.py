@@ -18,6 +18,7 @@ from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.report.text.model import model_facts
 from transient.report.text.orders import few_replications_note, order_rows
 from transient.report.text.people_and_parts import components_note, crew_table, parts_table, split_table
+from transient.report.text.searches import option_basis
 from transient.report.text.time_limits import limits_table
 from transient.report.text.uncertainty import spread_sentence
 from transient.report.text.weekly import week_table
@@ -160,11 +161,17 @@ def print_comparison(comparison: Comparison) -> None:
 
 def print_best_plan(best: BestPlan) -> None:
     print_lines(best.scenario.name, best.summary(), best.basis())
+    if best.worth:
+        print_table(*best.option_table(), text_columns=(0, 1, 5))
+        print_lines("", option_basis(best))
     headings, rows = best.table()
-    print_table([each.replace(" ", "\n") for each in headings[:6]], [row[:6] for row in rows])
-    print_table([headings[0], *headings[6:]], [[row[0], *row[6:]] for row in rows], text_columns=(0, 4))
+    rest = 1 + max(at for at, each in enumerate(headings) if each.endswith(" cost"))
+    print_table([each.replace(" ", "\n") for each in headings[:rest]], [row[:rest] for row in rows])
+    limits = headings.index("Peak WIP") - rest + 2
+    print_table([headings[0], *headings[rest:]], [[row[0], *row[rest:]] for row in rows], text_columns=(0, limits))
     headings, rows = best.periods()
-    print_table(headings[: _MAX_STATIONS + 1], [row[: _MAX_STATIONS + 1] for row in rows[: 2 * MAX_ROWS]])
+    if rows:
+        print_table(headings[: _MAX_STATIONS + 1], [row[: _MAX_STATIONS + 1] for row in rows[: 2 * MAX_ROWS]])
     if len(rows) > 2 * MAX_ROWS or len(headings) > _MAX_STATIONS + 1:
         print_lines("... and more, which --out saves.")
     emptying = best.emptying and f"{best.emptying} --keep-closing-wip prevents that."

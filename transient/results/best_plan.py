@@ -1,14 +1,16 @@
-"""The result of the optimiser: the best release plan, compared with the simple plans."""
+"""The result of the optimiser: the best releases and options, compared with the simple plans."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
-from transient.results.comparison import Comparison, Estimate
+from transient._util.errors import InputError
+from transient.results.comparison import HIGHER, LOWER, NOISE, Comparison, Estimate
 from transient.results.forecast import Forecast
-from transient.scenario.pricing import COST_PARTS
+from transient.scenario.pricing import COST_PARTS, FURTHER_PARTS
 from transient.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -18,6 +20,9 @@ if TYPE_CHECKING:
 SEARCHED, CURRENT = "Searched plan", "Current plan"
 AS_DEMANDED, LEVEL, LINEAR = "Release = demand", "Level plan", "Linear programme"
 EMPTYING, PERIODS = "emptying", "periods"  # codes of the notes that are shown apart, each beside its option
+# The verdicts on a capacity option, beside "within noise".
+PAYS, DOES_NOT_PAY, BREAKS_EVEN, NEEDED = "pays", "does not pay", "breaks even", "needed for a limit"
+BREAKS_LIMIT, CANNOT_COMBINE, DEADLOCKS = "would break a limit", "is not valid", "deadlocks"
 
 
 class Violation(NamedTuple):
@@ -27,18 +32,45 @@ class Violation(NamedTuple):
     detail: str
 
 
+class OptionWorth(NamedTuple):
+    """What one capacity option does, while the other options stay as they were chosen."""
+
+    name: str
+    chosen: bool
+    price: float
+    saving: Estimate  # the plan's cost without it, less the cost with it, before its price
+    failure: str = ""  # why the plan that adds or drops it has no cost
+    breaks: str = ""  # the limits that this plan breaks, and the winner keeps
+
+    @property
+    def gain(self) -> Estimate:
+        gain = self.saving.value - self.price
+        return Estimate(0.0 if abs(gain) < 1e-9 * self.price else gain, self.saving.margin)
+
+    @property
+    def verdict(self) -> str:
+        if self.failure:
+            return f"the plan {'without' if self.chosen else 'with'} it {self.failure}"
+        if self.breaks and (self.gain.verdict != (HIGHER if self.chosen else LOWER)):
+            return NEEDED if self.chosen else BREAKS_LIMIT
+        return {HIGHER: PAYS, LOWER: DOES_NOT_PAY, NOISE: NOISE}.get(self.gain.verdict, BREAKS_EVEN)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BestPlan:
-    """The cheapest release plan that was found. Its figures come from replications that the search did not use.
+    """The cheapest plan that was found. Its figures come from replications that the search did not use.
 
     Attributes
     ----------
     scenario : Scenario
-        The given scenario, with the best plan's releases.
+        The given scenario, with the best plan's releases and the changes of the chosen options. It still lists the
+        options that were not chosen.
     forecast : Forecast
-        The simulation of that scenario.
+        The simulation of that scenario. Its cost includes the price of the chosen options.
     cost : Estimate
-        The expected cost as `value`, with the `low` and `high` ends of its 95% interval.
+        The expected cost as `value`, with the `low` and `high` ends of its 95% interval. It includes that price.
+    chosen : tuple of str
+        The names of the capacity options to buy.
     winner : str
         "Searched plan", or the name of a simple plan that the search did not beat.
     comparison : Comparison
@@ -62,6 +94,17 @@ class BestPlan:
     method: str  # the metamodel; empty if the search was stopped before it chose one
     stopped: bool
     diagnostics: tuple[Diagnostic, ...]
+    worth: tuple[OptionWorth, ...] = ()  # for each of the given scenario's options
+    kept_releases: bool = False
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.worth if each.chosen)
+
+    @property
+    def cost_parts(self) -> list[str]:
+        """The measures into which the cost is split."""
+        return [key for key in COST_PARTS | FURTHER_PARTS if key in self.comparison.outcomes[self.winner].figures]
 
     @property
     def winner(self) -> str:
@@ -106,7 +149,7 @@ class BestPlan:
         Returns
         -------
         str
-            The plan's cost, compared with the current plan and the best other simple plan.
+            Any options to buy, and the plan's cost against the current plan and the best other simple plan.
         """
         from transient.report.text.searches import plan_summary
 
@@ -128,7 +171,30 @@ class BestPlan:
         """Returns headings, and a row for each period with the jobs that are released and that fall due."""
         from transient.report.text.searches import period_table
 
-        return period_table(self.scenario)
+        return ([], []) if self.kept_releases else period_table(self.scenario)
+
+    def option_table(self) -> tuple[list[str], list[list[str]]]:
+        """Returns headings, and a row of text for each capacity option."""
+        from transient.report.text.searches import option_table
+
+        return option_table(self)
+
+    def options(self) -> "pd.DataFrame":
+        """Say what each capacity option is worth, with the others as they were chosen.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each option, with the columns option, chosen, price, worth, low, high and verdict. `worth` is
+            the plan's cost without the option less its cost with it, before the price, and `low` and `high` are the
+            ends of its 95% interval. The verdict compares that with the price.
+        """
+        import pandas as pd
+
+        if not self.worth:
+            raise InputError("The scenario had no capacity options. Give it some under 'options'.")
+        rows = [(x.name, x.chosen, x.price, x.saving.value, x.saving.low, x.saving.high, x.verdict) for x in self.worth]
+        return pd.DataFrame(rows, columns=["option", "chosen", "price", "worth", "low", "high", "verdict"])
 
     def to_frame(self) -> "pd.DataFrame":
         """List all the plans, with the winner first.
@@ -137,16 +203,18 @@ class BestPlan:
         -------
         pandas.DataFrame
             With the columns plan, cost, low, high, cost_wip, cost_stock, cost_late, on_time, peak_wip, breaks and
-            fill_rate. `breaks` lists the limits that the plan breaks.
+            fill_rate. `breaks` lists the limits that the plan breaks. Any further parts of the cost follow cost_late,
+            and on_time and fill_rate are empty if there is no demand.
         """
         import pandas as pd
 
         rows = []
         for name, outcome in self.comparison.outcomes.items():
-            figures, cost = outcome.figures, outcome.figures["cost"]
+            figures = dict.fromkeys(("on_time", "fill_rate"), Estimate(math.nan, math.nan)) | dict(outcome.figures)
+            cost = figures["cost"]
             rows.append(
                 {"plan": name, "cost": cost.value, "low": cost.low, "high": cost.high}
-                | {key: figures[key].value for key in (*COST_PARTS, "on_time", "peak_wip")}
+                | {key: figures[key].value for key in (*self.cost_parts, "on_time", "peak_wip")}
                 | {"breaks": self.broken_limits(name), "fill_rate": figures["fill_rate"].value}
             )
         return pd.DataFrame(rows)

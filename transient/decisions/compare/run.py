@@ -74,8 +74,13 @@ def _align(scenarios: Mapping[str, Scenario]) -> list[Scenario]:
 
 
 def build_comparison(
-    scenarios: Mapping[str, Scenario], aligned: Sequence[Scenario], samples: Sequence["Sample"], options: RunOptions
+    scenarios: Mapping[str, Scenario],
+    aligned: Sequence[Scenario],
+    samples: Sequence["Sample"],
+    options: RunOptions,
+    also: Mapping[str, Measure] | None = None,
 ) -> Comparison:
+    """`also` are measures of the totals, beyond those that the scenarios have."""
     from transient.methods.simulation.compiled.engine import CompiledEngine
     from transient.methods.simulation.runner import build_forecast
 
@@ -92,15 +97,22 @@ def build_comparison(
             by_product[name] = _add_estimates(totals, bootstraps, name)
     outcomes = [
         outcome._replace(products={name: each[index] for name, each in by_product.items()})
-        for index, outcome in enumerate(_add_estimates(totals, [sample.total.bootstrap() for sample in samples]))
+        for index, outcome in enumerate(
+            _add_estimates(totals, [sample.total.bootstrap() for sample in samples], "", also)
+        )
     ]
     return Comparison(outcomes=dict(zip(scenarios, outcomes, strict=True)))
 
 
-def _add_estimates(outcomes: Sequence[Outcome], bootstraps: Sequence["Bootstrap"], product: str = "") -> list[Outcome]:
+def _add_estimates(
+    outcomes: Sequence[Outcome],
+    bootstraps: Sequence["Bootstrap"],
+    product: str = "",
+    also: Mapping[str, Measure] | None = None,
+) -> list[Outcome]:
     """Fills in each outcome's figures, its differences from the first, and the measures on which it is best."""
     forecasts = [each.forecast for each in outcomes]
-    measures = shared_measures([each.scenario for each in forecasts], product)
+    measures = shared_measures([each.scenario for each in forecasts], product) | dict(also or {})
     values = [_resample(measures, *each, product) for each in zip(forecasts, bootstraps, strict=True)]
 
     def estimate(key: str, rows: Floats) -> Estimate:

@@ -129,6 +129,10 @@ class _Groups:
         else:
             other._add_to(self.sums)
 
+    def add_to_each(self, curve: str, amount: float) -> None:
+        """Raises one of the curves by this amount in every replication."""
+        self.sums[MeanCurves._fields.index(curve)] += amount * self.sizes[:, None, None]
+
     def bootstrap(self, row: int = 0) -> "Bootstrap":
         used = self.sizes > 0
         return Bootstrap(MeanCurves(*(each[used, row] for each in self.sums)), self.sizes[used])

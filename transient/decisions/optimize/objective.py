@@ -11,33 +11,34 @@ import numpy as np
 from scipy.special import ndtri
 
 from transient._util.arrays import Floats
-from transient.decisions.optimize.options import OptimizeOptions
+from transient.decisions.optimize.options import FIRST_REPLICATION, WIP_PRIORITY, OptimizeOptions
 from transient.decisions.optimize.shortfall import out_of_reach
 from transient.decisions.optimize.space import PlanSpace
 from transient.methods.options import RunOptions
 from transient.methods.parallel import connect_cluster, run_in_order
 from transient.methods.simulation.compiled.engine import CompiledEngine
+from transient.methods.simulation.costs import further_cost
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.engines import Replicator, blocks, make_replicator
 from transient.methods.simulation.runs import net_output, product_wip
-from transient.scenario.pricing import Pricing
+from transient.scenario.pricing import Pricing, has_order_costs
 from transient.scenario.schema import Scenario
 
-_FIRST_REPLICATION = 2**44  # beyond the replications of any forecast, so the final evaluation is independent
 # Safety margins in standard errors, so that a limit holds on fresh replications too: the target, and the least.
 _TARGET_MARGIN, _MIN_MARGIN = 2.5, 1.5
-_WIP_PRIORITY = 10  # a job over the WIP ceiling is penalised this many times as much as one short of the service level
-_Block = tuple[Floats, Floats, Floats]  # WIP and the square of total WIP, summed over the runs, and each run's output
+# WIP, the square of total WIP and the further cost, summed over the runs, and each run's output.
+_Block = tuple[Floats, Floats, float, Floats]
 
 
 class SimulatedPlan(NamedTuple):
     wip: Floats  # [product, point]: the mean
     output: Floats  # [rank, product, point]: each replication's output less what assemblies took, sorted at each point
     wip_error: Floats  # [point]: the standard error of the total's mean
+    further_cost: float  # the mean cost of late orders, machines and crews
 
     def cost(self, pricing: Pricing) -> float:
         stock, late = (each.mean(axis=0) for each in pricing.stock_and_late(self.output))
-        return float(np.sum(pricing.weights * [self.wip, stock, late]))
+        return float(np.sum(pricing.weights * [self.wip, stock, late])) + self.further_cost
 
 
 def simulate_plans(
@@ -47,9 +48,10 @@ def simulate_plans(
 
     `report` gets the plan's position after each block of replications, since one plan of a large factory takes long.
     """
-    first, end = _FIRST_REPLICATION + replications.start, _FIRST_REPLICATION + replications.stop
+    first, end = FIRST_REPLICATION + replications.start, FIRST_REPLICATION + replications.stop
     with connect_cluster(options.scheduler) as cluster:
-        engines = ((plan, make_replicator(CompiledEngine, plan, options.chosen_seed, False, cluster)) for plan in plans)
+        seed = options.chosen_seed
+        engines = ((x, make_replicator(CompiledEngine, x, seed, has_order_costs(x), cluster)) for x in plans)
         tasks = (
             partial(_run_part, position, engine, part)
             for position, (plan, engine) in enumerate(engines)
@@ -70,15 +72,16 @@ def _run_part(position: int, engine: Replicator, part: range) -> tuple[int, _Blo
         runs = engine.run(part)
     except DeadlockError:
         return position, None
-    wip = product_wip(runs)
-    return position, (wip.sum(axis=0), (wip.sum(axis=1) ** 2).sum(axis=0), net_output(runs))
+    wip, further = product_wip(runs), float(further_cost(engine.scenario, runs).sum())
+    return position, (wip.sum(axis=0), (wip.sum(axis=1) ** 2).sum(axis=0), further, net_output(runs))
 
 
 def _join_blocks(parts: list[_Block]) -> SimulatedPlan:
     *sums, outputs = zip(*parts, strict=True)
     output = np.sort(np.concatenate(outputs), axis=0)
-    wip, squares = (np.sum(each, axis=0) / len(output) for each in sums)
-    return SimulatedPlan(wip, output, np.sqrt(np.maximum(squares - wip.sum(axis=0) ** 2, 0) / len(output)))
+    wip, squares, further = (np.sum(each, axis=0) / len(output) for each in sums)
+    wip_error = np.sqrt(np.maximum(squares - wip.sum(axis=0) ** 2, 0) / len(output))
+    return SimulatedPlan(wip, output, wip_error, float(further))
 
 
 class PlanScore(NamedTuple):
@@ -112,7 +115,7 @@ class Objective:
         job_cost = float((wip + stock + late).max())
         holding = max(float((wip + stock).max()), job_cost / 20)
         counts = [len(self.capped), self.served.sum() + len(self.closed)]
-        self.penalty_weights = np.repeat([_WIP_PRIORITY * job_cost, holding], counts)
+        self.penalty_weights = np.repeat([WIP_PRIORITY * job_cost, holding], counts)
 
     def score(self, trial: SimulatedPlan) -> PlanScore:
         violation_cost = 10 * self.penalty_weights @ np.maximum(self._excess(trial, _MIN_MARGIN), 0)

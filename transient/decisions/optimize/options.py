@@ -10,10 +10,13 @@ from transient._util.options import POSITIVE, Option, Options, Range
 from transient._util.wording import listed
 from transient.methods.features import FEATURES
 from transient.methods.options import SearchEffort
-from transient.scenario.pricing import has_costs, has_demand, has_random_demand
+from transient.scenario.pricing import has_costs, has_demand, has_job_costs, has_random_demand
 from transient.scenario.schema import Scenario
 
 ByProduct = float | Mapping[str, float] | None  # one number holds for each product
+FIRST_REPLICATION = 2**44  # of a search: beyond those of any forecast, so the final evaluation is independent
+WIP_PRIORITY = 10  # a job over the WIP ceiling is penalised this many times as much as one short of the service level
+ABOUT_RELEASES = ("period", "max_rate", "max_change", "frozen", "keep_closing_wip", "method")
 
 
 def _rate_limit(text: str, subject: str, label: str) -> Option:
@@ -90,8 +93,13 @@ class OptimizeOptions(Options):
         bool,
         Option(
             "End with the WIP that the last period's demand needs, rather than running the factory down.",
+            subject="Keeping the closing WIP",
             label="Keep closing WIP",
         ),
+    ] = False
+    keep_releases: Annotated[
+        bool,
+        Option("Choose only among the capacity options, and leave the releases as they are.", label="Keep my releases"),
     ] = False
     method: Annotated[
         str | None,
@@ -99,18 +107,47 @@ class OptimizeOptions(Options):
             "Fast method that guides the search. By default it is chosen to suit the factory. tfm first fits a model, "
             "if the factory has none.",
             choices=("markov", "tfm"),
+            subject="The method",
         ),
     ] = None
     effort: SearchEffort = 1.0
 
 
-def why_not_optimizable(scenario: Scenario) -> str:
+def why_not_optimizable(scenario: Scenario, choices: OptimizeOptions | None = None) -> str:
     """Returns why the scenario cannot be optimised, or an empty text if it can."""
+    choices = choices or OptimizeOptions()
+    if choices.keep_releases and not scenario.options:
+        return "The releases are to be kept, and the scenario has no capacity options, so there is nothing to choose."
+    if choices.keep_releases or (scenario.options and not has_demand(scenario)):
+        return _why_no_options_alone(scenario, choices)
+    if (refused := why_releases_stay(scenario)) and scenario.options:
+        return f"{refused} Or keep the releases, and choose among the options alone."
+    return refused
+
+
+def _why_no_options_alone(scenario: Scenario, choices: OptimizeOptions) -> str:
+    for each in OptimizeOptions.declarations(*ABOUT_RELEASES):
+        if getattr(choices, each.name) != each.default:
+            cause = "the releases are kept" if choices.keep_releases else "no product has a demand to plan releases for"
+            return f"{each.option.subject} has no use, because {cause}. Leave it out."
+    if choices.service_level is not None and not has_demand(scenario):
+        return "The service level is the chance of meeting a demand, and no product has one. Leave it out."
+    if not has_costs(scenario) and choices.max_wip is None and choices.service_level is None:
+        return (
+            "Nothing has a cost, so no option can pay for itself. Give a cost to WIP, to lateness or to late orders, "
+            "or set a ceiling on WIP."
+        )
+    return ""
+
+
+def why_releases_stay(scenario: Scenario) -> str:
+    """Returns why the optimiser cannot choose the releases, or an empty text if it can."""
     ordered = FEATURES["work orders"](scenario)
     if ordered and not has_demand(scenario):
         return (
             "The optimiser chooses release rates to meet a demand, and no product has one. It does not move work "
-            "orders: change their releases or priorities yourself, and compare the results."
+            "orders: change their releases or priorities yourself, and compare the results. Or give it capacity "
+            "options to choose from."
         )
     if both := [name for name in ordered if scenario.product(name).demand]:
         return (
@@ -125,8 +162,9 @@ def why_not_optimizable(scenario: Scenario) -> str:
         )
     if not has_demand(scenario):
         return "No product has a demand, so there is nothing to plan for. Give one a demand, as a rate or as orders."
-    if not has_costs(scenario):
-        return "No product has costs, so every plan costs 0. Add some, such as WIP 1, stock 1.5 and lateness 10."
+    if not has_job_costs(scenario):
+        effect = " for its jobs, so no release would pay" if has_costs(scenario) else ", so every plan costs 0"
+        return f"No product has costs{effect}. Add some, such as WIP 1, stock 1.5 and lateness 10."
     if scenario.control.in_force:
         return "The optimiser cannot take a control policy. Remove it, find the plan, and then search for a policy."
     if has_random_demand(scenario):

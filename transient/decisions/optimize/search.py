@@ -16,6 +16,7 @@ from transient.methods.options import MIN_REPLICATIONS, RunOptions
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.engines import replication_cost
 from transient.scenario.schema import Scenario
+from transient.scenario.variants import without_what_if
 
 _SLICES = 40  # equally likely outputs that represent the replications
 _LARGE_EXCESS = 0.5  # jobs over the WIP ceiling, above which its penalty may be raised
@@ -28,6 +29,7 @@ _PERTURBATION = 0.25  # times the square root of a period's jobs, which is the s
 # The work of each part of a search, as multiples of the most that a default forecast simulates.
 _STEP_WORK, _PROBE_WORK, _MODEL_WORK, _FINAL_WORK = 0.02, 1.15, 0.9, 0.08
 _MAX_ROUNDS = 10
+_QUICK_WORK, _QUICK_ROUNDS = 0.15, 2
 _MIN_PROBES = 60  # replications; with fewer, the noise of a simulated slope exceeds the error of the metamodel's
 _SLOW_EVENT_COST = 2.3  # relative cost of an event at a machine that has no fast path
 _MAX_OUTPUTS = 4e6  # values that a trial keeps
@@ -47,7 +49,9 @@ class Budget(NamedTuple):
         """`rates` is the number of rates to choose, and `model_work` the cost of a metamodel's forecast, in events."""
         effort = choices.effort
         unit = CompiledEngine.default_work * effort
-        plain = float(CompiledEngine(plan, 0, follow=False).spares_and_state[1].machines["plain"].mean())
+        plain = float(
+            CompiledEngine(without_what_if(plan), 0, follow=False).spares_and_state[1].machines["plain"].mean()
+        )
         runs = unit / replication_cost(plan) / (plain + (1 - plain) * _SLOW_EVENT_COST)
         most = min(4000 * effort, _MAX_OUTPUTS / len(plan.times) / len(plan.products))
         slopes, probes = _MODEL_WORK * unit / model_work / (rates + 1), _PROBE_WORK * runs / (rates + 1)
@@ -62,6 +66,14 @@ class Budget(NamedTuple):
             corrected_rounds=corrected,
             probes=_clip(probes / max(corrected, 1), most),
         )
+
+    @classmethod
+    def quick(cls, plan: Scenario, rates: int, choices: OptimizeOptions, model_work: float) -> Self:
+        """Returns the budget of one of many short searches, which use only the metamodel's own slopes."""
+        affordable = _QUICK_WORK * CompiledEngine.default_work * max(choices.effort, 1) / model_work / (rates + 1)
+        has_limits = choices.service_level or choices.max_wip or choices.keep_closing_wip
+        rounds = int(min(affordable, _QUICK_ROUNDS * (2 if has_limits else 1)))
+        return cls.of(plan, rates, choices)._replace(rounds=rounds, corrected_rounds=0)
 
 
 def _clip(replications: float, most: float) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from transient._util.arrays import Floats, Integers
+from transient._util.arrays import Floats
 from transient.methods.simulation.runs import Runs, net_output, product_wip
 from transient.scenario import timetable
 from transient.scenario.crews import Crew
@@ -105,8 +105,8 @@ def _late_orders(scenario: Scenario, runs: Runs) -> Floats:
     weights = np.broadcast_to(prices[priced] * _order_price_factors(scenario, runs, priced), late.shape)[late]
     firsts, starts = firsts[late], np.broadcast_to(starts, late.shape)[late]
 
-    def summed(places: Integers, values: Floats) -> Floats:
-        return np.bincount(places, values, np.prod(shape)).reshape(shape).astype(float)
+    def summed(places: Floats, values: Floats) -> Floats:
+        return np.bincount(places.astype(int), values, np.prod(shape)).reshape(shape).astype(float)
 
     def ramps(origins: Floats) -> Floats:
         places = firsts + np.minimum(times.searchsorted(origins), len(times) - 1)

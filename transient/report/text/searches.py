@@ -11,7 +11,7 @@ from transient.report.text.steady_state import TextTable, format_level, quoted_j
 from transient.results.best_plan import AS_DEMANDED, CURRENT, LEVEL, LINEAR, SEARCHED, BestPlan
 from transient.results.best_policy import CAP, FOUND, MEASURES, NONE, PRESENT, BestPolicy
 from transient.results.comparison import HIGHER, NOISE, SAME, Estimate
-from transient.results.measures import DEMAND_MET
+from transient.results.measures import ALL_MEASURES, SERVICE
 from transient.results.sizing import SimulatedDesign, Sizing, describe_size
 from transient.results.steady_state import Figure
 from transient.scenario import policy, timetable
@@ -70,8 +70,21 @@ def describe_trial(sizing: Sizing, trial: SimulatedDesign) -> tuple[str, str]:
 
 
 def plan_summary(best: BestPlan) -> str:
+    if not best.worth:
+        return _plan_outcome(best)
+    if best.chosen:
+        price = wording.number(sum(each.price for each in best.worth if each.chosen), 6)
+        return f"Buy {wording.listed(best.chosen, 8)}, for {price}. {_plan_outcome(best)}"
+    return f"Buy none of the options. {_plan_outcome(best)}"
+
+
+def _plan_outcome(best: BestPlan) -> str:
     outcomes, winner = best.comparison.outcomes, _IN_A_SENTENCE[best.winner]
     subject = "The best plan found" if best.winner == SEARCHED else f"The search did not beat {winner}, which"
+    if best.kept_releases:
+        subject = "With that, the plan" if best.chosen else "The current plan"
+    elif best.chosen and best.winner != SEARCHED:
+        subject = f"With that, the search did not beat {winner}, which"
     if best.stopped:
         subject = "The best plan so far, from a search that was stopped early,"
         subject += f" is {winner}, which" * (best.winner != SEARCHED)
@@ -104,8 +117,14 @@ def plan_basis(best: BestPlan) -> str:
 
 
 def plan_table(best: BestPlan) -> TextTable:
-    headings = ["Plan", "Expected cost", "Difference", "WIP cost", "Stock cost", "Lateness cost"]
-    headings += [DEMAND_MET, "On time", "Peak WIP", *["Limits broken"] * any(best.violations.values())]
+    known = best.comparison.outcomes[best.winner].figures
+    parts = best.cost_parts
+    if best.kept_releases:  # such a factory may have no demand, and no costs of jobs
+        outcomes = best.comparison.outcomes.values()
+        parts = [key for key in parts if key not in COST_PARTS or any(each.figures[key].value for each in outcomes)]
+    shares, counts = ([key for key in keys if key in known] for keys in (SERVICE, ("late_orders", "peak_wip")))
+    headings = ["Plan", "Expected cost", "Difference", *(ALL_MEASURES[x].label for x in (*parts, *shares, *counts))]
+    headings += ["Limits broken"] * any(best.violations.values())
     rows = []
     for name, outcome in best.comparison.outcomes.items():
         figures, extra = outcome.figures, outcome.differences.get("cost")
@@ -113,13 +132,35 @@ def plan_table(best: BestPlan) -> TextTable:
             name,
             _with_margin(figures["cost"]),
             "+" * (extra.value > 0) + _with_margin(extra) if extra else "chosen",
-            *(wording.number(round(figures[part].value, 2)) for part in COST_PARTS),
-            *(format_share(figures[key].value) for key in ("fill_rate", "on_time")),
-            wording.number(figures["peak_wip"].value),
+            *(wording.number(round(figures[part].value, 2)) for part in parts),
+            *(format_share(figures[key].value) for key in shares),
+            *(wording.number(figures[key].value) for key in counts),
             best.broken_limits(name),
         ]
         rows.append(row[: len(headings)])
     return TextTable(headings, rows)
+
+
+def option_table(best: BestPlan) -> TextTable:
+    """The options to buy come first, and then the others from the most to the least gainful."""
+    rows = []
+    for each in sorted(best.worth, key=lambda x: (not x.chosen, math.inf if x.failure else -x.gain.value)):
+        figures = ["", ""] if each.failure else [_with_margin(each.saving), _signed(each.gain.value)]
+        verdict = each.verdict.replace("a limit", each.breaks)
+        rows.append([each.name, "yes" if each.chosen else "no", wording.number(each.price, 6), *figures, verdict])
+    return TextTable(["Option", "Buy", "Price", "Worth", "Net gain", "Verdict"], rows)
+
+
+def option_basis(best: BestPlan) -> str:
+    releases = "" if best.kept_releases else ", and the releases are planned again by a short search"
+    return (
+        f"An option's worth is the cost that it saves, and so the most that it is worth paying. The other options stay "
+        f"as chosen{releases}. So the figures do not add up where options need or replace each other."
+    )
+
+
+def _signed(value: float) -> str:
+    return "+" * (value > 0) + _with_margin(Estimate(value, 0))
 
 
 def _with_margin(estimate: Estimate) -> str:

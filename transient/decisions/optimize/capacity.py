@@ -1,0 +1,202 @@
+"""Chooses among a scenario's capacity options, with its releases as they are or with new ones for each choice."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from threading import Event
+
+import numpy as np
+
+from transient._util import wording
+from transient._util.diagnostics import Diagnostic
+from transient._util.errors import Cancelled, InputError
+from transient.decisions.optimize.choice_search import NOTHING, Choice, ChoiceBudget, ChoiceSearch
+from transient.decisions.optimize.evaluation import Neighbour
+from transient.decisions.optimize.options import OptimizeOptions, why_releases_stay
+from transient.decisions.optimize.releases import EVERY_PLAN_DEADLOCKS, ReleaseSearch, quick_plan
+from transient.decisions.optimize.space import PlanSpace
+from transient.decisions.progress import SearchProgress
+from transient.methods.options import RunOptions
+from transient.methods.simulation.deadlock import DeadlockError
+from transient.methods.simulation.engines import check_size_limits
+from transient.results.best_plan import SEARCHED
+from transient.scenario.schema import Scenario
+from transient.scenario.variants import with_options
+
+_PRECISION = 0.01  # of the cost that is reported
+_LEAST_FINAL_RUNS = 50
+_FULL_SEARCHES = 3  # the most choices whose releases are searched in full
+_FULL_GAIN = 0.015  # the share of the cost that a full search may save beyond a short one
+_CLOSE = 0.05  # a choice within this share of the leader gets new releases from the leader's
+
+
+class CapacitySearch:
+    """`stop` or Ctrl-C ends `run`, which then keeps its best choice."""
+
+    def __init__(self, scenario: Scenario, choices: OptimizeOptions, options: RunOptions, stop: Event) -> None:
+        self.scenario, self.choices, self.options, self.stop = scenario, choices, options, stop
+        self.stoppable, self.progress = replace(options, cancel=stop), SearchProgress(options)
+        prices, budget = [each.cost for each in scenario.options], ChoiceBudget.of(scenario, choices.effort)
+        self.search = ChoiceSearch(
+            prices, self._variant if choices.keep_releases else self._quick_plan, choices, budget
+        )
+        self.refused: dict[Choice, str] = {}
+        self.releases: dict[Choice, ReleaseSearch] = {}
+        self.chosen = NOTHING
+
+    def run(self, end: float) -> None:
+        """`end` is the share of the progress that is reached."""
+        search, keep = self.search, self.choices.keep_releases
+        check_size_limits(self.scenario, follow=True)
+        if not keep:
+            PlanSpace.of(self.scenario, self.choices)  # a limit that makes no sense is no fault of an option
+        stage = self.progress.stage("Choosing options", end if keep else 0.4 * end)
+        stage(0, "")
+        search.try_choices([NOTHING], self.options)
+        self._until_stopped(lambda: search.run(self.stoppable, lambda share: stage(share, self._best_so_far())))
+        if search.leader is None:
+            raise Cancelled if self.stop.is_set() else DeadlockError(EVERY_PLAN_DEADLOCKS)
+        self.chosen = search.leader
+        if not keep:
+            self._search_releases(self.chosen, 0.75 * end)
+            self._until_stopped(lambda: self._refine(end))
+
+    def _until_stopped(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except (Cancelled, KeyboardInterrupt):
+            self.stop.set()
+
+    def _best_so_far(self) -> str:
+        search = self.search
+        best = "" if search.leader is None else f", best so far costs about {wording.number(self._leading_cost())}"
+        return f"{wording.counted(len(search.tried), 'choice')} tried{best}"
+
+    def _leading_cost(self) -> float:
+        return math.inf if self.search.leader is None else self.search.costs()[self.search.leader]
+
+    def _variant(self, choice: Choice) -> Scenario | None:
+        """Returns the scenario with these options and no others, or None if it is not valid."""
+        try:
+            variant = with_options(self.scenario, [self.scenario.options[at] for at in choice])
+            variant = variant.model_copy(update={"options": ()})
+            variant = Scenario.model_validate(dict(variant)) if variant.uncertain else variant
+            check_size_limits(variant, follow=True)
+            if not self.choices.keep_releases:
+                if refused := why_releases_stay(variant):
+                    raise InputError(refused)
+                PlanSpace.of(variant, self.choices)
+        except InputError as error:
+            self.refused[choice] = str(error)
+            return None
+        return variant
+
+    def _quick_plan(self, choice: Choice) -> Scenario | None:
+        if (variant := self._variant(choice)) is None:
+            return None
+        search, to_beat = self.search, math.inf
+        if (leader := search.leader) is not None and not search.trials[leader].violation(self.choices, 0):
+            to_beat = math.inf if len(choice ^ leader) < 2 else self._leading_cost() - search.price(choice)
+        earlier = [search.plans[each] for each in dict.fromkeys([leader, choice]) if each in search.plans]
+        plan = quick_plan(variant, self.choices, self.stoppable if search.tried else self.options, earlier, to_beat)
+        search.deadlocked |= set() if plan else {choice}
+        return plan
+
+    def _search_releases(self, choice: Choice, end: float) -> None:
+        variant, plans = self._variant(choice), self.search.plans
+        assert variant is not None
+        earlier = [plans[each] for each in dict.fromkeys([choice, self.chosen])]
+        releases = ReleaseSearch(variant, self.choices, self.progress.part(end), self.stop, earlier)
+        releases.run()
+        self.releases[choice] = releases
+
+    def _refine(self, end: float) -> None:
+        """Short searches can misjudge close choices. So those start again from the best releases, and may overtake."""
+        search, newest = self.search, self.chosen
+        while not self.stop.is_set():
+            search.replace_plans({newest: self.releases[newest].plans[SEARCHED]}, self.stoppable)
+            costs, leader = search.costs(), search.leader
+            self.chosen = leader if leader in self.releases else self.chosen
+            if newest == self.chosen:
+                close = [each for each in costs if costs[each] < (1 + _CLOSE) * costs.get(newest, 0)]
+                others = [*search.neighbours(newest), *sorted(close, key=costs.__getitem__)[: len(search.prices)]]
+                stage = self.progress.stage("Trying the nearest choices", (2 * self.progress.share + end) / 3)
+                for at, choice in enumerate(others := [x for x in dict.fromkeys(others) if x not in self.releases]):
+                    stage(at / len(others), self._best_so_far())
+                    if plan := self._quick_plan(choice):
+                        search.replace_plans({choice: plan}, self.stoppable)
+            if (rival := self._rival()) is None or len(self.releases) == _FULL_SEARCHES:
+                return
+            self._search_releases(newest := rival, (self.progress.share + end) / 2)
+
+    def _rival(self) -> Choice | None:
+        """Returns the choice that a full search of its releases could make the cheapest."""
+        search = self.search
+        if (leader := search.leader) not in self.releases:
+            return leader
+        costs, allowed = search.costs(), search.trials[self.chosen].violation(self.choices, 0)
+        same = search.trials[self.chosen].costs.mean()
+        for choice in sorted(costs, key=costs.__getitem__):
+            trial = search.trials[choice]
+            # Options that change nothing give the same costs at a higher price, and more search cannot help those.
+            adds_only = choice > self.chosen and costs[choice] - search.price(choice) > same
+            is_close = costs[choice] - _FULL_GAIN * (costs[choice] - search.price(choice)) < costs[self.chosen]
+            if (
+                choice not in self.releases
+                and is_close
+                and not adds_only
+                and trial.violation(self.choices, -2) <= allowed
+            ):
+                return choice
+        return None
+
+    def final_replications(self) -> int:
+        """Returns as many as give the cost to 1%, and as the search needed to be sure of its leader."""
+        costs = self.search.trials[self.chosen].costs
+        total = float(costs.mean()) + self.search.price(self.chosen)
+        needed = (1.96 * float(np.std(costs)) / (_PRECISION * total)) ** 2 if total else 0
+        has_limits = self.search.trials[self.chosen].excess(self.choices, 0)
+        needed = max(needed * max(self.choices.effort, 1), len(costs) * bool(has_limits), _LEAST_FINAL_RUNS)
+        return int(min(needed, self.search.budget.most))
+
+    def neighbours(self, choice: Choice, winner: Scenario) -> list[Neighbour]:
+        """A neighbour whose releases the search did not get to has the winner's."""
+        found = []
+        for at, other in enumerate(self.search.neighbours(choice)):
+            plan = self.search.plans.get(other) or self._variant(other)
+            if plan and not self.choices.keep_releases and other not in self.search.plans:
+                space = PlanSpace.of(plan, self.choices)
+                plan = space.plan(space.clip(space.rates_of(winner)))
+            found.append(Neighbour(self.scenario.options[at], at in choice, plan))
+        return found
+
+    def with_other_options(self, plan: Scenario) -> Scenario:
+        """Returns a plan with the options that were not chosen, as far as they still apply to it."""
+        fields = dict(plan)
+        others = [each for at, each in enumerate(self.scenario.options) if at not in self.chosen]
+        try:
+            return Scenario.model_validate(fields | {"options": others})
+        except ValueError:
+            return Scenario.model_validate(fields | {"options": [x for x in others if _applies(fields, x)]})
+
+    def notes(self) -> Iterator[Diagnostic]:
+        search, count = self.search, len(self.scenario.options)
+        tried = f"{len(search.tried):,} of the {2**count:,} choices" if len(search.tried) < 2**count else "every choice"
+        yield Diagnostic.note("choices-tried", f"The search tried {tried} of options.")
+        for cause, passed in (("is not valid", self.refused), ("deadlocks", search.deadlocked)):
+            if passed:
+                first = min(passed, key=lambda each: (len(each), sorted(each)))
+                names = wording.listed([self.scenario.options[at].name for at in sorted(first)]) or "no option"
+                more = (
+                    f" So {'was' if len(passed) == 2 else 'were'} {wording.counted(len(passed) - 1, 'other choice')}."
+                )
+                text = f"The choice of {names} was passed over, because it {cause}.{more * (len(passed) > 1)}"
+                yield Diagnostic.note("choice-passed-over", f"{text} {self.refused.get(first, '')}".strip())
+
+
+def _applies(fields: dict[str, object], option: object) -> bool:
+    try:
+        Scenario.model_validate(fields | {"options": [option]})
+    except ValueError:
+        return False
+    return True
