@@ -73,6 +73,10 @@ def with_families(**station):
     return transient.load(fields)
 
 
+def with_factor(path):
+    return transient.load(floor().to_dict() | {"uncertain": {path: gamma(1, 0.3)}})
+
+
 def with_moves(**move):
     fields = floor({"area": "Hall"}).to_dict()
     return transient.load(fields | {"moves": [move]})
@@ -110,6 +114,8 @@ FEATURES = {
     ),
     "weekly shifts": ("machines", floor({"machines": {"shifts": {"Mon-Fri 00:00-24:00": 2}}}), ("machines", "Mill")),
     "downtime": ("downtime", floor({"machines": 2, "downtime": [[60, 100, "all"]]}), ("machines", "Mill")),
+    "uncertain rate": ("uncertain", with_factor("products.*.releases"), ("uncertain", "")),
+    "uncertain times": ("uncertain", with_factor("products.*.route.*.time"), ("uncertain", "")),
     "no machines": ("machines", floor({"machines": 0}), ("machines", "Mill")),
     "unlimited": ("machines", floor({"machines": "unlimited"}), ("machines", "Mill")),
     "release pattern": ("rate", with_rate({"repeat_every": 100, "pattern": [[0, 0.55], [50, 0]]}), ("rate", "Usual")),
@@ -235,6 +241,8 @@ step batch        F     F   FW     W     W     W   W
 shared route      F     F   FW     W     W     W   W
 same machine      F     F   W      W     W     W   W
 time limit        F     W   W      W     W     W   W
+uncertain rate    F     FW  FW     FW    FW    FW  W
+uncertain times   F     W   FW     FW    FW    FW  W
 """
 _, HEAD, *ROWS = TABLE.splitlines()
 CELLS = [
@@ -277,7 +285,7 @@ def test_the_table_has_every_method_and_every_field():
     fields = {name for part in (Station, Breakdowns, Product, Step, Releases) for name in part.model_fields}
     priced = {"demand", "costs", "cost"}  # which move no curve
     controlled = {"next_by"}  # the same as chance, but with buffers or a policy; tests/control has those
-    assert (fields | {"work_orders", "moves"}) - older - priced - controlled == {
+    assert (fields | {"work_orders", "moves", "uncertain"}) - older - priced - controlled == {
         field for field, _, _ in FEATURES.values()
     }
 

@@ -79,13 +79,11 @@ def test_the_summary_the_chart_and_the_report_split_the_spread(tmp_path):
     """WIP has a variance of 100 of its own, and 400 from the rate."""
     scenario = uncertain(delay(100, horizon=10), {RATE: off(0.2)})
     forecast = predict(scenario, "markov")
-    assert (
-        "80% of that variance comes from the uncertain release rate, and 20% is the factory's own" in forecast.summary()
-    )
+    assert "80% comes from the uncertain release rate and 20% is the factory's own" in forecast.summary()
     assert "With exact inputs" in [each.name for each in forecast.plot().data]
     transient.save_report(scenario, tmp_path / "report.html", method="markov", progress=False)
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "80% of that variance" in text
+    assert "Of its variance, 80%" in text
     assert "71% to 136% in 9 cases out of 10" in text
 
 

@@ -28,7 +28,7 @@ from transient.methods.simulation import policy_warnings
 from transient.report.charts import convergence_figure
 from transient.report.text import SOURCE_MEANINGS, policy_sentences, policy_table, source_label
 from transient.results import MAX_INSTANCES, Experience
-from transient.scenario import Control, Source
+from transient.scenario import Control, Source, without_what_if
 
 _ABOUT = (
     "A plan is fixed in advance. A policy reacts to the state of the factory: it holds releases, or chooses a job's "
@@ -52,7 +52,7 @@ def control_page() -> None:
     main, side = st.columns((3, 1), gap="medium")
     with side, st.container(gap="xsmall"):
         form, search = partial(_form, scenario, panel.running), partial(_search, scenario, found)
-        panel.controls(st.container(), form, search, scenario.with_control(None), work.seed)
+        panel.controls(st.container(), form, search, _uncontrolled(scenario), work.seed)
     with main:
         with st.container():
             panel.show_status()
@@ -111,7 +111,12 @@ def _search(
 
 def _is_current(found: FoundPolicy, scenario: Scenario) -> bool:
     """Whether the answer still holds for this scenario. Only the control, which it replaces, may differ."""
-    return found.before.with_control(None) == scenario.with_control(None)
+    return _uncontrolled(found.before) == _uncontrolled(scenario)
+
+
+def _uncontrolled(scenario: Scenario) -> Scenario:
+    """The search leaves out the uncertain inputs and the options, and an option may name a part of the policy."""
+    return without_what_if(scenario).with_control(None)
 
 
 def _show_policy(scenario: Scenario) -> None:

@@ -18,7 +18,7 @@ from transient._util import Diagnostic
 from transient.examples import example
 from transient.io import NamedScenario, View
 from transient.methods import DEFAULT_METHODS, DEFAULT_SEED
-from transient.scenario import Control, GivenProfile, Part, without_what_if
+from transient.scenario import Control, GivenProfile, Part, carry_what_if, without_what_if
 
 _MAX_UNDONE = 200
 _NOTIFICATIONS = "notifications"  # the key in the session state
@@ -160,7 +160,9 @@ class Workspace:
         self.change(self.scenario.with_demand(rate, product))
 
     def set_control(self, control: Control | None) -> None:
-        self.change(self.scenario.with_control(control))
+        scenario, removed = carry_what_if(self.scenario, without_what_if(self.scenario).with_control(control))
+        self.change(scenario)
+        self.notifications += map(str, removed)
 
     def change(self, scenario: Scenario) -> None:
         """Continues with a changed copy of the scenario. Unfinished edits stay, unless the change is to their cells."""

@@ -95,11 +95,12 @@ def _short_form(work: Workspace) -> None:
                 factors.pop(path, None)
         work.change(_with_factors(work.scenario, factors))
 
-    with st.container(width=400), st.form(_POPOVER + "-form", border=False):
-        for path, label in labels.items():
-            st.text_input(label, shown[path], key=keys[path], placeholder="exact", width=260)
+    with st.container(width=600), st.form(_POPOVER + "-form", border=False):
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            for path, label in labels.items():
+                st.text_input(label, shown[path], key=keys[path], placeholder="exact", width=240)
+            st.form_submit_button("Apply", type="primary", on_click=forms.submit, args=(_POPOVER, _POPOVER, change))
         forms.describe(_POPOVER, " ".join(notes))
-        st.form_submit_button("Apply", type="primary", on_click=forms.submit, args=(_POPOVER, _POPOVER, change))
         markup.aside("For other inputs, such as one product or the repairs, see More settings on the Factory page.")
 
 

@@ -147,6 +147,24 @@ def _fab_rules(draw, stations, products):
     return {"moves": draw(some.lists(some.fixed_dictionaries({"time": TIMES}, optional=ends), max_size=1))}
 
 
+_FACTORS = some.sampled_from(
+    [
+        1,
+        {"dist": "uniform", "mean": 0.9, "cv": 0.05},
+        {"dist": "triangular", "min": 0.8, "mode": 0.9, "max": 1},
+        {"dist": "empirical", "values": [0.5, 1]},
+    ]
+)
+_OPTION = {"name": NAMES, "cost": RATE, "changes": some.just({"products.*.releases.rate": "x0.5"})}
+WHAT_IF = some.fixed_dictionaries(
+    {},
+    optional={
+        "uncertain": some.dictionaries(some.sampled_from(["products.*.releases", "products.*.costs.wip"]), _FACTORS),
+        "options": some.lists(some.fixed_dictionaries(_OPTION), max_size=1),
+    },
+)
+
+
 @some.composite
 def scenarios(draw):
     stations = draw(_named({}, STATION))
@@ -176,6 +194,7 @@ def scenarios(draw):
     parts = {"stations": stations, "products": products, "work_orders": draw(_work_orders(products))}
     parts |= draw(_crews_and_parts(stations, products))
     parts |= draw(some.just({}) | _fab_rules(stations, products))
+    parts |= draw(WHAT_IF)
     try:
         return transient.load({"version": 1, "horizon": horizon} | parts | draw(settings))
     except transient.InputError:  # such as two steps of one name

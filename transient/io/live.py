@@ -31,12 +31,14 @@ from transient.scenario.lost_time import maintenance_losses
 from transient.scenario.profiles import Points, drop_repeats
 from transient.scenario.repeating import Repeating
 from transient.scenario.schema import Scenario
+from transient.scenario.variants import without_what_if
 
 MAX_ERROR = 0.1  # in WIP; a model that validates worse gets no live file, since its reader cannot simulate
 _USUAL_MEGABYTES = 3  # any mail server takes this much
 _MAX_CHART_POINTS = 8000  # the reported times in the charts of all products together, which keeps the file small
 _TEMPLATES = Path(__file__).with_name("templates")
 _WEB = Path(__file__).parents[1] / "report" / "web"
+_CERTAIN = "The model's curves leave out the uncertain inputs, which the simulation allows for."
 _JUDGED = {"wip": "WIP", "output": "cumulative output", "cycle_time": "cycle time"}
 
 
@@ -69,6 +71,13 @@ class LiveModel(NamedTuple):
 
     model: Model
     forecast: Forecast
+
+    @property
+    def as_drawn(self) -> Forecast:
+        """The forecast that the browser's equations give, which leave out any uncertain inputs."""
+        if not (scenario := self.forecast.scenario).uncertain:
+            return self.forecast
+        return registry.run_method(without_what_if(scenario), "tfm", RunOptions(model=self.model))
 
 
 def live_model(scenario: Scenario, model: Model | None, fitting: RunOptions | None = None) -> LiveModel:
@@ -113,10 +122,10 @@ def _style(name: str) -> str:
 
 def live_data(live: LiveModel, simulated: Forecast) -> dict[str, Any]:
     """Returns what templates/live_plan.js needs to show one plan, and to save it when it has been changed."""
-    scenario, (model, modelled) = simulated.scenario, live
+    scenario, model, modelled = simulated.scenario, live.model, live.as_drawn
     equations, products = model_data(model, scenario), _charted_products(modelled)
     notes = [*modelled.assumptions, *provenance.assumptions(scenario)]
-    limits = []
+    limits = [_CERTAIN] * bool(scenario.uncertain)
     if not equations["takesMachines"]:
         limits.append("Machines cannot be redrawn, because this model is of the factory with the machines that it has.")
     if len(scenario.products) > max(len(products), 1):
@@ -157,7 +166,8 @@ def _charted_products(modelled: Forecast) -> list[str]:
 
 def accuracy(live: LiveModel, simulated: Forecast, product: str = "") -> str:
     """Says how far the model is from simulation, on its validation plans and on the plan that is sent."""
-    errors = {name: scoring.curve_error(live.forecast, simulated, Key(key, product)) for key, name in _JUDGED.items()}
+    modelled = live.as_drawn
+    errors = {name: scoring.curve_error(modelled, simulated, Key(key, product)) for key, name in _JUDGED.items()}
     found = [f"{wording.percent(error)} in {name}" for name, error in errors.items() if error is not None]
     text = f"The model's validation error is {wording.percent(live.model.validation_error)} in WIP, on other plans. "
     if found:
@@ -169,9 +179,10 @@ def accuracy(live: LiveModel, simulated: Forecast, product: str = "") -> str:
 def miss_warning(live: LiveModel, simulated: Forecast, product: str = "") -> str:
     """Warns if a model that validated well is far from the simulation of this plan. Otherwise it is empty."""
     key = Key("wip", product)
-    if (error := scoring.curve_error(live.forecast, simulated, key) or 0) <= MAX_ERROR:
+    if (error := scoring.curve_error(live.as_drawn, simulated, key) or 0) <= MAX_ERROR:
         return ""
     text = f"The model is {error:.1%} off the simulated WIP{f' of {product}' * bool(product)} on the plan as sent. "
+    text += f"{_CERTAIN} " * bool(simulated.scenario.uncertain)
     noise = scoring.sampling_error(simulated, key)
     if noise is None or noise > error / 2:
         text += "The simulation has few replications, so much of that may be chance. "
@@ -180,7 +191,8 @@ def miss_warning(live: LiveModel, simulated: Forecast, product: str = "") -> str
 
 def sender_warnings(live: LiveModel, simulated: Forecast) -> list[str]:
     """Returns what the sender should know before the file is sent."""
-    found = [*simulated.warnings, *live.forecast.warnings, miss_warning(live, simulated)]
+    found = [*simulated.warnings, *live.as_drawn.warnings, miss := miss_warning(live, simulated)]
+    found += [_CERTAIN] * bool(simulated.scenario.uncertain and not miss)
     return list(dict.fromkeys(filter(None, found)))
 
 

@@ -14,7 +14,6 @@ from dashboard.tasks.simulation import simulator
 from dashboard.widgets import fields, markup, tables
 from dashboard.widgets.forms import shift_form
 from dashboard.widgets.header import header, subtitle
-from dashboard.widgets.uncertainty import uncertainty_button
 from transient import Scenario
 from transient._util import listed
 from transient.scenario import (
@@ -57,7 +56,6 @@ def plan_page() -> None:
             if subject.name:
                 fields.popover("Repeat", "repeating", lambda: repeat_form(editing), "stretch")
             fields.popover("Exact values", "typing", lambda: exact_values(editing), "stretch")
-        uncertainty_button(work, stretch=True)
     with drawing:
         pulled = {Subject(each.name) for each in work.scenario.products if each.releases.pulled}
         if subject in pulled:

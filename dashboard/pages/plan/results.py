@@ -19,6 +19,7 @@ from dashboard.tasks.stand_in import simpy_meanwhile
 from dashboard.widgets import fields, markup, share, tables
 from dashboard.widgets.components import chart, progress
 from dashboard.widgets.markup import tag, with_tooltips
+from dashboard.widgets.uncertainty import uncertainty_button
 from transient import Forecast, Model, Scenario
 from transient._util import UNIT_NAMES, counted, percent
 from transient._util.jit import is_compiling, without_waiting
@@ -140,6 +141,7 @@ def show_results(work: Workspace, run: SimulationRun, station: str = "") -> None
         sentence = forecast_sentence(forecast, product)
         top.html(_status_bar(status, forecast))
         with top:
+            uncertainty_button(work, stretch=True)
             if scenario.work_orders:
                 st.button("See each work order", on_click=fields.go_to, args=("Orders",), width="stretch")
             changing = preview is not None and (show_model_note(scenario, preview.misses) or preview.pending)

@@ -194,7 +194,7 @@ def accumulate_samples(
 ) -> Generator[tuple[list[Sample], Progress], None, None]:
     """Yields the samples after each block of replications, until all are precise enough or the budget is spent."""
     scenarios = list(named.values())
-    cost = sum(budgeted_cost(each, options.follow) for each in scenarios)
+    cost = sum(budgeted_cost(each, options.follow, engine_type.method) for each in scenarios)
     most = runner.max_replications(_BUDGET * engine_type.default_work, cost, options)
     parts = blocks(engine_type, max(scenarios, key=replication_cost), 0, most)
     size = sum(block_bytes(engine_type, each) for each in scenarios)

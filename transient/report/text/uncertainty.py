@@ -14,7 +14,7 @@ from transient.scenario.what_if import factors_at
 
 _BAND_SCORES = np.array([-1.6448536269514722, 1.6448536269514722])  # of the 5th and 95th percentiles
 _MAX_STEPS = 200  # with more, single steps have no names of their own
-_LEAST_SHARE = 0.005
+_NOTABLE_SPREAD = 0.25  # as a share of the widest
 _OF_A_STEP = {"time": "processing time", "time_per_piece": "time per piece", "setup": "step setup"}
 _OF_ALL_STEPS = {"time": "processing times", "time_per_piece": "times per piece", "setup": "step setups"}
 _OF_A_STATION = {"setup": "setup times", "breakdowns.repair": "repair times", "breakdowns.uptime": "uptimes"}
@@ -96,12 +96,12 @@ def drawn_sentence(scenario: Scenario, factors: Iterable[float]) -> str:
 
 
 def spread_sentence(forecast: Forecast) -> str:
-    """Splits the variance of the total WIP where its band is widest. It is empty if the forecast has no such split."""
+    """Splits the variance of the total WIP at its peak. It is empty if the forecast has no such split."""
     if Key("wip_sd_inputs") not in forecast.curves or not np.isfinite(sd := forecast.curve("wip_sd").value).all():
         return ""
-    scenario, at = forecast.scenario, int(sd.argmax())
-    share = float(forecast.curve("wip_sd_inputs").value[at] / (sd[at] or 1)) ** 2
-    if share < _LEAST_SHARE:
+    # The peak may be the initial WIP, which is known.
+    scenario, at = forecast.scenario, int((forecast.curve("wip").value * (sd >= _NOTABLE_SPREAD * sd.max())).argmax())
+    if not (from_inputs := forecast.curve("wip_sd_inputs").value).any():
         judged = Key("on_time") in forecast.curves
         rest = f" The chance of being on time allows for {_inputs(scenario)}." if judged else ""
         return f"The spread of WIP is all the factory's own.{rest}"
@@ -110,10 +110,12 @@ def spread_sentence(forecast: Forecast) -> str:
         ends = (wording.number(wording.jobs(forecast.curve(f"wip_p{x}{suffix}").value[at])) for x in ("05", "95"))
         return " to ".join(dict.fromkeys(ends))
 
+    share = round(100 * float(from_inputs[at] / (sd[at] or 1)) ** 2)
+    theirs, own = ({0: "under 1%", 100: "over 99%"}.get(each, f"{each}%") for each in (share, 100 - share))
     # A method may have left some out, and has then said so.
     cause = _inputs(scenario) if forecast.replications or len(scenario.uncertain) == 1 else "the uncertain inputs"
+    when = wording.moment(forecast.times[at], scenario)
     return (
-        f"The spread is widest {wording.moment(forecast.times[at], scenario)}: 9 times in 10, total WIP is "
-        f"{band('')}, where exact inputs would give {band('_own')}. {share:.0%} of that variance comes from {cause}, "
-        f"and {1 - round(share, 2):.0%} is the factory's own."
+        f"{when[0].upper()}{when[1:]}, total WIP is {band('')} in 9 cases out of 10, and would be {band('_own')} with "
+        f"exact inputs. Of its variance, {theirs} comes from {cause} and {own} is the factory's own."
     )
