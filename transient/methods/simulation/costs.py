@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from transient._util.arrays import Floats
+from transient._util.arrays import Floats, Integers
 from transient.methods.simulation.runs import Runs, net_output, product_wip
 from transient.scenario import timetable
 from transient.scenario.crews import Crew
