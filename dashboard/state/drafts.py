@@ -230,9 +230,7 @@ TABLES = {
     COSTS: TableKind(
         "Demand and costs", Product, (DEMAND, "costs", "demand"), about="With these, every plan has an expected cost."
     ),
-    ORDER_COSTS: TableKind(
-        "Cost of a late order", Product, ("costs.late_order",), brief="Late orders cost {costs.late_order}"
-    ),
+    ORDER_COSTS: TableKind("Cost of a late order", Product, ("costs.late_order",)),
     DUE: TableKind("Orders due", None, ("time", "count"), "due order", about=_EXACT.format("demand")),
     "product-rest": TableKind("Other settings", Product, (REST,)),
     PARTS: TableKind("Bought parts", BoughtPart, ("name", "initial_stock"), "part"),

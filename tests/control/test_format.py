@@ -133,11 +133,9 @@ def test_every_method_but_simulation_refuses_a_policy_by_name():
             function(capped, name)
 
 
-def test_the_optimiser_refuses_a_policy_and_a_random_demand():
+def test_the_optimiser_refuses_a_policy():
     with pytest.raises(transient.InputError, match="cannot take a control policy"):
         transient.optimize(transient.example("valve-shop").with_control({"wip_cap": 3}))
-    with pytest.raises(transient.InputError, match="cannot take a random demand"):
-        transient.optimize(make_to_stock())
 
 
 @pytest.mark.filterwarnings("ignore::transient.ForecastWarning")

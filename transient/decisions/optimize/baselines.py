@@ -20,6 +20,7 @@ from transient.scenario.profiles import value_at
 from transient.scenario.repeating import Repeating, as_count
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
+from transient.scenario.uncertainty import at_means
 
 # Lead times to try, as multiples of a product's processing time.
 LEAD_FACTORS = (1, 1.5, 2, 3, 4, 6, 9, 14, 22)
@@ -28,14 +29,14 @@ _MAX_LOAD = 0.95  # for the closing WIP, because a demand beyond capacity would 
 
 def as_demanded(space: PlanSpace) -> Floats:
     """Each period releases what falls due by its end, and enough more to cover scrap."""
-    due = timetable.due_in(space.scenario, space.edges)[space.products]
+    due = timetable.due_in(space.expected, space.edges)[space.products]
     return np.asarray(due / space.lengths / space.yields[:, None])
 
 
 def level(space: PlanSpace) -> Floats:
     """Returns one rate for all periods, which covers the demand that initial WIP and frozen releases do not."""
     end = space.edges[-1:]
-    demand = timetable.cumulative_demand(space.scenario, end)[space.products, 0]
+    demand = timetable.cumulative_demand(space.expected, end)[space.products, 0]
     needed = (demand - space.from_initial_wip) / space.yields
     jobs = np.maximum(needed - space.released_by(end)[1][space.products, 0], 0)
     return np.outer(jobs / space.lengths.sum(), np.ones(len(space.lengths)))
@@ -48,7 +49,7 @@ def linear_programme(space: PlanSpace, lead_factor: float, keep_running: bool = 
     then the stock and the lateness at each reported time.
     """
     scenario, chosen = space.scenario, space.products
-    pricing, times = Pricing.of(scenario), scenario.times
+    pricing, times = Pricing.of(space.expected), scenario.times
     wip_weights, *gap_weights = pricing.weights[:, chosen]
     entered, _ = space.released_by(times)
     made, due, rate_costs = [], [], []
@@ -103,7 +104,7 @@ def _rate_limits(space: PlanSpace) -> tuple[sparse.csr_array, Floats]:
 
 def needed_wip(space: PlanSpace, replications: int, options: RunOptions, report: Callable[[int], None]) -> Floats:
     """Returns each product's WIP after a whole horizon at the last period's demand, with its machines and people."""
-    scenario, rates = space.scenario, as_demanded(space)[:, -1]
+    scenario, rates = at_means(space.scenario), as_demanded(space)[:, -1]
     made = [each.item.name for each in space.part_limits if each.item.product != BOUGHT]
     fields = always_there(scenario, made).to_dict()
     resources: list[Station | Crew] = [*scenario.stations, *scenario.crews]

@@ -17,12 +17,14 @@ from transient.methods.features import why_no_network
 from transient.methods.options import RunOptions
 from transient.methods.parallel import run_in_order
 from transient.methods.simulation.engines import replication_cost
+from transient.methods.simulation.rules import followed_products
 from transient.methods.tfm import storage
 from transient.methods.tfm.coverage import needs_network
 from transient.methods.tfm.options import FitOptions
 from transient.results.model import Model
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario, stations_with_backlog
+from transient.scenario.uncertainty import at_means, uncertainty_of
 
 _TOLERATED_ERROR = 0.1  # simulation corrects an error in WIP of this size faster than a model is fitted
 _TOLERATED_WITH_MIX = 0.25  # the same with several products, shifts or orders, where a fit takes longer
@@ -49,9 +51,12 @@ class Metamodel(NamedTuple):
             return np.array(list(results))
 
     def _curves(self, plan: Scenario, options: RunOptions) -> Floats:
-        forecast = registry.METHODS[self.method].run(plan, options)
+        forecast = registry.METHODS[self.method].run(at_means(plan), options)
         names = [product.name for product in plan.products]
         curves = np.array([[forecast.curve(key, product=name).value for name in names] for key in ("wip", "output")])
+        made = curves[1].copy()
+        for follower, leader in followed_products(plan).items():  # more output of a leader is more demand to meet
+            curves[1, follower] -= made[leader]
         # What assemblies take is no stock. Simulated slopes add any cost of the little that a component has left.
         curves[1, list(network_of(plan).bill.item_of)] = 0
         return curves
@@ -76,13 +81,16 @@ def choose(
     `markov` needs no fitting, so it is used unless it is far from the plan's simulation and `tfm` is closer.
     """
     requested, default, notes = choices.method, Metamodel("markov"), []
+    # Both methods take each factor at its mean, so neither can match a simulation in which the factors move the jobs.
+    can_match = not plan.uncertain or not any(uncertainty_of(plan).moves_jobs)
+    plan = at_means(plan)
     try:
         error = default.error(plan, trial, options) if requested != "tfm" else np.inf
     except InputError as refused:
         if requested or support.refusal(plan, "onbtm"):
             raise
         default, error, notes = Metamodel("onbtm"), np.inf, [str(refused)]
-    may_be_wrong = error > _TOLERATED_ERROR or stations_with_backlog(plan)
+    may_be_wrong = (can_match and error > _TOLERATED_ERROR) or stations_with_backlog(plan)
     if requested == "markov" or not (requested or (may_be_wrong and not tfm_refusal(plan))):
         return default, notes
     slow_fit = len(plan.products) > 1 or needs_network(plan)

@@ -32,7 +32,9 @@ _Block = tuple[Floats, Floats, float, Floats]
 
 class SimulatedPlan(NamedTuple):
     wip: Floats  # [product, point]: the mean
-    output: Floats  # [rank, product, point]: each replication's output less what assemblies took, sorted at each point
+    # [rank, product, point]: each replication's output less what assemblies took, sorted at each point. Where its
+    # demand is random, what that has above `Pricing.due` is taken off too, so that stock and lateness stay its own.
+    output: Floats
     wip_error: Floats  # [point]: the standard error of the total's mean
     further_cost: float  # the mean cost of late orders, machines and crews
 
@@ -73,7 +75,11 @@ def _run_part(position: int, engine: Replicator, part: range) -> tuple[int, _Blo
     except DeadlockError:
         return position, None
     wip, further = product_wip(runs), float(further_cost(engine.scenario, runs).sum())
-    return position, (wip.sum(axis=0), (wip.sum(axis=1) ** 2).sum(axis=0), further, net_output(runs))
+    output = net_output(runs)
+    if runs.demanded.size:
+        pricing = Pricing.of(engine.scenario)
+        output = output - (pricing.due_in(runs.demanded) - pricing.due)
+    return position, (wip.sum(axis=0), (wip.sum(axis=1) ** 2).sum(axis=0), further, output)
 
 
 def _join_blocks(parts: list[_Block]) -> SimulatedPlan:
@@ -104,7 +110,7 @@ class Objective:
         self.replications = len(usual.output)
         points = self.pricing.due.shape[1]
         self.capped = np.arange(1, points) if choices.max_wip is not None else np.arange(0)
-        self.served = (self.pricing.due > 0) & (choices.service_level is not None)
+        self.served = (Pricing.of(space.expected).due > 0) & (choices.service_level is not None)
         self.served[:, 0] = False
         if choices.service_level is not None:  # aiming at a due date that capacity rules out would only raise WIP
             safety = max(float(ndtri(choices.service_level)), 0) * usual.output.std(axis=0)[space.products]
@@ -128,8 +134,13 @@ class Objective:
         levels = [ceiling, -np.ceil(self.pricing.due[self.served]), -self.closing[self.closed] - margin[-1]]
         risk = 1 - (self.choices.service_level or 0)
         risk = max(risk - errors * math.sqrt(risk * (1 - risk) / self.replications), risk / (1 + errors))
-        output_quantile = _quantile(trial.output, risk) if self.served.any() else 0 * trial.wip
+        output_quantile = _quantile(self._whole_jobs(trial.output), risk) if self.served.any() else 0 * trial.wip
         return np.asarray(self.excess_change(trial.wip, output_quantile) - np.concatenate(levels))
+
+    def _whole_jobs(self, output: Floats) -> Floats:
+        """Returns whole counts that reach the demand, rounded up, in just the replications that are on time."""
+        due, random = self.pricing.due, self.pricing.random[:, None]
+        return np.where(random, np.floor((output - due).round(9)) + np.ceil(due), output) if random.any() else output
 
     def excess_change(self, wip: Floats, output: Floats) -> Floats:
         """Returns the change in excess, as [..., limit], for changes in WIP and output as [..., product, point]."""

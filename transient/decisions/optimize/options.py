@@ -10,7 +10,7 @@ from transient._util.options import POSITIVE, Option, Options, Range
 from transient._util.wording import listed
 from transient.methods.features import FEATURES
 from transient.methods.options import SearchEffort
-from transient.scenario.pricing import has_costs, has_demand, has_job_costs, has_random_demand
+from transient.scenario.pricing import has_costs, has_demand, has_job_costs
 from transient.scenario.schema import Scenario
 
 ByProduct = float | Mapping[str, float] | None  # one number holds for each product
@@ -167,8 +167,6 @@ def why_releases_stay(scenario: Scenario) -> str:
         return f"No product has costs{effect}. Add some, such as WIP 1, stock 1.5 and lateness 10."
     if scenario.control.in_force:
         return "The optimiser cannot take a control policy. Remove it, find the plan, and then search for a policy."
-    if has_random_demand(scenario):
-        return "The optimiser cannot take a random demand. Give it an exact one, with no CV, that follows no product."
     return ""
 
 

@@ -30,6 +30,7 @@ from transient.scenario.pricing import has_order_costs
 from transient.scenario.products import Product
 from transient.scenario.pulls import only_pulled
 from transient.scenario.schema import Scenario
+from transient.scenario.uncertainty import at_means
 
 EVERY_PLAN_DEADLOCKS = "Every plan that was tried deadlocks. Raise or remove a buffer. Simulating a plan shows where."
 _MAX_POINTS, _MAX_PRODUCT_POINTS = 1000, 4000  # reported points that the search uses
@@ -59,7 +60,7 @@ class ReleaseSearch:
         self.usual = self.full_space.plan(self.rates[AS_DEMANDED])
         for each in (scenario, self.usual):
             check_size_limits(each, follow=True)
-        if choices.method == "tfm" and (refused := metamodel.tfm_refusal(self.usual)):
+        if choices.method == "tfm" and (refused := metamodel.tfm_refusal(at_means(self.usual))):
             raise InputError(refused)
         self.budget, self.method = Budget.of(self.usual, self.space.ceilings.size, choices), ""
         self.progress.report("Trying the simple plans", 0)

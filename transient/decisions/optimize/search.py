@@ -16,7 +16,7 @@ from transient.methods.options import MIN_REPLICATIONS, RunOptions
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.engines import replication_cost
 from transient.scenario.schema import Scenario
-from transient.scenario.variants import without_what_if
+from transient.scenario.uncertainty import at_means
 
 _SLICES = 40  # equally likely outputs that represent the replications
 _LARGE_EXCESS = 0.5  # jobs over the WIP ceiling, above which its penalty may be raised
@@ -49,9 +49,7 @@ class Budget(NamedTuple):
         """`rates` is the number of rates to choose, and `model_work` the cost of a metamodel's forecast, in events."""
         effort = choices.effort
         unit = CompiledEngine.default_work * effort
-        plain = float(
-            CompiledEngine(without_what_if(plan), 0, follow=False).spares_and_state[1].machines["plain"].mean()
-        )
+        plain = float(CompiledEngine(at_means(plan), 0, follow=False).spares_and_state[1].machines["plain"].mean())
         runs = unit / replication_cost(plan) / (plain + (1 - plain) * _SLOW_EVENT_COST)
         most = min(4000 * effort, _MAX_OUTPUTS / len(plan.times) / len(plan.products))
         slopes, probes = _MODEL_WORK * unit / model_work / (rates + 1), _PROBE_WORK * runs / (rates + 1)

@@ -14,6 +14,7 @@ from transient.scenario import timetable
 from transient.scenario.capacity import check
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
+from transient.scenario.uncertainty import at_means
 
 _HUGE = 1e15  # stands for infinity, because infinity times 0 is NaN
 _MAX_REPORTED = 3
@@ -66,8 +67,8 @@ def warnings(found: list[Shortfall], scenario: Scenario) -> list[Diagnostic]:
 def unmade_warnings(forecast: Forecast, space: PlanSpace, found: list[Shortfall]) -> Iterator[Diagnostic]:
     """Warns where the cheapest plan never makes part of the demand, which a planner would not expect."""
     scenario, explained = space.scenario, {name for each in found if each.left for name in each.products}
-    demands = timetable.cumulative_demand(scenario, [scenario.horizon])[:, 0]
-    for product, due in zip(scenario.products, demands, strict=True):
+    for product in (each for each in scenario.products if each.demand):
+        due = forecast.curve("demand", product=product.name).value[-1]
         left = due - forecast.curve("output", product=product.name).value[-1]
         if product.name not in explained and left > max(_LARGE_SHARE * due, 1):
             advice = "Lateness after the horizon costs nothing: lengthen the horizon"
@@ -87,7 +88,7 @@ def out_of_reach(space: PlanSpace, extra: Floats) -> Flags:
 def _bounds(space: PlanSpace, extra: Floats | float) -> Iterator[tuple[str, Floats]]:
     """Yields each cause, and the jobs that it leaves short as [product, point]. Stock can be built from time 0."""
     scenario, times, processing = space.scenario, space.scenario.times, space.processing_times
-    demand = timetable.cumulative_demand(scenario, times)[space.products]
+    demand = timetable.cumulative_demand(at_means(scenario), times)[space.products]
     needed = np.maximum(demand + extra - space.from_initial_wip[:, None], 0)
     too_soon, held_back = np.zeros((2, *needed.shape))
     for row, at in enumerate(space.products):

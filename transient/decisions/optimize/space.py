@@ -19,6 +19,7 @@ from transient.scenario.network import network_of
 from transient.scenario.profiles import Points, grid, period_edges, value_at
 from transient.scenario.pulls import pieces_moved
 from transient.scenario.schema import Scenario
+from transient.scenario.uncertainty import at_means
 
 _DEFAULT_RATES, _MAX_RATES = 80, 400  # decision variables, over all products and periods
 _MIN_PERIODS = 8  # with a level demand, and with any number of products
@@ -48,13 +49,18 @@ class PlanSpace:
         names = [scenario.products[at].name for at in products]
         if lost := [name for name, share in zip(names, _yields(scenario)[products], strict=True) if not share]:
             raise InputError(f"Every job of {wording.listed(lost)} ends up as scrap, so no plan meets its demand.")
-        edges, note = _periods(scenario, choices.period, len(products))
+        edges, note = _periods(_with_mean_demand(scenario), choices.period, len(products))
         if choices.frozen >= len(edges) - 1:
             periods = wording.counted(len(edges) - 1, "period")
             raise InputError(f"Freezing {choices.frozen:,} leaves nothing to plan in {periods}. Freeze fewer periods.")
         tops = limits_by_product(choices.max_rate, names, "maximum rate")
         changes = limits_by_product(choices.max_change, names, "maximum change")
         return cls(scenario, products, edges[choices.frozen :], np.array(tops), np.array(changes), note)
+
+    @cached_property
+    def expected(self) -> Scenario:
+        """The scenario with its mean demand, from which the simple plans are made."""
+        return _with_mean_demand(self.scenario)
 
     @cached_property
     def lengths(self) -> Floats:
@@ -122,7 +128,7 @@ class PlanSpace:
     @cached_property
     def usual_jobs(self) -> Floats:
         """Each product's typical number of releases in one period, for use as a scale."""
-        due = timetable.cumulative_demand(self.scenario, [self.scenario.horizon])[self.products, 0]
+        due = timetable.cumulative_demand(self.expected, [self.scenario.horizon])[self.products, 0]
         return np.asarray(np.maximum(due / self.yields * self.lengths.mean() / self.scenario.horizon, 1))
 
     def clip(self, rates: Floats) -> Floats:
@@ -176,6 +182,34 @@ class PlanSpace:
         """
         each = np.clip(times[:, None] - self.edges[:-1], 0, self.lengths)
         return each, timetable.cumulative_releases(self.plan(np.zeros(self.ceilings.shape)), times)
+
+
+def _with_mean_demand(scenario: Scenario) -> Scenario:
+    """A demand that follows a product is taken to be that product's own demand, or else its good releases."""
+    scenario, products = at_means(scenario), []
+    if not any(each.demand and each.demand.follows for each in scenario.products):
+        return scenario
+    for product in scenario.products:
+        if (demand := product.demand) and demand.follows:
+            at = scenario.products.index(leader := scenario.product(demand.follows))
+            if leader.demand and not leader.demand.follows:
+                rate, share, orders = leader.demand.rate, 1.0, list(leader.demand.orders)
+            else:
+                rate, share, orders = (
+                    leader.releases.rate,
+                    _yields(scenario)[at],
+                    timetable.dated_releases(scenario)[at],
+                )
+            own, followed = (timetable.points_of(each, scenario) for each in (demand.rate, rate))
+            starts = period_edges([own, followed], scenario.horizon)[:-1]
+            rates = value_at(own, starts) + share * value_at(followed, starts)
+            mean = {
+                "rate": tuple(zip(starts.tolist(), rates.tolist(), strict=True)),
+                "orders": (*demand.orders, *orders),
+            }
+            product = product.model_copy(update={"demand": demand.model_copy(update=mean | {"follows": None})})
+        products.append(product)
+    return scenario.model_copy(update={"products": tuple(products)})
 
 
 def _yields(scenario: Scenario) -> Floats:
