@@ -16,9 +16,11 @@ __all__ = [
     "Model",
     "Promise",
     "Scenario",
+    "Sensitivity",
     "ShopImport",
     "Sizing",
     "SteadyState",
+    "Sweep",
     "check",
     "compare",
     "event_log",
@@ -38,7 +40,9 @@ __all__ = [
     "promise",
     "save",
     "save_report",
+    "sensitivity",
     "steady_state",
+    "sweep",
 ]
 
 # They are imported at the first use of one, so that the command line is ready for Ctrl-C before the slow imports.

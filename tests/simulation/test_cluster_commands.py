@@ -25,6 +25,8 @@ QUICK = [
     "report queue.yaml --replications 20 --out out.html",
     "methods queue.yaml --replications 4 --method simpy",
     "compare bike-frames level.yaml --replications 20 --out out.csv",
+    "sweep queue.yaml --vary stations.M.machines=1,2,3 --precision 0.2 --out out.csv",
+    "sensitivity queue.yaml --replications 20 --out out.csv",
     "export-log queue.yaml --out out.csv",
     "import-log log.csv --time-unit min --out out.yaml",
     "import-orders done.csv --into book.yaml --out out.yaml",

@@ -11,9 +11,11 @@ from .exports import (
     Model as Model,
     Promise as Promise,
     Scenario as Scenario,
+    Sensitivity as Sensitivity,
     ShopImport as ShopImport,
     Sizing as Sizing,
     SteadyState as SteadyState,
+    Sweep as Sweep,
     __version__ as __version__,
     example as example,
     load as load,
@@ -32,3 +34,4 @@ from .imports import (
 from .loads import check as check
 from .reports import save_report as save_report
 from .steady import SteadyOptions as SteadyOptions, fewest_machines as fewest_machines, steady_state as steady_state
+from .sweeps import sensitivity as sensitivity, sweep as sweep

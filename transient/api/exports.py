@@ -11,9 +11,11 @@ from transient.results.forecast import Forecast as Forecast
 from transient.results.log_import import LogImport as LogImport
 from transient.results.model import Model as Model
 from transient.results.orders import Promise as Promise
+from transient.results.sensitivity import Sensitivity as Sensitivity
 from transient.results.shop_import import ShopImport as ShopImport
 from transient.results.sizing import Sizing as Sizing
 from transient.results.steady_state import SteadyState as SteadyState
+from transient.results.sweep import Sweep as Sweep
 from transient.scenario.capacity import Capacity as Capacity
 from transient.scenario.schema import Scenario as Scenario
 from transient.scenario.storage import load as load, save as save

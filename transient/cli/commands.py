@@ -56,6 +56,17 @@ _COMMANDS = {
     "compare": _Entry(
         "decisions", "Compare scenarios on common random numbers, and say which differences are more than noise."
     ),
+    "sweep": _Entry(
+        "sweeps",
+        "Forecast every combination of the values of one to three inputs, on common random numbers.",
+        "Each point is what 'run' gives with the same options. There may be 2,500 points at most.",
+    ),
+    "sensitivity": _Entry(
+        "sweeps",
+        "Find what matters most, by moving every time, count, rate and variability down and up.",
+        "By default each move gets 1,000 replications, or fewer if that would take over a minute. In a large factory "
+        "a queue formula screens the inputs first.",
+    ),
     "optimize": _Entry(
         "decisions",
         "Find the releases and the capacity options with the least expected cost.",

@@ -387,14 +387,14 @@ def to_csv(table: "pd.DataFrame") -> tuple[str, list[str]]:
     for column in table.select_dtypes(include=["object", "string"]):
         texts = dict.fromkeys(each for each in _distinct(table[column]) if isinstance(each, str))
         if risky := {name: f"'{name}" for name in texts if name.startswith(_FORMULA_STARTS)}:
-            table = table.assign(**{column: table[column].replace(risky)})
+            table = table.assign(**{str(column): table[column].replace(risky)})
         guarded |= risky
     return table.to_csv(index=False, lineterminator="\n"), list(guarded)
 
 
 def _distinct(column: "pd.Series[Any]") -> Iterable[Any]:
     try:
-        return column.unique()
+        return list(column.unique())
     except TypeError:  # a sweep's values may be lists
         return column
 

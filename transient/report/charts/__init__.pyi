@@ -51,3 +51,4 @@ from .style import (
     to_plotly as to_plotly,
     wrap_names as wrap_names,
 )
+from .sweeps import sweep_figure as sweep_figure, tornado_figure as tornado_figure
