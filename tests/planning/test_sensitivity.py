@@ -102,6 +102,7 @@ def test_a_large_factory_is_screened_and_its_leaders_are_simulated():
     assert table.down.notna().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["job-shop", "order-book", "sensor-fab"])
 def test_the_screen_finds_the_leaders_of_a_full_analysis(name, monkeypatch):
     full = sensitivity(transient.example(name), replications=8).effects

@@ -14,7 +14,7 @@ import transient
 from benchmarks.sweeps import erlang_wip
 from tests.shops import exponential, machine, product, shop, step
 from transient._util.errors import Cancelled
-from transient.decisions.sweeps import Grid, parse_values, run_sweep
+from transient.decisions.sweeps import SweepGrid, parse_values, run_sweep
 from transient.io import to_csv
 from transient.methods import RunOptions
 from transient.results.measures import mean_cycle_time, time_average
@@ -61,7 +61,7 @@ def test_each_point_equals_predict(method, options):
     for point in result.points:
         forecast = transient.predict(result.scenario_at(*point.values), method, progress=False, **options)
         wip, output = (forecast.curve(each).value for each in ("wip", "output"))
-        expected = {"peak_wip": wip.max(), "mean_wip": time_average(forecast, wip), "output": output[-1]}
+        expected = {"peak_wip": wip.max(), "mean_wip": float(time_average(forecast, wip)), "output": output[-1]}
         assert {key: point.figures[key].value for key in expected} == pytest.approx(expected, rel=1e-9)
         assert point.figures["cycle_time"].value == pytest.approx(mean_cycle_time(forecast)[0], rel=1e-3)
         assert point.replications == forecast.replications
@@ -156,7 +156,7 @@ def test_costs_need_simulation_and_are_0_without_prices():
         ({WELDERS: [3, 4, 3.0]}, "has the value 3 twice"),
         ({}, "from 1 to 3 inputs, not 0"),
         (dict.fromkeys("abcd", (1,)), "from 1 to 3 inputs, not 4"),
-        ([WELDERS], "takes a dict"),
+        ([WELDERS], "takes the values for each path"),
         ({WELDERS: range(1, 101), RATE: range(100)}, r"10,000 points, and would take roughly \S+ hours.*2,500"),
         ({WELDERS: range(10**30)}, "would take roughly"),
         ({WELDERS: itertools.count(1)}, "would take roughly"),
@@ -184,7 +184,7 @@ def test_progress_rises_and_a_cancel_stops_it(method):
 
     options = RunOptions(replications=20, report=report, cancel=cancel)
     with pytest.raises(Cancelled):
-        run_sweep(Grid(QUEUE, {MACHINES: range(1, 21)}, method, options), options)
+        run_sweep(SweepGrid(QUEUE, {MACHINES: range(1, 21)}, method, options), options)
     assert shares == sorted(shares)
     assert 0.3 < shares[-1] < 0.7
 

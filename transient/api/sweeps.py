@@ -8,7 +8,7 @@ from transient._util.errors import warn_caller
 from transient._util.options import OptionError, as_option_error
 from transient.api.docstrings import document_options
 from transient.api.forecasts import MethodOptions
-from transient.decisions.sweeps.grid import Grid, run_sweep
+from transient.decisions.sweeps.grid import SweepGrid, run_sweep
 from transient.decisions.sweeps.tornado import SensitivityOptions, run_sensitivity
 from transient.methods.options import RunOptions, progress_bar
 from transient.methods.tfm.storage import load_model
@@ -67,7 +67,7 @@ def sweep(
         model = model if model is None or isinstance(model, Model) else load_model(model)
     with progress_bar(progress) as report:
         run = RunOptions.from_arguments(locals(), model=model, report=report)
-        grid = Grid(scenario, vary, method, run)
+        grid = SweepGrid(scenario, vary, method, run)
         if model is not None and method != "tfm":
             raise OptionError(f"{method} has no use for a model. Only tfm does.")
         result = run_sweep(grid, run)

@@ -184,7 +184,7 @@ class Comparison:
         return charts.to_plotly(charts.comparison_figure(self))
 
     def _ipython_display_(self) -> None:
-        print(self.summary())  # as text too, because an export of the notebook may drop the chart
+        print(self.summary())
         self.plot().show()
 
     def __repr__(self) -> str:

@@ -29,7 +29,7 @@ class Side(NamedTuple):
         return self.difference.verdict in (LOWER, HIGHER)
 
 
-class Effect(NamedTuple):
+class InputEffect(NamedTuple):
     path: str
     label: str
     down: Side
@@ -95,7 +95,7 @@ class Sensitivity:
     measure: str
     change: float
     base: Estimate
-    effects: tuple[Effect, ...]  # the largest first
+    effects: tuple[InputEffect, ...]  # the largest first
     replications: int | None = None
     seed: int | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
@@ -105,7 +105,7 @@ class Sensitivity:
         return tuple(map(str, self.diagnostics))
 
     @property
-    def confirmed(self) -> list[Effect]:
+    def confirmed(self) -> list[InputEffect]:
         """The effects that the method itself has forecast."""
         return [each for each in self.effects if each.method != SCREEN]
 

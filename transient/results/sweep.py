@@ -31,7 +31,7 @@ class Axis(NamedTuple):
     values: tuple[Any, ...]
 
 
-class Point(NamedTuple):
+class SweepPoint(NamedTuple):
     values: tuple[Any, ...]  # one for each axis
     figures: Mapping[str, Estimate]  # by measure
     replications: int | None = None
@@ -72,7 +72,7 @@ class Sweep:
     scenario: Scenario
     method: str
     axes: tuple[Axis, ...]
-    points: tuple[Point, ...]  # the last axis changes fastest
+    points: tuple[SweepPoint, ...]  # the last axis changes fastest
     seed: int | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
 
@@ -104,7 +104,7 @@ class Sweep:
         """
         paths = [axis.path for axis in self.axes]
         if len(values) != len(paths):
-            raise InputError(f"scenario_at takes one value for each of {', '.join(paths)}, but got {len(values)}.")
+            raise InputError(f"A point has one value for each of {', '.join(paths)}, and not {len(values)}.")
         return self.scenario.with_changes(dict(zip(paths, values, strict=True)))
 
     def to_frame(self) -> "pd.DataFrame":

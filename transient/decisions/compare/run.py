@@ -113,13 +113,13 @@ def _add_estimates(
     """Fills in each outcome's figures, its differences from the first, and the measures on which it is best."""
     forecasts = [each.forecast for each in outcomes]
     measures = shared_measures([each.scenario for each in forecasts], product) | dict(also or {})
-    values = [_resample(measures, *each, product) for each in zip(forecasts, bootstraps, strict=True)]
+    values = [resample(measures, *each, product) for each in zip(forecasts, bootstraps, strict=True)]
 
     def estimate(key: str, rows: Floats) -> Estimate:
-        return _estimate(bootstraps[0], rows, forecasts[0].scenario.report_step * measures[key].on_grid)
+        return estimate_from(bootstraps[0], rows, forecasts[0].scenario.report_step * measures[key].on_grid)
 
     def difference(key: str, ours: int, theirs: int) -> Estimate:
-        return estimate(key, _subtract(values[ours][key], values[theirs][key]))
+        return estimate(key, subtract(values[ours][key], values[theirs][key]))
 
     figures = [{key: estimate(key, rows) for key, rows in each.items()} for each in values]
     leaders = {
@@ -154,7 +154,7 @@ def _leaders(figures: Sequence[Estimate], difference: Callable[[int, int], Estim
     return set(range(len(figures))) - beaten if beaten else set()
 
 
-def _resample(
+def resample(
     measures: Mapping[str, Measure], forecast: Forecast, bootstrap: "Bootstrap", product: str
 ) -> dict[str, Floats]:
     """Computes each measure for the whole sample, and then for each resample."""
@@ -175,13 +175,13 @@ def _wip_difference(bootstrap: "Bootstrap", baseline: "Bootstrap") -> Curve:
     return Curve(gap[0].copy(), gap[0] - margin, gap[0] + margin)
 
 
-def _subtract(ours: Floats, baseline: Floats) -> Floats:
+def subtract(ours: Floats, baseline: Floats) -> Floats:
     """Sums of the same whole numbers can differ by rounding, which must not count as an effect."""
     with np.errstate(invalid="ignore"):  # two recoveries that are both past the horizon have no difference
         return np.where(np.abs(ours - baseline) < 1e-11 * np.abs(baseline), 0.0, ours - baseline)
 
 
-def _estimate(bootstrap: "Bootstrap", rows: Floats, least_margin: float) -> Estimate:
+def estimate_from(bootstrap: "Bootstrap", rows: Floats, least_margin: float) -> Estimate:
     known = np.isfinite(rows)
     if not known[0] or known.mean() < 1 - _MAX_MISSING_SHARE:
         return Estimate(float(rows[0]), math.nan)

@@ -20,7 +20,7 @@ from transient.methods import registry
 from transient.methods.options import RunOptions
 from transient.results.comparison import Estimate
 from transient.results.measures import ALL_MEASURES, COSTS, shared_measures
-from transient.results.sweep import Axis, Point, Sweep, value_text
+from transient.results.sweep import Axis, Sweep, SweepPoint, value_text
 from transient.scenario import paths, storage
 from transient.scenario.repeating import UNLIMITED
 from transient.scenario.schema import Scenario
@@ -32,13 +32,13 @@ _MAX_READ = 1_000_000  # values of an iterator, which may be endless
 _EXAMPLE = f"{{'{paths.EXAMPLE}': [3, 4, 5]}}"
 
 
-class Grid:
+class SweepGrid:
     """The inputs of a sweep, each with its values. Only `run_sweep` tries them on the scenario."""
 
     def __init__(self, scenario: Scenario, vary: object, method: str, options: RunOptions) -> None:
         registry.require_known(method)
         if not isinstance(vary, Mapping):
-            raise OptionError(f"A sweep takes a dict such as {_EXAMPLE}, not a {type(vary).__name__}.")
+            raise OptionError(f"A sweep takes the values for each path, as in {_EXAMPLE}, not a {type(vary).__name__}.")
         if not 1 <= len(vary) <= MAX_INPUTS:
             raise OptionError(f"A sweep varies from 1 to {MAX_INPUTS} inputs, not {len(vary)}.")
         labels = [label_of(scenario, path) for path in vary]
@@ -110,7 +110,7 @@ def _with_numbers(value: Any) -> Any:
     return value
 
 
-def run_sweep(grid: Grid, options: RunOptions) -> Sweep:
+def run_sweep(grid: SweepGrid, options: RunOptions) -> Sweep:
     scenario, method, variants, progress = grid.scenario, grid.method, grid.points(), SearchProgress(options)
     keys, notes = _check_points(grid, options, progress)
     with_curves = np.linspace(0, grid.size - 1, _MAX_CURVES).round().tolist() if len(grid.axes) == 1 else []
@@ -120,7 +120,7 @@ def run_sweep(grid: Grid, options: RunOptions) -> Sweep:
             warnings.add(describe(changes), found)
             figures = {key: found.figures.get(key, _absent(key, found.problem)) for key in keys}
             values, wip = tuple(changes.values()), found.wip if index in with_curves else None
-            points.append(Point(values, figures, found.replications, found.precision, wip, *found[-2:]))
+            points.append(SweepPoint(values, figures, found.replications, found.precision, wip, *found[-2:]))
     if all(each.problem and not each.deadlocked for each in points):
         raise InputError(points[0].problem)
     seed = options.chosen_seed if registry.METHODS[method].engine else None
@@ -135,7 +135,7 @@ def _absent(key: str, problem: str) -> Estimate:
     return Estimate(0.0, 0.0) if key in COSTS and not problem else Estimate(math.nan, math.nan)
 
 
-def _check_points(grid: Grid, options: RunOptions, progress: SearchProgress) -> tuple[list[str], list[Diagnostic]]:
+def _check_points(grid: SweepGrid, options: RunOptions, progress: SearchProgress) -> tuple[list[str], list[Diagnostic]]:
     """Refuses a value that the scenario cannot take. Returns the measures that any point has, and warnings."""
     given, wanted = set[str](), set[str]()
 

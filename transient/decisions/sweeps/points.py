@@ -16,7 +16,7 @@ from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, explain_memory_errors
-from transient.decisions.compare.run import _estimate as estimate_from, _resample as resample
+from transient.decisions.compare.run import estimate_from, resample
 from transient.methods import registry
 from transient.methods.options import Progress, RunOptions
 from transient.methods.parallel import Cluster, connect_cluster, run_in_order, thread_count
@@ -36,7 +36,7 @@ _FEWEST_REPLICATIONS = 10
 _NUMBERS = re.compile(r"\b\d[\d,.:]*|\b(?:" + "|".join(wording.WEEKDAYS + wording.MONTHS) + r")\b|s\b")
 
 
-class Evaluation(NamedTuple):
+class Measured(NamedTuple):
     """What is kept of one variant's forecast. It has only `problem` and `deadlocked` if there was none."""
 
     figures: Mapping[str, Estimate] = {}
@@ -67,7 +67,7 @@ def affordable_replications(scenario: Scenario, variants: int, follow: bool = Tr
 
 def evaluate(
     scenario: Scenario, changes: Changes, method: str, keys: Collection[str] | None, options: RunOptions
-) -> Evaluation:
+) -> Measured:
     """Gives the measures with these keys, or else all. A variant that is refused has the reason as its problem."""
     try:
         with explain_memory_errors():
@@ -79,10 +79,10 @@ def evaluate(
 
         if isinstance(options.scheduler, Cluster) and options.scheduler.failure:
             raise
-        return Evaluation(problem=str(error), deadlocked=isinstance(error, DeadlockError))
+        return Measured(problem=str(error), deadlocked=isinstance(error, DeadlockError))
 
 
-def _measured(scenario: Scenario, method: str, measures: Mapping[str, Measure], options: RunOptions) -> Evaluation:
+def _measured(scenario: Scenario, method: str, measures: Mapping[str, Measure], options: RunOptions) -> Measured:
     bootstrap = None
     if registry.METHODS[method].engine:
         from transient.decisions.sweeps.simulated import simulate_grouped  # scipy is slow to import
@@ -95,7 +95,7 @@ def _measured(scenario: Scenario, method: str, measures: Mapping[str, Measure], 
         rows = {key: each.compute(means, forecast, "") for key, each in measures.items()}
     figures = {key: estimate(bootstrap, rows[key], each, scenario) for key, each in measures.items()}
     wip, warnings = (forecast.times, forecast.curve("wip").value.copy()), measure_warnings(forecast, figures)
-    return Evaluation(figures, rows, bootstrap, wip, tuple(warnings), forecast.replications, forecast.precision)
+    return Measured(figures, rows, bootstrap, wip, tuple(warnings), forecast.replications, forecast.precision)
 
 
 def estimate(bootstrap: "Bootstrap | None", rows: Floats, measure: Measure, scenario: Scenario) -> Estimate:
@@ -118,7 +118,7 @@ def evaluate_all(
     keys: Collection[str] | None,
     options: RunOptions,
     report: Callable[[float, str], None],
-) -> Generator[Evaluation, None, None]:
+) -> Generator[Measured, None, None]:
     """Yields the variants' evaluations in order. `report` gets the share that is done, and may raise `Cancelled`."""
     shares, lock, stop, done = dict[int, float](), Lock(), Event(), 0
 
@@ -128,7 +128,7 @@ def evaluate_all(
             detail = f"{done:,} of {wording.counted(len(variants), 'forecast')} done"
             report(sum(shares.values()) / len(variants), detail)
 
-    def task(index: int, run: RunOptions) -> Callable[[], Evaluation]:
+    def task(index: int, run: RunOptions) -> Callable[[], Measured]:
         return partial(evaluate, scenario, variants[index], method, keys, replace(run, report=partial(advance, index)))
 
     with ExitStack() as stack:
@@ -150,13 +150,13 @@ def evaluate_all(
 
 def _side_by_side(
     scenario: Scenario,
-    task: Callable[[int, RunOptions], Callable[[], Evaluation]],
+    task: Callable[[int, RunOptions], Callable[[], Measured]],
     count: int,
     method: str,
     options: RunOptions,
     stop: Event,
     stack: ExitStack,
-) -> Generator[Evaluation, None, None]:
+) -> Generator[Measured, None, None]:
     """Each simulation has a thread that hands its blocks to one shared pool, so few variants use all the cores too."""
     from transient.methods.simulation.engines import block_bytes, engine_named
 
@@ -168,7 +168,7 @@ def _side_by_side(
         options = replace(options, executor=(pool := ThreadPoolExecutor(threads, thread_name_prefix="transient")))
         stack.callback(pool.shutdown, wait=False)
 
-    def results() -> Generator[Evaluation, None, None]:
+    def results() -> Generator[Measured, None, None]:
         yield task(0, options)()  # any compiling happens in this thread, which can be interrupted
         others = (task(index, replace(options, cancel=stop)) for index in range(1, count))
         yield from run_in_order(others, RunOptions(workers=threads, cancel=options.cancel))
@@ -183,7 +183,7 @@ def _whole_tasks(
     keys: Collection[str] | None,
     options: RunOptions,
     stop: Event,
-) -> Generator[Evaluation, None, None]:
+) -> Generator[Measured, None, None]:
     """A method that does not simulate runs each variant as one task."""
     cluster = options.scheduler if isinstance(options.scheduler, Cluster) else None
     given = {name: getattr(options, name) for name in ("replications", "precision", "seed", "model", "follow")}
@@ -197,7 +197,7 @@ def _whole_tasks(
 
 def _evaluate_alone(
     scenario: Scenario, changes: Changes, method: str, keys: Collection[str] | None, given: Changes, **more: Any
-) -> Evaluation:
+) -> Measured:
     return evaluate(scenario, changes, method, keys, RunOptions(**given, **more))
 
 
@@ -215,7 +215,7 @@ class SharedWarnings:
         self._counts: dict[tuple[str, str], int] = {}
         self._variants = 0
 
-    def add(self, name: str, evaluation: Evaluation) -> None:
+    def add(self, name: str, evaluation: Measured) -> None:
         self._variants += 1
         found = evaluation.diagnostics
         if evaluation.problem:

@@ -12,12 +12,12 @@ from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest
 from transient._util.options import POSITIVE, Option, OptionError, Options, Range
-from transient.decisions.compare.run import _subtract as subtract
+from transient.decisions.compare.run import subtract
 from transient.decisions.progress import SearchProgress
 from transient.decisions.sweeps import costs
 from transient.decisions.sweeps.inputs import Input, fixed_variability, inputs_of
 from transient.decisions.sweeps.points import (
-    Evaluation,
+    Measured,
     SharedWarnings,
     affordable_replications,
     estimate,
@@ -30,7 +30,7 @@ from transient.methods.options import MIN_REPLICATIONS, RunOptions
 from transient.methods.parallel import connected
 from transient.results.comparison import Estimate
 from transient.results.measures import ALL_MEASURES, MEASURES, shared_measures
-from transient.results.sensitivity import SCREEN, Effect, Sensitivity, Side
+from transient.results.sensitivity import SCREEN, InputEffect, Sensitivity, Side
 from transient.scenario.changes import moved_count
 from transient.scenario.schema import Scenario
 
@@ -44,7 +44,7 @@ _END_AT_HORIZON = ("peak_wip", "mean_wip", "output", "time_to_recover")  # nothi
 class SensitivityOptions(Options):
     measure: Annotated[
         str,
-        Option("The measure to explain: any of a comparison's, such as mean_wip, cycle_time or cost.", label="Measure"),
+        Option("The measure to explain: any that a comparison has, such as output or cost.", label="Measure"),
     ] = "mean_wip"
     change: Annotated[
         float,
@@ -72,7 +72,9 @@ def run_sensitivity(scenario: Scenario, asked: SensitivityOptions, options: RunO
     moves = [(each, _moved(each, sign, asked.change)) for each in inputs for sign in (-1, 1)]
     with connected(options) as options:
         base, sides, warnings = _forecast_moves(scenario, moves, asked, options, progress)
-    effects = [Effect(x.path, x.label, sides[2 * at], sides[2 * at + 1], asked.method) for at, x in enumerate(inputs)]
+    effects = [
+        InputEffect(x.path, x.label, sides[2 * at], sides[2 * at + 1], asked.method) for at, x in enumerate(inputs)
+    ]
     value = base.figures[asked.measure]
     if screened:
         scaled = rough[LEADERS:] * _calibration(effects, rough[:LEADERS])
@@ -123,12 +125,12 @@ def _forecast_moves(
     asked: SensitivityOptions,
     options: RunOptions,
     progress: SearchProgress,
-) -> tuple[Evaluation, list[Side], list[Diagnostic]]:
+) -> tuple[Measured, list[Side], list[Diagnostic]]:
     """Every forecast has the same replications, so that the differences are paired."""
     key, method = asked.measure, asked.method
     variants = [{each.path: value} for each, value in moves if value is not None]
 
-    def forecast_base(run: RunOptions) -> Evaluation:
+    def forecast_base(run: RunOptions) -> Measured:
         (found,) = evaluate_all(scenario, [{}], method, [key], run, progress.stage("Forecasting the plan", 0.03))
         if found.problem:
             raise InputError(found.problem)
@@ -161,7 +163,7 @@ def _relevant(diagnostics: Sequence[Diagnostic], options: RunOptions) -> Iterato
     return (each for each in diagnostics if options.follow or each.code not in ("unfinished", "partial-cycle-time"))
 
 
-def _side(scenario: Scenario, value: Any, found: Evaluation, base: Evaluation, key: str) -> Side:
+def _side(scenario: Scenario, value: Any, found: Measured, base: Measured, key: str) -> Side:
     if key not in found.figures:
         return Side(value, math.nan, _UNKNOWN)
     rows = subtract(found.resamples[key], base.resamples[key])
@@ -169,18 +171,18 @@ def _side(scenario: Scenario, value: Any, found: Evaluation, base: Evaluation, k
     return Side(value, found.figures[key].value, difference)
 
 
-def _calibration(leaders: Sequence[Effect], rough: Floats) -> float:
+def _calibration(leaders: Sequence[InputEffect], rough: Floats) -> float:
     """The formula overstates effects where stations hold back each other's work. The leaders show by how much."""
     sizes = np.abs(rough[:, 1] - rough[:, 0]).tolist()
     ratios = [each.size / size for each, size in zip(leaders, sizes, strict=True) if size and math.isfinite(each.size)]
     return float(np.median(ratios or [1]))
 
 
-def _screened(moved: Input, changes: Sequence[float], asked: SensitivityOptions, base: float) -> Effect:
+def _screened(moved: Input, changes: Sequence[float], asked: SensitivityOptions, base: float) -> InputEffect:
     """The formula estimates only the average WIP."""
     values = [max(base + each, 0.0) if asked.measure == "mean_wip" else math.nan for each in changes]
     sides = (
         Side(_moved(moved, sign, asked.change), value, Estimate(value - base, math.nan))
         for sign, value in zip((-1, 1), values, strict=True)
     )
-    return Effect(moved.path, moved.label, next(sides), next(sides), SCREEN)
+    return InputEffect(moved.path, moved.label, next(sides), next(sides), SCREEN)

@@ -94,9 +94,9 @@ def scenario_look(position: int) -> ScenarioLook:
 
 def to_plotly(figure: Spec) -> "go.Figure":
     """Returns a Plotly figure with a white background, because a notebook's own background is unknown."""
-    import plotly.graph_objects as go  # slow to import
+    from transient.report.charts.notebook import ExportableFigure  # Plotly is slow to import
 
-    return go.Figure(figure | {"layout": figure["layout"] | {"template": "none", "paper_bgcolor": "white"}})
+    return ExportableFigure(figure | {"layout": figure["layout"] | {"template": "none", "paper_bgcolor": "white"}})
 
 
 def colour(rgb: Rgb, opacity: float = 1) -> str:

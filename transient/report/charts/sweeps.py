@@ -13,7 +13,7 @@ from transient.report.text import sweeps as text
 from transient.report.text.comparison import measure_heading
 from transient.results.comparison import NOISE, SAME
 from transient.results.measures import ALL_MEASURES
-from transient.results.sensitivity import Effect, Sensitivity, Side
+from transient.results.sensitivity import InputEffect, Sensitivity, Side
 from transient.results.sweep import Axis, Sweep
 from transient.scenario.changes import as_factor
 
@@ -189,12 +189,12 @@ def tornado_figure(result: Sensitivity) -> Spec:
     return {"data": data, "layout": layout}
 
 
-def _bar_hover(result: Sensitivity, effect: Effect, side: Side, is_up: bool) -> str:
+def _bar_hover(result: Sensitivity, effect: InputEffect, side: Side, is_up: bool) -> str:
     outcome = text.side_text(result.measure, side) + text.margin_text(result.measure, side.difference) * side.is_clear
     return f"{escape(effect.label)}, {text.move_text(result, side, is_up)}: {outcome}"
 
 
-def _bar_note(result: Sensitivity, effect: Effect, at: int) -> list[Spec]:
+def _bar_note(result: Sensitivity, effect: InputEffect, at: int) -> list[Spec]:
     """Says why a row has a bar too short to see, or none."""
     notes = [effect.verdict] * (effect.verdict in (NOISE, SAME))
     for name, side in zip(("lowered", "raised"), effect.sides, strict=True):

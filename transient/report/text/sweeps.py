@@ -9,8 +9,8 @@ from transient._util import wording
 from transient.report.text.comparison import measure_heading, measure_phrase, special_value
 from transient.results.comparison import NOISE, SAME, Estimate
 from transient.results.measures import ALL_MEASURES
-from transient.results.sensitivity import CLEAR, ESTIMATED, Effect, Sensitivity, Side
-from transient.results.sweep import Point, Sweep, value_text
+from transient.results.sensitivity import CLEAR, ESTIMATED, InputEffect, Sensitivity, Side
+from transient.results.sweep import Sweep, SweepPoint, value_text
 from transient.scenario.changes import as_factor
 from transient.scenario.schema import Scenario
 
@@ -22,7 +22,7 @@ def value_label(value: object) -> str:
     return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 1]}…"
 
 
-def point_label(sweep: Sweep, point: Point) -> str:
+def point_label(sweep: Sweep, point: SweepPoint) -> str:
     pairs = zip(sweep.axes, point.values, strict=True)
     return ", ".join(f"{axis.label}{' ' if as_factor(value) else ': '}{value_label(value)}" for axis, value in pairs)
 
@@ -95,7 +95,7 @@ def sweep_accuracy(sweep: Sweep) -> str:
     return f"{points}, each with {runs} on common random numbers, seed {sweep.seed}.{within}"
 
 
-def figure_text(key: str, point: Point) -> str:
+def figure_text(key: str, point: SweepPoint) -> str:
     if point.problem:
         return "deadlock" if point.deadlocked else "no forecast"
     return measure_number(key, point.figures[key].value)
@@ -134,7 +134,7 @@ def sensitivity_sentence(result: Sensitivity) -> str:
     return " ".join(sentences)
 
 
-def _outcomes(result: Sensitivity, effect: Effect) -> str:
+def _outcomes(result: Sensitivity, effect: InputEffect) -> str:
     clauses = (
         f"with {move_text(result, side, is_up)} it is {_amount(result.measure, side.value, result.scenario)}"
         for side, is_up in zip(effect.sides, (False, True), strict=True)
