@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, Field, model_validator
+from pydantic import AfterValidator, BaseModel, Field, field_validator, model_validator
 
 from dashboard.state import workspace
 from dashboard.state.conversion import from_scenario
@@ -224,6 +224,17 @@ class FoundPlan(SearchResult):
     periods: Table
     trust: str
     notes: tuple[str, ...]
+    bought: tuple[str, ...] = ()
+    options: Table = Field(default_factory=lambda: ([], []))
+    options_note: str = ""
+
+    @field_validator("question")
+    @classmethod
+    def _with_later_options(cls, question: str) -> str:
+        """An answer from before an option existed is one for its default."""
+        return (
+            question if "keep_releases=" in question else question.replace(" method=", " keep_releases=False, method=")
+        )
 
 
 class FoundMachines(SearchResult):

@@ -12,6 +12,7 @@ from datetime import timedelta
 from functools import partial
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dashboard.state import shifts
 from dashboard.state.drafts import STATION, Resource, number_text
@@ -34,8 +35,8 @@ def _parse_number(label: str, given: object) -> float:
     raise InputError(f"{label} {cause}.")
 
 
-def number_field(label: str, unit: str, key: str, default: float) -> Callable[[], float]:
-    st.text_input(f"{label} ({unit})", number_text(default), key=key, width=150)
+def number_field(label: str, unit: str, key: str, default: float | None) -> Callable[[], float]:
+    st.text_input(f"{label} ({unit})", "" if default is None else number_text(default), key=key, width=150)
     return lambda: _parse_number(label, _typed_text(key))
 
 
@@ -62,6 +63,32 @@ def _hour_field(label: str, key: str, default: str) -> Callable[[], int]:
         if not match or (seconds := 3600 * int(match[1]) + 60 * int(match[2] or 0)) > DAY:
             raise InputError(f"{label} must be a time on the 24-hour clock, such as 06:00, not '{text[:30]}'.")
         return seconds % DAY
+
+    return read
+
+
+def shift_fields(key: str, start: str, end: str) -> tuple[Callable[[], Shift], DeltaGenerator]:
+    """Shows the days and the hours of a weekly shift. It also returns the row of the hours, for more fields."""
+    st.pills("Days on which it starts", WEEKDAYS, selection_mode="multi", default=WEEKDAYS[:5], key=f"{key}-days")
+    with (row := st.container(horizontal=True, vertical_alignment="bottom")):
+        first, last = _hour_field("From", f"{key}-start", start), _hour_field("To", f"{key}-end", end)
+
+    def read() -> Shift:
+        if not (days := tuple(sorted(map(WEEKDAYS.index, st.session_state[f"{key}-days"])))):
+            raise InputError("Choose at least one day.")
+        return Shift(days, first(), (last() - first()) % DAY or DAY)
+
+    return read, row
+
+
+def span_fields(key: str, scenario: Scenario, default: tuple[float, float]) -> Callable[[], tuple[float, float]]:
+    start = time_field("Starting", f"{key}-starting", scenario, default[0])
+    end = time_field("Ending", f"{key}-ending", scenario, default[1])
+
+    def read() -> tuple[float, float]:
+        if start() >= end():
+            raise InputError("Starting must come before Ending.")
+        return start(), end()
 
     return read
 
@@ -122,14 +149,10 @@ def shift_form(work: Workspace, box: str, chosen: Sequence[str] = (), of: Resour
     scope = f"shift-{work.time_axis}-{of.listing}-{list(chosen)}"
 
     def span() -> tuple[float, float] | None:
-        if start() >= end():
-            raise InputError("Starting must come before Ending.")
-        return None if (start(), end()) == (0, scenario.horizon) else (start(), end())
+        return None if dates() == (0, scenario.horizon) else dates()
 
     def apply(keep_others: bool) -> None:
-        days = tuple(sorted(map(WEEKDAYS.index, st.session_state["shift-days"])))
-        shift = Shift(days, first(), (last() - first()) % DAY or DAY)
-        shifts.set_shift(work, st.session_state[f"{scope}-at"], shift, machines(), keep_others, span(), of)
+        shifts.set_shift(work, st.session_state[f"{scope}-at"], shift(), machines(), keep_others, span(), of)
 
     def remove() -> None:
         always = parse_shift(ROUND_THE_CLOCK)
@@ -142,12 +165,8 @@ def shift_form(work: Workspace, box: str, chosen: Sequence[str] = (), of: Resour
     with st.container(width=560):
         describe(scope, f"A shift repeats every week, and may run past midnight.{origin}")
         with st.form("shift-form", border=False):
-            st.pills(
-                "Days on which it starts", WEEKDAYS, selection_mode="multi", default=WEEKDAYS[:5], key="shift-days"
-            )
-            with st.container(horizontal=True, vertical_alignment="bottom"):
-                first = _hour_field("From", "shift-start", "06:00")
-                last = _hour_field("To", "shift-end", "14:00")
+            shift, row = shift_fields("shift", "06:00", "14:00")
+            with row:
                 machines = machines_field(of.counted.capitalize(), f"shift-{of.counted}", "all", 0)
                 label, names = "At", tables.ordered_station_names(scenario)
                 if of is not STATION:
@@ -156,8 +175,7 @@ def shift_form(work: Workspace, box: str, chosen: Sequence[str] = (), of: Resour
                     label, names, list(chosen), key=f"{scope}-at", placeholder=f"All {of.listing}", width=230
                 )
             with st.container(horizontal=True, vertical_alignment="bottom"):
-                start = time_field("Starting", f"{scope}-starting", scenario, 0)
-                end = time_field("Ending", f"{scope}-ending", scenario, scenario.horizon)
+                dates = span_fields(scope, scenario, (0, scenario.horizon))
             with st.container(horizontal=True):
                 button("Add this shift", "They work it as well as the shifts that they have.", partial(apply, True))
                 tip = f"They are off at all other times. Any {of.time_out} stays."

@@ -24,7 +24,7 @@ MEANINGS = {
     "overloaded": "Given work faster than it can do it, so that its queue grows.",
     "load": "The work that the plan gives a station, as a share of what it can do. Above 100% its queue grows.",
     "utilization": "The share of their time on shift that the machines, or the people of a crew, spend working.",
-    "expected cost": "The cost of WIP, stock and lateness over the whole plan, on average over many replications.",
+    "expected cost": "All the costs of the whole plan, such as WIP and lateness, on average over many replications.",
     "time to recover": "From the end of an overload until nine tenths of the extra WIP are gone.",
     "demand met": "The fill rate: the share of the jobs that fall due which are done by their due date.",
     "on time": "For a work order, finished by its due date. For a demand, the share of the time with nothing late.",

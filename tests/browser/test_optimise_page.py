@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import CURVES, SIMULATED, stroke
-from tests.browser.actions import go_to, open_at, open_example, press, saved, type_in
+from tests.browser.actions import go_to, open_at, open_example, pick, press, saved, type_in
 from tests.shops import priced, product, shop, step
 
 
@@ -64,3 +64,34 @@ def test_a_result_follows_the_limits_on_screen_and_never_undoes_a_frozen_change(
     go_to(page, "Optimise")
     expect(page.get_by_text("The scenario has changed since the last search")).to_be_visible()
     expect(page.get_by_role("button", name="Adopt this plan")).to_be_disabled()
+
+
+@pytest.mark.slow
+def test_options_are_offered_priced_and_bought(page):
+    open_example(page, "order-book")
+    go_to(page, "Optimise")
+    press(page, "Offer more capacity")
+    press(page, "Add")
+    expect(page.get_by_text("Price is empty")).to_be_visible()
+    page.get_by_label("Price (in all)").fill("1")
+    press(page, "Add")
+    expect(page.get_by_text("First give late orders a cost")).to_be_visible()
+    press(page, "Add an option")
+    page.get_by_text("Another shift", exact=True).click()
+    expect(page.get_by_text("Days on which it starts")).to_be_visible()
+    pick(page, "At", "Mill", exact=True)
+    page.get_by_label("Name", exact=True).fill("Nights")
+    page.get_by_label("Price (in all)").fill("90000")
+    press(page, "Add")
+    expect(page.get_by_text(", for 90,000")).to_be_visible()
+    cell = page.get_by_label("Cost per hour").first
+    cell.fill("20")
+    cell.press("Enter")
+    expect(page.get_by_text("Check the options and the costs")).to_be_visible()
+    page.get_by_text("Quick", exact=True).click()
+    press(page, "Find the best plan")
+    expect(page.get_by_text("Buy Overtime, for 1.").first).to_be_visible()
+    expect(page.get_by_role("row", name="Nights")).to_contain_text("does not pay")
+    press(page, "Adopt this plan")
+    expect(page.get_by_text("This plan is from the Optimise page, with Overtime.")).to_be_visible()
+    assert [each.name for each in saved(page).options] == ["Nights"]

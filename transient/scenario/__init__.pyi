@@ -43,7 +43,12 @@ from .periods import (
     period_lengths as period_lengths,
     period_name as period_name,
 )
-from .pricing import has_costs as has_costs, has_demand as has_demand
+from .pricing import (
+    has_costs as has_costs,
+    has_demand as has_demand,
+    has_job_costs as has_job_costs,
+    has_order_costs as has_order_costs,
+)
 from .products import NO_DEMAND as NO_DEMAND, Product as Product, Step as Step
 from .profiles import (
     EXTRA_HORIZONS as EXTRA_HORIZONS,
@@ -94,6 +99,7 @@ from .times import (
     exact_date as exact_date,
     format_date as format_date,
     parse_date as parse_date,
+    week_second as week_second,
 )
 from .timetable import (
     dated_releases as dated_releases,
@@ -106,7 +112,7 @@ from .timetable import (
     release_rates as release_rates,
 )
 from .validation import ScenarioError as ScenarioError
-from .variants import without_what_if as without_what_if
+from .variants import with_options as with_options, without_what_if as without_what_if
 from .weekdays import as_shifts as as_shifts, on_same_weekdays as on_same_weekdays
 from .what_if import CapacityOption as CapacityOption
 from .work_orders import WorkOrder as WorkOrder

@@ -1,5 +1,4 @@
 from .options import (
-    ABOUT_RELEASES as ABOUT_RELEASES,
     ByProduct as ByProduct,
     OptimizeOptions as OptimizeOptions,
     products_without_late_cost as products_without_late_cost,

@@ -29,7 +29,8 @@ from transient.scenario.what_if import CapacityOption
 
 _Report = Callable[[float, str], None]
 _FIRST_RUNS = 40  # of each neighbour of the winner, to see how many it needs
-_OF_COST, _OF_GAIN = 0.005, 0.2  # an option's worth is wanted to this share of the whole cost, or of its net gain
+# An option's worth is wanted to this share of the whole cost, or else to this share of itself and of its net gain.
+_OF_COST, _OF_GAIN = 0.005, 0.2
 
 
 class Evaluation(NamedTuple):
@@ -150,7 +151,9 @@ def worth_of_options(
     for at, trial in trials.items():
         if trial is not None:
             worth = _worth(neighbours[at], ours, trial)
-            enough = max(_OF_COST * cost, _OF_GAIN * abs(worth.value - neighbours[at].option.cost), 1e-300)
+            enough = max(
+                _OF_COST * cost, _OF_GAIN * min(abs(worth.value), abs(worth.value - neighbours[at].option.cost)), 1e-300
+            )
             unsure = trial.violation(choices, 2) and not trial.violation(choices, -2)
             wanted[at] = most if unsure else int(min(first * min(worth.margin / enough, 1e6) ** 2, most))
     more = {at: range(first, count) for at, count in wanted.items() if count > first}

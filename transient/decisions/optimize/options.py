@@ -16,7 +16,7 @@ from transient.scenario.schema import Scenario
 ByProduct = float | Mapping[str, float] | None  # one number holds for each product
 FIRST_REPLICATION = 2**44  # of a search: beyond those of any forecast, so the final evaluation is independent
 WIP_PRIORITY = 10  # a job over the WIP ceiling is penalised this many times as much as one short of the service level
-ABOUT_RELEASES = ("period", "max_rate", "max_change", "frozen", "keep_closing_wip", "method")
+_ABOUT_RELEASES = ("period", "max_rate", "max_change", "frozen", "keep_closing_wip", "method")
 
 
 def _rate_limit(text: str, subject: str, label: str) -> Option:
@@ -99,7 +99,7 @@ class OptimizeOptions(Options):
     ] = False
     keep_releases: Annotated[
         bool,
-        Option("Choose only among the capacity options, and leave the releases as they are.", label="Keep my releases"),
+        Option("Choose only among the capacity options, and leave the releases as they are."),
     ] = False
     method: Annotated[
         str | None,
@@ -126,7 +126,7 @@ def why_not_optimizable(scenario: Scenario, choices: OptimizeOptions | None = No
 
 
 def _why_no_options_alone(scenario: Scenario, choices: OptimizeOptions) -> str:
-    for each in OptimizeOptions.declarations(*ABOUT_RELEASES):
+    for each in OptimizeOptions.declarations(*_ABOUT_RELEASES):
         if getattr(choices, each.name) != each.default:
             cause = "the releases are kept" if choices.keep_releases else "no product has a demand to plan releases for"
             return f"{each.option.subject} has no use, because {cause}. Leave it out."

@@ -60,6 +60,7 @@ from .policy import (
     policy_table as policy_table,
     source_label as source_label,
 )
+from .searches import option_basis as option_basis, option_effect as option_effect
 from .steady_state import (
     accuracy_sentence as accuracy_sentence,
     combined_frame as combined_frame,

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from transient._util import wording
+from transient.report.text.changes import changes
 from transient.report.text.forecast import format_share
 from transient.report.text.provenance import jobs_by_period
 from transient.report.text.steady_state import TextTable, format_level, quoted_jobs, with_interval
@@ -16,10 +17,13 @@ from transient.results.sizing import SimulatedDesign, Sizing, describe_size
 from transient.results.steady_state import Figure
 from transient.scenario import policy, timetable
 from transient.scenario.pricing import COST_PARTS
-from transient.scenario.profiles import period_edges
+from transient.scenario.profiles import integral, period_edges
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import DISCIPLINE_NAMES
+from transient.scenario.variants import with_options, without_what_if
+from transient.scenario.what_if import CapacityOption
 
+_MAX_EFFECTS = 3
 _IN_A_SENTENCE = {
     SEARCHED: "the searched plan",
     CURRENT: "the current plan",
@@ -157,6 +161,30 @@ def option_basis(best: BestPlan) -> str:
         f"An option's worth is the cost that it saves, and so the most that it is worth paying. The other options stay "
         f"as chosen{releases}. So the figures do not add up where options need or replace each other."
     )
+
+
+def option_effect(scenario: Scenario, option: CapacityOption) -> str:
+    """Says what the option changes in the scenario as it is now, which may have been edited since it was made."""
+    before, after = without_what_if(scenario), without_what_if(with_options(scenario, [option]))
+    lines, unchanged = [], {}
+    for listing, field, noun in (("stations", "machines", "machine"), ("crews", "people", "person")):
+        earlier, gains, parts = {each.name: each for each in getattr(before, listing)}, [], []
+        for new in getattr(after, listing):
+            # A list of the periods in which a count differs would be too long to read.
+            if (old := earlier.get(new.name)) and (old.has_shifts or new.has_shifts):
+                was, now = (integral(timetable.machines_of(each, before), before.horizon) for each in (old, new))
+                if math.isfinite(was + now):
+                    gains += [f"{_signed(float(now - was))} for {new.name}"] * (not math.isclose(was, now))
+                    new = new.model_copy(update={field: getattr(old, field), "downtime": old.downtime})
+            parts.append(new)
+        unchanged[listing] = tuple(parts)
+        lines += [f"{noun.capitalize()}-{wording.UNIT_NAMES[before.time_unit]}s: {wording.listed(gains, 4)}"] * bool(
+            gains
+        )
+    lines += changes(before, after.model_copy(update=unchanged))
+    more = [f"and {len(lines) - _MAX_EFFECTS} more"] * (len(lines) > _MAX_EFFECTS)
+    when = f", {wording.span(option.start or 0, option.end or before.horizon, before)}" * option.is_dated
+    return f"{'; '.join(lines[:_MAX_EFFECTS] + more)}{when}." if lines else "It changes nothing before the horizon."
 
 
 def _signed(value: float) -> str:
