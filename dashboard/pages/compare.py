@@ -1,11 +1,13 @@
-"""The Compare page: overlays the kept scenarios, and says which of their differences are more than noise."""
+"""The Compare page: overlays the kept scenarios, and says which differences are more than noise. See also `sweeps`."""
 
 from collections.abc import Iterable
 from contextlib import suppress
 from importlib.resources import files
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
+from dashboard.pages.sweeps import sensitivity_view, sweep_view
 from dashboard.state import workspace
 from dashboard.state.kept import CURRENT
 from dashboard.state.workspace import Workspace
@@ -30,6 +32,8 @@ FIRST_STEPS = (
     "Come back here to see both, and keep the new one too if you like it.",
 )
 COLUMNS = (2.6, 1)
+VIEW = "compare-view"
+_VIEWS = _KEPT, _SWEEP, _ = "Kept scenarios", "Sweep inputs", "What matters most"
 MAX_COMPARED = 1 + len(SCENARIO_LOOKS)
 STYLE = files("transient.io").joinpath("templates", "comparison.css").read_text(encoding="utf-8")
 
@@ -40,6 +44,19 @@ def compare_page() -> None:
     subtitle(work, ABOUT)
     st.html(f"<style>{STYLE}</style>")
     results, side = st.columns(COLUMNS, gap="medium")
+    with results:
+        field = fields.stored_field(VIEW, str, _VIEWS)
+        st.session_state.setdefault(VIEW, _KEPT)
+        view = st.segmented_control("View", _VIEWS, required=True, label_visibility="collapsed", **field)
+    if view == _KEPT:
+        _kept_view(work, results, side)
+        return
+    comparisons().cancel_all()
+    with results:
+        (sweep_view if view == _SWEEP else sensitivity_view)(work, side)
+
+
+def _kept_view(work: Workspace, results: DeltaGenerator, side: DeltaGenerator) -> None:
     with side:
         kept_list(work, "kept-compared", comparing=True)
         with st.container(horizontal=True, gap="xsmall"):
@@ -118,6 +135,7 @@ def _nothing_to_compare(work: Workspace) -> None:
         return
     markup.paragraph("A comparison takes two scenarios.", "sentence")
     st.html(f"<ol>{''.join(markup.tag('li', step) for step in FIRST_STEPS[len(work.kept.entries) :])}</ol>")
+    markup.paragraph(f"To try many values of an input at once, choose “{_SWEEP}” above. That needs no kept scenario.")
 
 
 def _show_warnings(warnings: Iterable[str]) -> None:

@@ -4,23 +4,24 @@ Each entry is packed like a link.
 """
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
 from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, Field, field_validator, model_validator
 
 from dashboard.state import workspace
+from dashboard.state.answers import SOURCE, StoredAnswer
 from dashboard.state.conversion import from_scenario
 from dashboard.state.drafts import DATED, PRODUCTS, SETTINGS, STATIONS, Draft, RowIds, kind_of
 from dashboard.state.resources import without_exceptions
+from dashboard.state.stored_sweeps import SENSITIVITY, SWEEP, FoundSensitivity, FoundSweep
 from dashboard.state.workspace import Answer, Workspace
 from transient import InputError, Model, Scenario
 from transient._util import MAX_FILE_BYTES
 from transient.io import NamedScenario, View, pack_document, unpack_document
 from transient.report.charts import Spec
-from transient.scenario import NO_CONTROL, Control, Machines, Part, Rate, Step, Versioned, validate_document
+from transient.scenario import NO_CONTROL, Control, Machines, Part, Rate, Step, validate_document
 
 WORK, UNDO = "work", "undo"  # each tab has its own
 # All of a browser's tabs share these. Each is small, so that a tab overwrites only what it has changed.
@@ -30,8 +31,6 @@ RUNNING = "running"  # each tab has its own: the searches that are under way
 # A tab has its own of these too, and a new tab starts from the last that any tab wrote.
 FIELDS = "search:fields"  # the options of the searches
 FOUND = "search:found:"  # followed by the name of a search: its result
-SOURCE = "The work that this browser kept"
-LONGEST_ENTRY = 400_000  # characters, of the five million or so that a browser stores
 Table = tuple[list[str], list[list[str]]]  # headings and rows
 Stored = TypeVar("Stored", bound=BaseModel)
 
@@ -195,25 +194,11 @@ class Extras(Part):
     experience: str = ""  # what the searches for a policy have learned, packed
 
 
-class SearchResult(Versioned):
-    before: Scenario  # the scenario that was searched
+class SearchResult(StoredAnswer):
     after: Scenario  # the scenario with the result applied
-    question: str  # the options, to tell whether they have changed
     summary: str
-    warnings: tuple[str, ...]
     table: Table
     extras: Extras = Extras()
-
-    @cached_property
-    def entry(self) -> str:
-        """The packed entry for the browser. It is empty if the result is too large even without its extras."""
-        for left_out in (set(), {"extras"}):
-            packed = pack_document(self.model_dump(mode="json", exclude_defaults=True, exclude=left_out))
-            if len(packed) <= LONGEST_ENTRY:
-                with suppress(InputError):  # it has too many values to be read again
-                    unpack_document(packed, SOURCE, MAX_FILE_BYTES)
-                    return packed
-        return ""
 
 
 class FoundPlan(SearchResult):
@@ -247,4 +232,5 @@ class FoundPolicy(SearchResult):
 
 
 PLAN, MACHINES, POLICY = "plan", "machines", "policy"
-KINDS: dict[str, type[SearchResult]] = {PLAN: FoundPlan, MACHINES: FoundMachines, POLICY: FoundPolicy}
+KINDS: dict[str, type[StoredAnswer]] = {PLAN: FoundPlan, MACHINES: FoundMachines, POLICY: FoundPolicy}
+KINDS |= {SWEEP: FoundSweep, SENSITIVITY: FoundSensitivity}

@@ -11,7 +11,8 @@ import streamlit as st
 from pydantic import BaseModel, Field, StrictBool, StrictFloat, StrictInt, StrictStr
 
 from dashboard.state import stored, workspace
-from dashboard.state.stored import SearchResult
+from dashboard.state.answers import StoredAnswer
+from dashboard.state.stored_sweeps import SENSITIVITY, SWEEP
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.models import model_store
 from dashboard.tasks.searches import search_manager
@@ -23,6 +24,7 @@ from transient.scenario import Versioned
 
 LARGEST_INTEGER = 2**53 - 1  # the largest that a number field takes
 _PAGES = {stored.PLAN: "Optimise", stored.MACHINES: "Lead time", stored.POLICY: "Control"}
+_PAGES |= dict.fromkeys([SWEEP, SENSITIVITY], "Compare")
 _FieldValue = (
     StrictBool
     | Annotated[StrictInt, Field(ge=-LARGEST_INTEGER, le=LARGEST_INTEGER)]
@@ -144,7 +146,7 @@ def _choice_entries() -> dict[str, str]:
 
 def _answer_entries() -> dict[str, str]:
     """Returns the entries that hold the answers of the searches."""
-    answers = {stored.FOUND + name: search_manager().answer(name, SearchResult) for name in stored.KINDS}
+    answers = {stored.FOUND + name: search_manager().answer(name, StoredAnswer) for name in stored.KINDS}
     # An entry that could not be read is emptied, so that it is reported only once.
     unreadable = dict.fromkeys(st.session_state.get("unreadable-answers", ()), "")
     return unreadable | {key: answer.entry for key, answer in answers.items() if answer}
@@ -164,7 +166,7 @@ def restore(entries: Mapping[str, str]) -> list[str]:
         if entry := entries.get(stored.FIELDS):
             fields.restore_values(stored.unpack(_FieldsEntry, entry).values)
     except InputError as error:
-        problems.append(f"The choices on the Optimise, Lead time and Control pages could not be read. {error}")
+        problems.append(f"The choices on the Compare, Optimise, Lead time and Control pages could not be read. {error}")
     for name, _, token in (each.partition(":") for each in entries.get(stored.RUNNING, "").split()):
         if name in stored.KINDS:
             search_manager().resume(name, token)

@@ -8,13 +8,14 @@ from typing import Any, Generic, TypeVar
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from dashboard.state.answers import StoredAnswer
 from dashboard.state.stored import SearchResult
 from dashboard.tasks.searches import search_manager
 from dashboard.widgets import components, markup
 from transient import InputError, Scenario
 from transient.methods import Progress, RunOptions
 
-_Answer = TypeVar("_Answer", bound=SearchResult)
+_Answer = TypeVar("_Answer", bound=StoredAnswer)
 _Options = TypeVar("_Options")
 
 
@@ -25,7 +26,8 @@ class IncompleteForm(InputError):
 class SearchPanel(Generic[_Answer]):
     """One page's search during one run of the page. Call `controls` before the methods that show its state."""
 
-    def __init__(self, name: str, kind: type[_Answer], start_label: str, stop_label: str) -> None:
+    def __init__(self, name: str, kind: type[_Answer], start_label: str, stop_label: str, noun: str = "search") -> None:
+        self._noun = noun
         self._name, self._start_label, self._stop_label = name, start_label, stop_label
         self._task = search_manager().running(name)
         self.running = self._task is not None
@@ -82,27 +84,30 @@ class SearchPanel(Generic[_Answer]):
         again = f"Press {self._start_label} to start again."
         if not (ending.failure or ending.requested):
             cause = "this tab was away for too long or the server was restarted"
-            markup.notice(f"The last search was stopped, because {cause}. {again}", "warning")
+            markup.notice(f"The last {self._noun} was stopped, because {cause}. {again}", "warning")
         elif ending.question == self._question and ending.failure:
             markup.notice(failure_prefix + ending.failure)
         elif ending.question == self._question:
-            markup.notice(f"You stopped the search before it finished. {again}", "news")
+            markup.notice(f"You stopped the {self._noun} before it finished. {again}", "news")
 
-    def show_summary(self, answer: _Answer, scenario: Scenario, is_current: bool) -> None:
-        """Shows the answer's sentence and warnings, and says if it no longer answers what is on the page."""
+    def show_summary(self, answer: SearchResult, scenario: Scenario, is_current: bool) -> None:
+        self.show_sentence(answer, answer.summary, scenario, is_current)
+        markup.warn(answer.warnings)
+
+    def show_sentence(self, answer: StoredAnswer, sentence: str, scenario: Scenario, is_current: bool) -> None:
+        """Shows the answer's sentence, and says if it no longer answers what is on the page."""
         if not is_current:
-            cause = "The scenario has changed since the last search."
+            cause = f"The scenario has changed since the last {self._noun}."
             if answer.before.name != scenario.name:
                 cause = f"This answer is for “{answer.before.name}”."
-            markup.notice(f"Out of date. {cause} The current scenario needs a new search.", "warning")
-        markup.paragraph(answer.summary, "sentence finished" if is_current else "aside")
+            markup.notice(f"Out of date. {cause} The current scenario needs a new {self._noun}.", "warning")
+        markup.paragraph(sentence, "sentence finished" if is_current else "aside")
         # The stored question is the repr of the options. The name of their class is no part of the stored format.
         if is_current and answer.question.partition("(")[2] != repr(self._options).partition("(")[2]:
             advice = f"Press {self._start_label} again."
             markup.notice(f"This answer is from before you changed the question. {advice}", "news")
         if not answer.entry:
             markup.notice("This answer is too large for the browser to keep, so a reload would lose it.", "warning")
-        markup.warn(answer.warnings)
 
 
 def show_long_progress(progress: Progress, note: str = "") -> None:

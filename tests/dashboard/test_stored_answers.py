@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from dashboard.state import stored
+from dashboard.state import answers, stored
 from dashboard.state.stored import Extras, FoundMachines
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import background
@@ -171,9 +171,9 @@ def test_a_large_answer_is_kept_without_its_charts_or_not_at_all(monkeypatch):
         return FoundMachines(version=1, before=OVERLOADED, after=OVERLOADED, met=True, extras=extras, **texts)
 
     assert stored.unpack(FoundMachines, found().entry) == found()
-    monkeypatch.setattr(stored, "LONGEST_ENTRY", 2000)
+    monkeypatch.setattr(answers, "LONGEST_ENTRY", 2000)
     assert stored.unpack(FoundMachines, found().entry) == found().model_copy(update={"extras": Extras()})
-    monkeypatch.setattr(stored, "LONGEST_ENTRY", 100)
+    monkeypatch.setattr(answers, "LONGEST_ENTRY", 100)
     assert found().entry == ""
 
 

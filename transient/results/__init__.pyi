@@ -1,5 +1,5 @@
 from .best_policy import MAX_INSTANCES as MAX_INSTANCES, Experience as Experience
-from .comparison import Outcome as Outcome
+from .comparison import Estimate as Estimate, Outcome as Outcome
 from .forecast import Key as Key
 from .log_import import (
     IN_SAMPLE as IN_SAMPLE,
@@ -8,6 +8,7 @@ from .log_import import (
     plan_from_log_end as plan_from_log_end,
 )
 from .measures import (
+    ALL_MEASURES as ALL_MEASURES,
     DEMAND_MET as DEMAND_MET,
     LATE_ORDERS as LATE_ORDERS,
     MEASURES as MEASURES,
@@ -26,6 +27,8 @@ from .people_and_parts import (
     part_stocks as part_stocks,
     parts_of as parts_of,
 )
+from .sensitivity import InputEffect as InputEffect, Side as Side
 from .shop_import import FINISHED_HEADINGS as FINISHED_HEADINGS
 from .steady_state import HIGHEST_SERVICE_LEVEL as HIGHEST_SERVICE_LEVEL, LOWEST_SERVICE_LEVEL as LOWEST_SERVICE_LEVEL
+from .sweep import Axis as Axis, SweepPoint as SweepPoint
 from .time_limits import has_time_limits as has_time_limits

@@ -1,5 +1,6 @@
 """Lists the inputs of a scenario that a planner may want to vary, each with its path and a name for a reader."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
@@ -8,7 +9,7 @@ from transient.scenario import paths
 from transient.scenario.changes import can_multiply
 from transient.scenario.distributions import FIXED_CV, Distribution
 from transient.scenario.paths import Match
-from transient.scenario.repeating import values_in
+from transient.scenario.repeating import UNLIMITED, largest_shift, values_in
 from transient.scenario.schema import Scenario
 
 # The last kind is for a sweep only, since such an input has no natural step down and up.
@@ -60,6 +61,21 @@ def label_of(scenario: Scenario, path: str) -> str:
     return found.label if (found := _as_input(scenario, first)) else path
 
 
+def suggested_values(each: Input) -> str:
+    """Returns a few values around the present one, as they are typed."""
+    field = each.place[-1]
+    if each.kind not in ("count", "other"):
+        return "x0.8, x0.9, x1, x1.1, x1.2"
+    if field == "discipline":
+        return "fcfs, spt, lpt, least_setup"
+    now = largest_shift(each.value) if field in ("machines", "people") else each.value
+    if not isinstance(now, int | float) or math.isinf(now):  # it has no limit now
+        return "10, 20, 50, 100" + f", {UNLIMITED}" * (field in ("machines", "buffer"))
+    step = max(round(now / 5), 1) if field in ("wip_cap", "buffer") else 1
+    values = (int(now) + step * at for at in {"min": (-2, -1, 0), "max": (0, 1, 2)}.get(field, (-1, 0, 1, 2)))
+    return ", ".join(str(value) for value in values if value >= (field != "buffer"))
+
+
 def _together(scenario: Scenario, found: list[Input]) -> Iterator[Input]:
     for (part, field), title in _FLOWS.items():
         alike = [each for each in found if each.place[2:] == (part, field)]
@@ -79,7 +95,7 @@ def _as_input(scenario: Scenario, match: Match) -> Input | None:
     if place[0] not in ("stations", "crews", "moves", "products"):
         return Input(match.path, "WIP cap", "other", place, value) if place == ("control", "wip_cap") else None
     if place[2:] in (("machines",), ("people",)):
-        is_count = 0 < max(values_in(value)) < float("inf")
+        is_count = 0 < max(values_in(value)) < math.inf
         return named(str(place[2]).capitalize(), "count" if is_count else "other")
     if title := _FLOWS.get(place[2:]):  # type: ignore[arg-type]
         return _flow(scenario, match, title)

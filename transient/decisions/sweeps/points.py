@@ -131,6 +131,7 @@ def evaluate_all(
     def task(index: int, run: RunOptions) -> Callable[[], Measured]:
         return partial(evaluate, scenario, variants[index], method, keys, replace(run, report=partial(advance, index)))
 
+    report(0, "")
     with ExitStack() as stack:
         cluster = stack.enter_context(connect_cluster(options.scheduler))
         options = replace(options, scheduler=cluster)

@@ -49,7 +49,7 @@ def screen(scenario: Scenario, inputs: Sequence[Input], change: float) -> Floats
 
 
 def _lots(scenario: Scenario) -> tuple[Floats, Floats]:
-    """[step]: the pieces on a machine, and the setup for each job. Both follow a product's work orders, if it has any."""
+    """[step]: the pieces on a machine, and the setup for each job. Both follow a product's work orders, if any."""
     network = network_of(scenario)
     orders, lots, pieces = (
         np.bincount(network.orders.product, each, len(scenario.products))[network.product]

@@ -19,9 +19,9 @@ from transient.scenario.changes import as_factor
 
 MAX_BARS = 15
 _MAX_LABELLED_CELLS, _MAX_TICKS = 12, 12  # the cells are those along one side
-_MARGIN = {"l": 84, "r": 150, "t": 36, "b": 56, "autoexpand": False}
+_MARGIN = {"l": 84, "r": 110, "t": 36, "b": 56, "autoexpand": False}
 _PLOT, _GAP, _BAR = 250, 100, 34  # heights in pixels
-_SCALE = ((232, 241, 250), BLUE, (16, 48, 96))  # from low to high; it reads without colour too
+_SCALE = ((255, 249, 230), (250, 200, 110), (232, 112, 60))  # from low to high; black text reads on all of it
 _FAN = ((86, 180, 233), BLUE, (160, 95, 215), RED, ORANGE)
 
 
@@ -123,7 +123,8 @@ def _heat_maps(sweep: Sweep, key: str, values: Floats) -> Spec:
     bar = {"lenmode": "pixels", "len": height, "thickness": 12, "y": 1, "yanchor": "top", "ypad": 0, "outlinewidth": 0}
     scale = {"colorscale": colours, "cmin": finite.min(), "cmax": finite.max(), "colorbar": bar}
     layout = style.layout(inner + margin["t"] + margin["b"], margin=margin, showlegend=False, coloraxis=scale)
-    data, layout["annotations"] = list[Spec](), []
+    data: list[Spec] = []
+    layout["annotations"] = []
     for at, (title, cells) in enumerate(zip(titles, maps, strict=True)):
         n, top = str(at + 1) if at else "", 1 - at * (height + _GAP) / inner
         fixed = {"showgrid": False, "fixedrange": True}
@@ -143,7 +144,7 @@ def _heat_map(sweep: Sweep, key: str, values: Floats, cells: Integers) -> list[S
     heat |= {"hovertext": [[_hover(sweep, key, at) for at in row] for row in rows], "hoverinfo": "text"}
     if max(cells.shape) <= _MAX_LABELLED_CELLS:
         labels = [[wording.number(values[at]) if np.isfinite(values[at]) else "" for at in row] for row in rows]
-        heat |= {"text": labels, "texttemplate": "%{text}", "textfont": {"size": 12}}
+        heat |= {"text": labels, "texttemplate": "%{text}", "textfont": {"size": 12, "color": "black"}}
     y, x = np.nonzero(~known)
     crosses: Spec = {"type": "scatter", "mode": "markers", "x": x.tolist(), "y": y.tolist(), "hoverinfo": "text"}
     crosses |= {"hovertext": [_hover(sweep, key, at) for at in cells[~known].tolist()]}
@@ -163,7 +164,10 @@ def tornado_figure(result: Sensitivity) -> Spec:
         lengths, margins = scale * np.array([each.difference for each in sides], dtype=float).reshape(-1, 2).T
         hover = [_bar_hover(result, *each, bool(is_up)) for each in zip(effects, sides, strict=True)]
         quiet = np.array([each.difference.verdict == NOISE for each in sides], dtype=bool)
-        for shown, look in ((~quiet, {"name": name}), (quiet, {"name": "Within noise", "legendgroup": "noise"})):
+        for shown, look in (
+            (~quiet, {"name": name}),
+            (quiet, {"name": "Within noise", "legendgroup": "noise", "legendrank": 1001}),
+        ):
             bars: Spec = {"type": "bar", "orientation": "h", "base": base, "width": 0.38, "hoverinfo": "text"}
             bars |= {"y": (np.flatnonzero(shown) + 0.4 * is_up - 0.2).tolist(), "x": json_numbers(lengths[shown])}
             bars["error_x"] = {"array": json_numbers(margins[shown]), "thickness": 1, "width": 2, "color": colour(GREY)}
@@ -176,14 +180,14 @@ def tornado_figure(result: Sensitivity) -> Spec:
     ticks = {"tickvals": list(range(len(names))), "ticktext": labels, "tickfont": {"size": 13}}
     layout = style.layout(
         max(len(names), 3) * _BAR + 100,
-        margin={"l": 70, "r": 16, "t": 40, "b": 56},
+        margin={"l": 70, "r": 16, "t": 60, "b": 40},
         barmode="overlay",
         hovermode="closest",
         showlegend=True,
-        legend=style.LEGEND,
+        legend=style.LEGEND | {"y": 0, "yanchor": "top"},
         shapes=[style.vertical_line(base, GREY)],
         annotations=[note for at, each in enumerate(effects) for note in _bar_note(result, each, at)],
-        xaxis=style.axis(measure_heading(key, result.scenario), showline=True),
+        xaxis=style.axis(measure_heading(key, result.scenario), showline=True, side="top"),
         yaxis=style.axis("", range=[len(names) - 0.5, -0.5], fixedrange=True, automargin=True, showgrid=False, **ticks),
     )
     return {"data": data, "layout": layout}

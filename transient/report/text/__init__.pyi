@@ -73,6 +73,13 @@ from .steady_state import (
     station_table as station_table,
     steady_summary as steady_summary,
 )
+from .sweeps import (
+    point_table as point_table,
+    sensitivity_basis as sensitivity_basis,
+    sensitivity_table as sensitivity_table,
+    sweep_accuracy as sweep_accuracy,
+    value_label as value_label,
+)
 from .time_limits import LIMITS_NOTE as LIMITS_NOTE, limits_sentence as limits_sentence, limits_table as limits_table
 from .uncertainty import (
     drawn_sentence as drawn_sentence,

@@ -112,6 +112,14 @@ def sweep_table(sweep: Sweep, keys: Sequence[str], most: int) -> tuple[list[str]
     return headings, rows
 
 
+def point_table(sweep: Sweep, point: SweepPoint) -> tuple[list[str], list[list[str]]]:
+    rows = [
+        [measure_heading(key, sweep.scenario), figure_text(key, point) + margin_text(key, figure)]
+        for key, figure in point.figures.items()
+    ]
+    return ["Measure", "At this point"], rows
+
+
 def move_text(result: Sensitivity, side: Side, is_up: bool) -> str:
     if as_factor(side.given):
         return f"{wording.percent(result.change)} {'more' if is_up else 'less'}"
