@@ -38,6 +38,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.many_stations
 	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.controls
+	$(BIN)/python -m benchmarks.uncertain
 	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.model_seeds
 	$(BIN)/python -m benchmarks.model_plans

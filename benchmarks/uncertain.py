@@ -89,10 +89,12 @@ def main() -> None:
         for name, paths in CASES:
             scenario = with_factors(name, paths)
             truth = predict(scenario, replications=TRUTH, seed=SEEDS, follow=False)
+            print(f"{name}, {', '.join(paths)}: markov is off by {errors(scenario, truth)}", flush=True)
+            if len(paths) > 1:  # its runs to a precision are long
+                continue
             covered = (
                 coverage(scenario, truth, follow=False, **x) for x in ({"precision": 0.05}, {"replications": 200})
             )
-            print(f"{name}, {', '.join(paths)}: markov is off by {errors(scenario, truth)}")
             print("  intervals cover {:.1%} at a precision of 5%, and {:.1%} with 200 replications".format(*covered))
 
 

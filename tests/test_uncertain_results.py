@@ -70,7 +70,10 @@ def test_what_leaves_them_out_says_so_and_keeps_them(run):
     assert (result.scenario.uncertain, result.scenario.options) == (scenario.uncertain, scenario.options)
 
 
-def test_a_factor_on_nothing_but_zeros_is_reported():
+def test_a_factor_that_adds_no_spread_is_reported():
+    assert [each.code for each in predict(uncertain(queue(), {RATE: 0.15}), "markov").diagnostics] == [
+        "constant-factor"
+    ]
     forecast = predict(uncertain(machine(1, horizon=5, orders=[[0, 2]]), {RATE: off(0.2)}), replications=2)
     assert [each.code for each in forecast.diagnostics] == ["unused-uncertainty"]
 

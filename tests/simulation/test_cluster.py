@@ -44,6 +44,17 @@ def test_a_seed_gives_the_same_table_as_on_threads(dask, example, options):
     assert_frame_equal(here.to_frame(), there.to_frame(), check_exact=True)
 
 
+@pytest.mark.parametrize("path", ["products.*.releases", "products.*.releases.cv"])
+@pytest.mark.parametrize("settled", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
+def test_uncertain_inputs_are_drawn_as_on_threads(dask, path, settled):
+    scenario = transient.load(QUEUE.to_dict() | {"uncertain": {path: {"dist": "lognormal", "mean": 1, "cv": 0.2}}})
+    here, there = (
+        transient.predict(scenario, replications=40, settled=settled, scheduler=x) for x in (None, dask.address)
+    )
+    assert_frame_equal(here.to_frame(), there.to_frame(), check_exact=True)
+
+
 @pytest.mark.parametrize(
     "line", ["run bike-frames --replications 500", "fit three-station-line --whole --degree 1 --effort 0.005"]
 )

@@ -155,6 +155,10 @@ def _run_with_factors(scenario: Scenario, name: str, options: RunOptions) -> For
     if method.engine or not scenario.uncertain:
         return method.run(scenario, options)
     taken = with_uncertain_paths(scenario, uncertainty_of(scenario).paths_of(*method.uncertain))
+    warnings: list[Diagnostic] = []
+    if "model" in method.takes and options.model is None:  # once, because a model may not be cached
+        model, warnings = method.load().find_or_fit(scenario, options)
+        options = replace(options, model=model)
     if taken.uncertain:
         from transient.methods.mixture import mixed_forecast  # scipy is slow to import
 
@@ -162,7 +166,7 @@ def _run_with_factors(scenario: Scenario, name: str, options: RunOptions) -> For
     else:
         forecast = method.run(taken, options)
     others = (path for path in scenario.uncertain if path not in taken.uncertain)
-    warnings = (each._replace(code=ASSUMPTION) for each in left_out(others, name))
+    warnings += (each._replace(code=ASSUMPTION) for each in left_out(others, name))
     return replace(forecast, scenario=scenario, diagnostics=(*forecast.diagnostics, *warnings))
 
 
@@ -184,6 +188,11 @@ def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
     if idle := uncertainty_of(scenario).idle if scenario.uncertain else ():
         text = f"The uncertainty of {wording.listed(idle)} has no effect, because all that it multiplies is 0."
         yield Diagnostic.warning("unused-uncertainty", text)
+    for path, factor in scenario.uncertain.items():
+        if not factor.scv and factor.mean != 1:  # its writer may have meant the size of an error
+            text = f"The factor on {path} is always {factor.mean:g}, so it multiplies the value and adds no spread."
+            advice = "For an error of 15%, give it a lognormal distribution with a mean of 1 and a cv of 0.15."
+            yield Diagnostic.warning("constant-factor", text, advice)
     if late := [each.name for each in scenario.products if changes_after(each.releases.rate, horizon)]:
         yield Diagnostic.warning(
             "after-horizon", f"The releases of {wording.listed(late)} change after the horizon. {ONLY_CYCLE_TIMES}"

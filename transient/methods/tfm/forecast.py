@@ -30,13 +30,18 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
     if options.model is not None:
         _require_usable(options.model, scenario)
         return _forecast(options.model, scenario, options.follow)
+    model, warnings = find_or_fit(scenario, options)
+    forecast = _forecast(model, scenario, options.follow)
+    return replace(forecast, diagnostics=(*warnings, *forecast.diagnostics))
+
+
+def find_or_fit(scenario: Scenario, options: RunOptions) -> tuple[Model, list[Diagnostic]]:
     model, warnings = storage.find_model(scenario), list[Diagnostic]()
     if model is None or options.seed not in (None, model.seed):
         from transient.methods.tfm.fit import fit_and_cache  # statsmodels is slow to import, and a forecast needs none
 
         model, warnings = fit_and_cache(scenario, FitOptions(), options)
-    forecast = _forecast(model, scenario, options.follow)
-    return replace(forecast, diagnostics=(*warnings, *forecast.diagnostics))
+    return model, warnings
 
 
 def _require_usable(model: Model, scenario: Scenario) -> None:

@@ -112,8 +112,7 @@ def spread_sentence(forecast: Forecast) -> str:
 
     share = round(100 * float(from_inputs[at] / (sd[at] or 1)) ** 2)
     theirs, own = ({0: "under 1%", 100: "over 99%"}.get(each, f"{each}%") for each in (share, 100 - share))
-    # A method may have left some out, and has then said so.
-    cause = _inputs(scenario) if forecast.replications or len(scenario.uncertain) == 1 else "the uncertain inputs"
+    cause = _inputs(scenario) if len(scenario.uncertain) == 1 else "the uncertain inputs"
     when = wording.moment(forecast.times[at], scenario)
     return (
         f"{when[0].upper()}{when[1:]}, total WIP is {band('')} in 9 cases out of 10, and would be {band('_own')} with "
