@@ -74,7 +74,7 @@ def with_families(**station):
 
 
 def with_factor(path):
-    return transient.load(floor().to_dict() | {"uncertain": {path: gamma(0.85, 0.1)}})
+    return transient.load(floor().to_dict() | {"uncertain": {path: gamma(1.1, 0.05)}})
 
 
 def with_moves(**move):
