@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -38,7 +39,7 @@ def cost(name: str, path: str) -> str:
     both = with_factors(name, [path]), transient.example(name)
     block = next(blocks(CompiledEngine, both[1], 0, None))
     engines = [make_replicator(CompiledEngine, each, 1, True, None) for each in both]
-    tasks = [partial(each.run, block) for each in engines]
+    tasks: list[Callable[[], object]] = [partial(each.run, block) for each in engines]
     tasks += [partial(predict, each, replications=4 * len(block)) for each in both]
     laps = np.zeros((ROUNDS + 1, len(tasks)))
     for row in laps:  # the first round compiles

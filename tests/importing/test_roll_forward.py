@@ -155,3 +155,20 @@ def test_the_horizon_allows_for_moves_but_for_no_missed_shift_where_there_are_no
     fields["products"][0]["route"] = [{"station": "AB"[at % 2], "time": 1} for at in range(100)]
     new = roll(tmp_path, transient.load(fields), "Job,Part,Qty\nA,Hot,1").scenario
     assert new.horizon == 4 * 168  # 300 hours, half as much again, and a week
+
+
+def test_options_keep_their_dates_and_what_names_a_finished_order_is_removed(tmp_path):
+    more, off = {"stations.Saw.machines": 2}, {"dist": "lognormal", "mean": 1, "cv": 0.1}
+    pin = {"name": "Pin", "route": [{"station": "Saw", "time_per_piece": 1}]}
+    fields = {"version": 1, "time_unit": "h", "start": "2027-01-04", "horizon": 500, "stations": [{"name": "Saw"}]}
+    fields |= {"products": [pin], "work_orders": [{"id": "Old", "product": "Pin"}]}
+    fields["options"] = [
+        {"name": x, "changes": more, "from": at, "to": at + 8} for x, at in (("Mon", 16), ("Sat", 120))
+    ]
+    fields["uncertain"] = {"work_orders.*.quantity": off, "work_orders.Old.quantity": off}
+    rolled = roll(tmp_path, transient.load(fields), "Job,Part,Qty\nA,Pin,1", now="2027-01-06")
+    assert [(each.name, each.start, each.end) for each in rolled.scenario.options] == [("Sat", 72, 80)]
+    assert list(rolled.scenario.uncertain) == ["work_orders.*.quantity"]
+    removed = " ".join(str(each) for each in rolled.diagnostics if each.code == "what-if-removed")
+    assert "The option Mon is removed, because it ends before the new start." in removed
+    assert "'work_orders.Old.quantity' matches nothing" in removed

@@ -17,7 +17,6 @@ from tests.simulation.random_factories import (
 )
 from transient.methods.simulation import costs, engines
 from transient.methods.simulation.compiled.engine import CompiledEngine
-from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.simpy.engine import SimpyEngine
 from transient.methods.simulation.tally import demand_and_cost_curves
 from transient.methods.simulation.uncertain import draw_factors, drawn_scenario
@@ -107,12 +106,10 @@ def test_intervals_cover_the_truth_with_control_variates():
 
 
 def test_factors_depend_only_on_the_seed_the_replication_and_the_path():
-    one, two = (uncertainty_of(x) for x in _KEPT)
+    one = uncertainty_of(uncertain(delay(5), {RATE: off(0.2)}))
+    two = uncertainty_of(uncertain(delay(9), {TIME: off(0.1), RATE: off(0.2)}))
     assert_array_equal(draw_factors(one, 7, range(5, 9))[:, 0], draw_factors(two, 7, range(9))[5:, 1])
     assert not np.isin(draw_factors(one, 7, range(50)), draw_factors(one, 8, range(50))).any()
-
-
-_KEPT = uncertain(delay(5), {RATE: off(0.2)}), uncertain(delay(9), {TIME: off(0.1), RATE: off(0.2)})
 
 
 @pytest.mark.parametrize(
@@ -186,7 +183,7 @@ def _takes(scenario, path):
         return False
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(12), *range(13, 24)])  # that factory deadlocks
 def test_a_patched_replication_is_that_of_its_drawn_scenario(seed):
     scenario = random_factory(seed, True)
     scenario = [
@@ -197,10 +194,7 @@ def test_a_patched_replication_is_that_of_its_drawn_scenario(seed):
     ][seed % 4 if seed < 20 else 0]
     scenario = with_fab_rules(scenario, seed, True) if seed >= 20 else scenario
     scenario = uncertain(scenario, {path: off(0.2) for path in PATCHED if _takes(scenario, path)})
-    try:
-        assert assert_as_drawn(scenario).patcher
-    except DeadlockError:
-        pytest.skip("It deadlocks.")
+    assert assert_as_drawn(scenario).patcher
 
 
 def plant():

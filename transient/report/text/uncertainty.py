@@ -34,11 +34,12 @@ def _of_product(product: Product) -> Iterator[tuple[str, str]]:
 def usual_inputs(scenario: Scenario) -> dict[str, str]:
     """Returns the paths that a planner would make uncertain, with their names. The whole factory's come first."""
     whole, single, steps = dict[str, str](), dict[str, str](), dict[str, str]()
+    has_few_steps = sum(len(each.route) for each in scenario.products) <= _MAX_STEPS
     for product in scenario.products:
         for end, name in _of_product(product):
             whole[f"products.*.{end}"] = name
             single[f"products.{product.name}.{end}"] = f"{name} {'for' if end == 'demand' else 'of'} {product.name}"
-        for at, step in enumerate(() if product.route_of else product.route, start=1):
+        for at, step in enumerate(product.route if has_few_steps and not product.route_of else (), start=1):
             for field in (each for each in _OF_A_STEP if getattr(step, each)):
                 name = f"{_OF_A_STEP[field]} of {product.name} at {step.station} (step {at})"
                 steps[f"products.{product.name}.route.{step.name or at}.{field}"] = name
@@ -48,7 +49,7 @@ def usual_inputs(scenario: Scenario) -> dict[str, str]:
             whole[f"stations.*.{end}"] = _OF_A_STATION[end]
             single[f"stations.{station.name}.{end}"] = f"{_OF_A_STATION[end]} at {station.name}"
     whole |= {"work_orders.*.quantity": "quantities of the work orders"} if scenario.work_orders else {}
-    return whole | single | (steps if len(steps) <= _MAX_STEPS else {})
+    return whole | single | steps
 
 
 def input_names(scenario: Scenario, paths: Iterable[str]) -> list[str]:

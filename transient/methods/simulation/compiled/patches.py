@@ -21,6 +21,7 @@ from transient.methods.simulation.compiled.streams import LOGNORMAL
 from transient.methods.simulation.runs import Runs
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario
+from transient.scenario.timetable import demand_breakpoints
 from transient.scenario.uncertainty import Uncertainty
 
 _PROBE = 0.5
@@ -156,7 +157,9 @@ class Patcher:
         if (scaling := patcher._scaling(FIRST_SPARES)) is None:
             return None
         schedules = (x for each in written.products for x in (each.releases, each.demand) if x)
-        patcher.size = len(scaling.places) + 3 * sum(len(each.orders) for each in schedules)
+        varying = (each for at, each in enumerate(written.products) if uncertainty.demand_varies(at))
+        patcher.size = len(scaling.places) + sum(len(each.orders) for each in schedules)
+        patcher.size += sum(demand_breakpoints(each, written).shape[1] for each in varying)
         return patcher
 
     def _scaling(self, spares: int) -> _Scaling | None:
