@@ -46,6 +46,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.harsh_accuracy
 	$(BIN)/python -m benchmarks.shop_accuracy
 	$(BIN)/python -m benchmarks.pairing
+	$(BIN)/python -m benchmarks.sweeps
 	$(BIN)/python -m benchmarks.importing
 	$(BIN)/python -m benchmarks.shift_logs
 	$(BIN)/python -m benchmarks.orders
