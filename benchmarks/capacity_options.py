@@ -1,15 +1,17 @@
-"""The optimiser's choice of eight options against all 256: python -m benchmarks.capacity_options [FIRST COUNT]
+"""The optimiser's options against trying all: python -m benchmarks.capacity_options [--releases] [FIRST COUNT]
 
-Each seed gives a factory of one of five kinds, with options that need each other, replace each other or set the same
-value. Their prices are near what they save, so that many choices are close. Times are CPU times.
+Each seed gives a factory with eight options that need each other, replace each other or set the same value. Their
+prices are near what they save, so that many choices are close. With --releases it is a line with four options, and each
+of the 16 choices gets a search for its releases. Times are CPU times.
 """
 
 import sys
 import time
 import warnings
 from collections.abc import Callable
-from itertools import product
-from typing import Any
+from functools import partial
+from itertools import compress, product
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,11 +19,12 @@ import transient
 from transient._util.arrays import Floats
 from transient.decisions.optimize.trials import run_trials
 from transient.methods.options import RunOptions
-from transient.scenario.variants import with_options
+from transient.scenario.variants import with_options, without_what_if
 
 OPTIONS, CHECK_SEED = 8, 77
-PILOT, HALF_WIDTH, TRUTH_HALF_WIDTH = 64, 0.005, 0.0015
+PILOT, HALF_WIDTH, TRUTH_HALF_WIDTH = 40, 0.005, 0.002
 Document = dict[str, Any]
+Result = TypeVar("Result")
 
 
 def line(rng: np.random.Generator) -> Document:
@@ -51,35 +54,41 @@ KINDS = {
     "order-book": example("order-book", {"products.*.costs.late_order": 1}),
     "pump-shop": example("pump-shop", {"products.*.costs.wip": 1}),
     "job-shop": example("job-shop", {"products.*.costs.wip": 1, "stations.*.cost": 0.3}),
+    "two-shifts": example("two-shifts", {"products.*.costs.wip": 1}),
+    "gearbox-plant": example("gearbox-plant", {"products.*.costs.wip": 1, "crews.*.cost": 5}),
 }
 
 
-def case(seed: int) -> tuple[str, transient.Scenario]:
-    rng, kind = np.random.default_rng(seed), list(KINDS)[seed % len(KINDS)]
+def case(seed: int, kind: str, count: int) -> transient.Scenario:
+    """The three busiest stations or crews each get one more. The other options overlap those, most for a time."""
+    rng = np.random.default_rng(seed)
     scenario = transient.load(KINDS[kind](rng))
-    by_load = np.argsort(-transient.check(scenario).resources.mean_load[: len(scenario.stations)])
-    stations = [each for at in by_load if (each := scenario.stations[at]).most_machines < np.inf][:4]
+    resources = [(f"stations.{each.name}.machines", each.most_machines) for each in scenario.stations]
+    resources += [(f"crews.{each.name}.people", each.most_people) for each in scenario.crews]
+    by_load = np.argsort(-transient.check(scenario).resources.mean_load)
+    busiest = [resources[at] for at in by_load if resources[at][1] < np.inf][:4]
     options: list[Document] = []
-    for at in range(OPTIONS):
-        station = stations[at if at < 3 else rng.integers(len(stations))]
-        count = int(station.most_machines + (1 if at < 3 else rng.integers(1, 3)))
-        options.append({"name": f"Option {at + 1}", "changes": {f"stations.{station.name}.machines": count}})
+    for at in range(count):
+        path, now = busiest[at if at < 3 else rng.integers(len(busiest))]
+        options.append(
+            {"name": f"Option {at + 1}", "changes": {path: int(now + (1 if at < 3 else rng.integers(1, 3)))}}
+        )
         if at >= 3 and rng.random() < 0.7:
             start = rng.uniform(0, 0.5) * scenario.horizon
             options[-1] |= {"from": start, "to": start + rng.uniform(0.05, 0.3) * scenario.horizon}
-    options = [options[at] for at in rng.permutation(OPTIONS)]
+    options = [options[at] for at in rng.permutation(count)]
     free = transient.load(scenario.to_dict() | {"options": options})
-    alone = np.eye(OPTIONS, dtype=bool)
+    alone = np.eye(count, dtype=bool)
     sample = costs_of(free, [alone[0] * False, alone[0] | True, *alone, *~alone], 30).mean(axis=1)
-    savings = np.maximum(sample[0] - sample[2 : 2 + OPTIONS], 0) + np.maximum(sample[2 + OPTIONS :] - sample[1], 0)
-    prices = (savings / 2 + 0.02 * (sample[0] - sample.min())) * rng.lognormal(-0.7, 0.6, OPTIONS)
+    savings = np.maximum(sample[0] - sample[2 : 2 + count], 0) + np.maximum(sample[2 + count :] - sample[1], 0)
+    prices = (savings / 2 + 0.02 * (sample[0] - sample.min())) * rng.lognormal(-0.7, 0.6, count)
     priced = [each | {"cost": round(float(price), 1)} for each, price in zip(options, prices, strict=True)]
-    return kind, transient.load(scenario.to_dict() | {"options": priced})
+    return transient.load(scenario.to_dict() | {"options": priced})
 
 
 def costs_of(scenario: transient.Scenario, choices: Any, replications: int) -> Floats:
     """[choice, replication], with the prices. It simulates only what the cost needs, as the optimiser does."""
-    chosen = [[each for each, has in zip(scenario.options, row, strict=True) if has] for row in choices]
+    chosen = [list(compress(scenario.options, row)) for row in choices]
     trials = run_trials([(with_options(scenario, x), range(replications)) for x in chosen], RunOptions(seed=CHECK_SEED))
     costs = [np.full(replications, np.inf) if each is None else each.costs for each in trials]
     return np.asarray(costs + np.array([sum(each.cost for each in row) for row in chosen])[:, None])
@@ -88,47 +97,78 @@ def costs_of(scenario: transient.Scenario, choices: Any, replications: int) -> F
 def needed(costs: Floats, half_width: float) -> int:
     """Returns the replications that give the differences from the best to this share of it, for a typical rival."""
     best, *rivals = np.argsort(costs.mean(axis=1))[:16]
-    spread = np.median((costs[rivals] - costs[best]).std(axis=1, ddof=1)) / costs[best].mean()
+    spread = np.median((costs[rivals or [best]] - costs[best]).std(axis=1, ddof=1)) / costs[best].mean()
     return max(int((1.96 * spread / half_width) ** 2), 30)
 
 
-def measure(seed: int) -> tuple[float, float]:
-    """Returns how much dearer the optimiser's choice is than the best, and its share of the time of trying all."""
-    (kind, scenario), choices = case(seed), np.array(list(product([False, True], repeat=OPTIONS)))
+def timed(task: Callable[[], Result]) -> tuple[Result, float]:
+    began = time.process_time()
+    return task(), time.process_time() - began
+
+
+def excess_over_best(scenario: transient.Scenario, ours: list[bool], choices: Any, pilot: Floats) -> float:
+    """Choices that are clearly dearer drop out. The rest are compared with ours on many more replications."""
+    costs = pilot
+    for count in (4 * PILOT, 16 * PILOT, 64 * PILOT):
+        gaps = costs - costs[costs.mean(axis=1).argmin()]
+        choices = choices[gaps.mean(axis=1) <= 4 * gaps.std(axis=1) / np.sqrt(costs.shape[1])]
+        if choices.tolist() == [ours]:
+            return 0.0
+        costs = costs_of(scenario, choices := np.unique([ours, *choices], axis=0), count)
+        if count >= needed(costs, TRUTH_HALF_WIDTH):
+            break
+    return float(costs[choices.tolist().index(ours)].mean() / costs.mean(axis=1).min() - 1)
+
+
+def options_alone(seed: int) -> list[float]:
+    """Returns how much dearer the optimiser's choice is than the best, and its shares of two times of trying all."""
+    scenario = case(seed, kind := list(KINDS)[seed % len(KINDS)], OPTIONS)
+    choices = np.array(list(product([False, True], repeat=OPTIONS)))
     transient.predict(scenario, replications=2, progress=False)  # compiles
-    began = time.process_time()
-    best = transient.optimize(scenario, keep_releases=True, progress=False)
-    taken, ours = time.process_time() - began, [each.name in best.chosen for each in scenario.options]
-    pilot = costs_of(scenario, choices, PILOT)
-    runs = needed(pilot, HALF_WIDTH)
-    began = time.process_time()
-    costs_of(scenario, choices[3::17][:8], runs)  # every choice takes about as long
-    of_all = (time.process_time() - began) * len(choices) / 8
-    gaps = pilot - pilot[pilot.mean(axis=1).argmin()]
-    rivals = choices[gaps.mean(axis=1) <= 4 * gaps.std(axis=1) / np.sqrt(PILOT)]
-    for count in (4 * PILOT, 16 * PILOT):
-        gaps = (costs := costs_of(scenario, rivals, count)) - costs[costs.mean(axis=1).argmin()]
-        rivals = rivals[
-            gaps.mean(axis=1) <= 3 * gaps.std(axis=1) / np.sqrt(count) - 1e-3 * costs.mean() * gaps.any(axis=1)
-        ]
-    excess = 0.0
-    if rivals.tolist() != [ours]:
-        costs = costs_of(scenario, [ours, *rivals], min(needed(pilot, TRUTH_HALF_WIDTH), 8000)).mean(axis=1)
-        excess = float(costs[0] / costs.min() - 1)
+    best, taken = timed(lambda: transient.optimize(scenario, keep_releases=True, progress=False))
+    runs = needed(pilot := costs_of(scenario, choices, PILOT), HALF_WIDTH)
+    # Every choice takes about as long, so a few stand for all, and so does a part of very many replications.
+    some, part = choices[37::61], min(runs, 2000)
+    lean = timed(lambda: costs_of(scenario, some, part))[1] * runs / part * len(choices) / len(some)
+    plans = [with_options(scenario, compress(scenario.options, row)) for row in some]
+    usual = timed(lambda: [transient.predict(each, progress=False) for each in plans])[1] * len(choices) / len(some)
+    excess = excess_over_best(scenario, [each.name in best.chosen for each in scenario.options], choices, pilot)
     print(
-        f"{seed:4} {kind:11} buys {sum(ours)}, {excess:6.2%} over the best, in {taken:5.1f} s. All 256 with {runs:6,} "
-        f"replications take {of_all:6.1f} s: {taken / of_all:6.1%}. {best.notes[0]}",
+        f"{seed} {kind:13} buys {len(best.chosen)}, {excess:.2%} over the best, in {taken:4.1f} s. That is "
+        f"{taken / usual:5.1%} of 256 forecasts, and {taken / lean:5.1%} of 256 costs from {runs:,} replications.",
         flush=True,
     )
-    return excess, taken / of_all
+    return [excess, taken / usual, taken / lean]
+
+
+def with_releases(seed: int) -> list[float]:
+    """Returns the same, against a search for the releases of every choice."""
+    scenario, effort = case(seed, "line", 4).with_changes({"products.Job.releases.cv": 0}), 0.05
+    search = partial(transient.optimize, effort=effort, period=20, progress=False)
+    transient.predict(scenario, "markov")  # compiles
+    best, taken = timed(lambda: search(scenario))
+    plans, prices, of_all = [best.scenario], [best.to_frame()["cost_options"][0]], 0.0
+    for row in product([False, True], repeat=len(scenario.options)):
+        chosen = list(compress(scenario.options, row))
+        found, seconds = timed(partial(search, without_what_if(with_options(scenario, chosen))))
+        plans, prices, of_all = [*plans, found.scenario], [*prices, sum(x.cost for x in chosen)], of_all + seconds
+    trials = run_trials([(each, range(4000)) for each in plans], RunOptions(seed=CHECK_SEED))
+    ours, *others = np.add([np.inf if each is None else each.costs.mean() for each in trials], prices)
+    print(
+        f"{seed} buys {len(best.chosen)}, {ours / min(others) - 1:+.2%}, in {taken:.0f} s against {of_all:.0f} s",
+        flush=True,
+    )
+    return [ours / min(others) - 1, taken / of_all]
 
 
 def main() -> None:
     warnings.simplefilter("ignore", transient.ForecastWarning)
-    first, count = map(int, sys.argv[1:] or (1000, 15))
-    excesses, shares = np.array([measure(seed) for seed in range(first, first + count)]).T
+    measure, usual = (with_releases, (1000, 4)) if "--releases" in sys.argv else (options_alone, (1001, 14))
+    first, count = [int(each) for each in sys.argv[1:] if each != "--releases"] or usual
+    excesses, *shares = np.array([measure(seed) for seed in range(first, first + count)]).T
     print(f"{(excesses <= 0.01).sum()} of {count} are within 1%, and the worst is {excesses.max():.2%} over.")
-    print(f"{(shares <= 0.1).sum()} take a tenth of the time or less. The median is {np.median(shares):.1%}.")
+    for each in shares:
+        print(f"{(each <= 0.1).sum()} take a tenth or less. Median {np.median(each):.1%}, most {each.max():.1%}.")
 
 
 if __name__ == "__main__":

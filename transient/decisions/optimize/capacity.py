@@ -25,8 +25,13 @@ from transient.scenario.variants import with_options
 
 _PRECISION = 0.01  # of the cost that is reported
 _LEAST_FINAL_RUNS = 50
-_FULL_SEARCHES = 3  # the most choices whose releases are searched in full
-_FULL_GAIN = 0.015  # the share of the cost that a full search may save beyond a short one
+_FINAL_SHARE = 0.3  # of the most replications that one choice may have
+# The replications of a choice's short searches, as shares of a full search's.
+_FIRST_SHARE, _SECOND_SHARE, _MORE_FOR_LIMITS = 0.05, 0.2, 4
+_FULL_SEARCHES = 3  # the most choices whose releases are searched in full; twice as many with limits
+_MENDABLE = 0.01  # a violation of the limits that a full search can be hoped to remove
+# The share of the cost that a full search may save beyond a short one, which keeps limits only with much to spare.
+_FULL_GAIN, _FULL_GAIN_WITH_LIMITS = 0.02, 0.4
 _CLOSE = 0.05  # a choice within this share of the leader gets new releases from the leader's
 
 
@@ -42,7 +47,7 @@ class CapacitySearch:
         )
         self.refused: dict[Choice, str] = {}
         self.releases: dict[Choice, ReleaseSearch] = {}
-        self.chosen = NOTHING
+        self.chosen, self._has_limits = NOTHING, bool(choices.service_level or choices.max_wip)
 
     def run(self, end: float) -> None:
         """`end` is the share of the progress that is reached."""
@@ -91,14 +96,18 @@ class CapacitySearch:
             return None
         return variant
 
-    def _quick_plan(self, choice: Choice) -> Scenario | None:
+    def _quick_plan(self, choice: Choice, share: float = _FIRST_SHARE) -> Scenario | None:
         if (variant := self._variant(choice)) is None:
             return None
         search, to_beat = self.search, math.inf
         if (leader := search.leader) is not None and not search.trials[leader].violation(self.choices, 0):
             to_beat = math.inf if len(choice ^ leader) < 2 else self._leading_cost() - search.price(choice)
+        if self._has_limits:  # few replications need wide margins, which cost much
+            share *= _MORE_FOR_LIMITS
         earlier = [search.plans[each] for each in dict.fromkeys([leader, choice]) if each in search.plans]
-        plan = quick_plan(variant, self.choices, self.stoppable if search.tried else self.options, earlier, to_beat)
+        plan = quick_plan(
+            variant, self.choices, self.stoppable if search.tried else self.options, earlier, to_beat, share
+        )
         search.deadlocked |= set() if plan else {choice}
         return plan
 
@@ -123,41 +132,36 @@ class CapacitySearch:
                 stage = self.progress.stage("Trying the nearest choices", (2 * self.progress.share + end) / 3)
                 for at, choice in enumerate(others := [x for x in dict.fromkeys(others) if x not in self.releases]):
                     stage(at / len(others), self._best_so_far())
-                    if plan := self._quick_plan(choice):
+                    if plan := self._quick_plan(choice, _SECOND_SHARE):
                         search.replace_plans({choice: plan}, self.stoppable)
-            if (rival := self._rival()) is None or len(self.releases) == _FULL_SEARCHES:
+            if (rival := self._rival()) is None or len(self.releases) == _FULL_SEARCHES * (1 + self._has_limits):
                 return
             self._search_releases(newest := rival, (self.progress.share + end) / 2)
 
     def _rival(self) -> Choice | None:
         """Returns the choice that a full search of its releases could make the cheapest."""
         search = self.search
-        if (leader := search.leader) not in self.releases:
-            return leader
-        costs, allowed = search.costs(), search.trials[self.chosen].violation(self.choices, 0)
-        same = search.trials[self.chosen].costs.mean()
-        for choice in sorted(costs, key=costs.__getitem__):
-            trial = search.trials[choice]
-            # Options that change nothing give the same costs at a higher price, and more search cannot help those.
-            adds_only = choice > self.chosen and costs[choice] - search.price(choice) > same
-            is_close = costs[choice] - _FULL_GAIN * (costs[choice] - search.price(choice)) < costs[self.chosen]
-            if (
-                choice not in self.releases
-                and is_close
-                and not adds_only
-                and trial.violation(self.choices, -2) <= allowed
-            ):
+        if (leader := search.leader) not in self.releases or self.chosen not in search.trials:
+            return None if leader in self.releases else leader
+        costs, best = search.costs(), search.trials[self.chosen]
+        gain = _FULL_GAIN_WITH_LIMITS if self._has_limits else _FULL_GAIN
+        hopes = {each: cost - gain * (cost - search.price(each)) for each, cost in costs.items()}
+        for choice in (each for each in sorted(hopes, key=hopes.__getitem__) if each not in self.releases):
+            running = costs[choice] - search.price(choice)
+            # Further options that gain nothing on the leader's releases will not gain from more search either.
+            adds_nothing = choice > self.chosen and running >= costs[self.chosen] - search.price(self.chosen)
+            is_near = search.trials[choice].violation(self.choices, -2) <= best.violation(self.choices, 0) + _MENDABLE
+            if hopes[choice] < costs[self.chosen] and is_near and (self._has_limits or not adds_nothing):
                 return choice
         return None
 
     def final_replications(self) -> int:
-        """Returns as many as give the cost to 1%, and as the search needed to be sure of its leader."""
+        """Returns as many as give the cost to 1%, and as the search needed to be sure that it keeps the limits."""
         costs = self.search.trials[self.chosen].costs
         total = float(costs.mean()) + self.search.price(self.chosen)
         needed = (1.96 * float(np.std(costs)) / (_PRECISION * total)) ** 2 if total else 0
-        has_limits = self.search.trials[self.chosen].excess(self.choices, 0)
-        needed = max(needed * max(self.choices.effort, 1), len(costs) * bool(has_limits), _LEAST_FINAL_RUNS)
-        return int(min(needed, self.search.budget.most))
+        needed = min(needed * max(self.choices.effort, 1), _FINAL_SHARE * self.search.budget.most)
+        return int(max(needed, len(costs) * self._has_limits, min(_LEAST_FINAL_RUNS, self.search.budget.most)))
 
     def neighbours(self, choice: Choice, winner: Scenario) -> list[Neighbour]:
         """A neighbour whose releases the search did not get to has the winner's."""

@@ -35,7 +35,6 @@ from transient.scenario.uncertainty import at_means
 EVERY_PLAN_DEADLOCKS = "Every plan that was tried deadlocks. Raise or remove a buffer. Simulating a plan shows where."
 _MAX_POINTS, _MAX_PRODUCT_POINTS = 1000, 4000  # reported points that the search uses
 _EMPTIED = 0.9  # a plan that ends with less than this share of the needed WIP gets a note
-_QUICK_SHARE = 0.05  # of the replications of a full search's step
 _QUICK_LEAD_FACTORS = (1.5, 3, 6)
 _MOST_GAINED = 0.4  # the share of its first plan's cost that a search can be hoped to save
 
@@ -135,11 +134,16 @@ class ReleaseSearch:
 
 
 def quick_plan(
-    scenario: Scenario, choices: OptimizeOptions, options: RunOptions, earlier: Sequence[Scenario], to_beat: float
+    scenario: Scenario,
+    choices: OptimizeOptions,
+    options: RunOptions,
+    earlier: Sequence[Scenario],
+    to_beat: float,
+    share: float,
 ) -> Scenario | None:
     """Returns the result of a short search, which is good enough to judge capacity by. It is None if all deadlock.
 
-    A start that is too far above the cost `to_beat` is not improved.
+    A start that is too far above the cost `to_beat` is not improved. `share` is of a full search's replications.
     """
     full_space = PlanSpace.of(scenario, choices)
     space, model = replace(full_space, scenario=_with_fewer_points(scenario)), metamodel.Metamodel("markov")
@@ -147,7 +151,7 @@ def quick_plan(
     starts += [space.clip(space.rates_of(each)) for each in earlier]
     usual = space.plan(starts[0])
     budget = Budget.quick(usual, space.ceilings.size, choices, model.effort(usual))
-    runs, closing = max(int(_QUICK_SHARE * budget.replications), MIN_REPLICATIONS), np.zeros(len(scenario.products))
+    runs, closing = max(int(share * budget.replications), MIN_REPLICATIONS), np.zeros(len(scenario.products))
     if choices.keep_closing_wip:
         closing = baselines.needed_wip(space, runs, options, lambda _: None)
     trials = zip(starts, simulate_plans(map(space.plan, starts), range(runs), options), strict=True)
