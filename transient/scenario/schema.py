@@ -25,6 +25,7 @@ from transient.scenario.routing import route_problems
 from transient.scenario.shifts import EXAMPLE
 from transient.scenario.step_rules import step_problems
 from transient.scenario.validation import MAX_SHOWN, ScenarioError
+from transient.scenario.what_if_checks import what_if_problems
 from transient.scenario.work_orders import WorkOrder, order_problems
 
 GivenProfile = float | str | Sequence[Sequence[float | str]] | Floats | Mapping[str, Any]
@@ -92,7 +93,7 @@ class Scenario(Definition):
         refuse_any(_factory_problems(self))
         refuse_any(step_problems(self.stations, self.products))  # these two need a valid factory
         refuse_any(placed_under(policy.control_problems(self), "control"))
-        refuse_any(variants.what_if_problems(self))
+        refuse_any(what_if_problems(self))
         return self
 
     @property
