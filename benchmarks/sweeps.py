@@ -1,6 +1,7 @@
 """The speed and accuracy of sweeps, and how well inputs are screened: python -m benchmarks.sweeps [FAB.yaml]"""
 
 import math
+import os
 import sys
 import warnings
 
@@ -32,14 +33,20 @@ def erlang_wip(machines: int, work: float) -> float:
     return work + waits * load / (1 - load)
 
 
+def timed(*arguments: str) -> str:
+    before = sum(os.times()[2:4])
+    code, seconds, peak = whole_command(*arguments)
+    assert code == 0
+    return f"{seconds:6.1f} s, {sum(os.times()[2:4]) - before:5.1f} s of processor, {peak / 1e6:4.0f} MB"
+
+
 def speed() -> None:
-    print("Seconds and peak memory of the whole command, for a 10 by 10 sweep of bike-frames")
+    print("The whole command, for a 10 by 10 sweep of bike-frames")
     for flags in (("--method", "markov"), ("--precision", "0.02")):
         whole_command("sweep", "bike-frames", "--vary", "stations.Weld.machines=3", *flags)  # compiles
         for name, (first, second) in PAIRS.items():
-            code, seconds, peak = whole_command("sweep", "bike-frames", "--vary", first, "--vary", second, *flags)
-            assert code == 0
-            print(f"{' '.join(flags):18}{name:32}{seconds:6.1f} s{peak / 1e6:6.0f} MB", flush=True)
+            figures = timed("sweep", "bike-frames", "--vary", first, "--vary", second, *flags)
+            print(f"{' '.join(flags):18}{name:32}{figures}", flush=True)
 
 
 def erlang() -> None:
@@ -72,8 +79,7 @@ def main() -> None:
     warnings.simplefilter("ignore", transient.ForecastWarning)
     speed()  # first, while this process is small
     for source in ("bike-frames", *sys.argv[1:]):
-        _, seconds, peak = whole_command("sensitivity", source)
-        print(f"transient sensitivity {source}: {seconds:.0f} s, {peak / 1e6:.0f} MB", flush=True)
+        print(f"transient sensitivity {source}: {timed('sensitivity', source)}", flush=True)
     erlang()
     screening()
 

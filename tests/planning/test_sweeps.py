@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import warnings
+from functools import partial
 from threading import Event
 
 import numpy as np
@@ -17,6 +18,7 @@ from transient._util.errors import Cancelled
 from transient.decisions.sweeps import SweepGrid, parse_values, run_sweep
 from transient.io import to_csv
 from transient.methods import RunOptions
+from transient.methods.tfm.options import FitOptions
 from transient.results.measures import mean_cycle_time, time_average
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
@@ -113,6 +115,26 @@ def test_a_point_that_deadlocks_is_marked_and_the_rest_go_on():
     assert "deadlock" in [note.text for note in result.plot().layout.annotations]
 
 
+def test_a_sweep_in_which_every_point_deadlocks_still_has_its_charts():
+    for vary in ({"stations.*.buffer": [0]}, {"stations.*.buffer": [0], RATE: [0.3, 0.4]}):
+        result = sweep(crossing(), vary, replications=20)
+        assert "deadlock" in result.plot().to_json()
+        assert "unknown at every point" in result.summary()
+
+
+@pytest.mark.slow
+def test_tfm_fits_a_model_to_each_factory(monkeypatch):
+    from transient.methods.tfm import fit
+
+    quick = partial(fit.fit_model, settings=FitOptions(effort=0.05))
+    monkeypatch.setattr(fit, "fit_model", lambda scenario, _, options: quick(scenario, options=options))
+    queue, time = machine(exponential(1), rate=0.5, horizon=500, every=5), "products.Job.route.1.time.mean"
+    result = sweep(queue, {time: [1, 1.4], RATE: [0.4, 0.5]}, "tfm")
+    expected = [erlang_wip(1, math.prod(each.values)) for each in result.points]
+    assert [each.value for each in result.figures("mean_wip")] == pytest.approx(expected, rel=0.15)
+    assert result.warnings[0].startswith("These changes make 2 factories")
+
+
 def test_a_point_that_the_method_refuses_is_marked_unless_all_are():
     result = sweep(QUEUE, {"control.wip_cap": [None, 5]}, "markov")
     assert [bool(each.problem) for each in result.points] == [False, True]
@@ -150,6 +172,7 @@ def test_costs_need_simulation_and_are_0_without_prices():
         ({"stations.Wled.machines": [3]}, "Did you mean 'stations.Weld.machines'"),
         ({WELDERS: [3, 4, 2.5]}, "stations.Weld.machines=2.5"),
         ({"stations.Paint.batch.min": [2, 6], "stations.Paint.batch.max": [8, 4]}, "above the largest batch of 4"),
+        ({WELDERS: [3, 4], "stations.*.machines": [5]}, "replaces the values of stations.Weld.machines"),
         ({WELDERS: 3}, "needs a list of values"),
         ({WELDERS: "3,4"}, "needs a list of values"),
         ({WELDERS: []}, "has no values"),

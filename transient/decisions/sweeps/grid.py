@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from contextlib import closing, suppress
-from itertools import islice, product
+from itertools import combinations, islice, product
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from transient.results.comparison import Estimate
 from transient.results.measures import ALL_MEASURES, COSTS, shared_measures
 from transient.results.sweep import Axis, Sweep, SweepPoint, value_text
 from transient.scenario import paths, storage
+from transient.scenario.changes import as_factor
 from transient.scenario.repeating import UNLIMITED
 from transient.scenario.schema import Scenario
 from transient.scenario.variants import describe
@@ -52,10 +53,19 @@ class SweepGrid:
             )
         costs.require_affordable(scenario, method, self.size, options)
         self.axes = tuple(map(Axis, vary, labels, map(_distinct, vary, given)))
+        _require_effect(scenario, self.axes)
 
     def points(self) -> list[dict[str, Any]]:
         names = [axis.path for axis in self.axes]
         return [dict(zip(names, each, strict=True)) for each in product(*(axis.values for axis in self.axes))]
+
+
+def _require_effect(scenario: Scenario, axes: Iterable[Axis]) -> None:
+    """Changes are made in order, so a later input must not replace all that an earlier one has set."""
+    for earlier, later in combinations(axes, 2):
+        first, second = ({each.place for each in paths.find(scenario, axis.path)} for axis in (earlier, later))
+        if first <= second and all(as_factor(each) is None for each in later.values):
+            raise OptionError(f"{later.path} replaces the values of {earlier.path}. Put it first, or leave one out.")
 
 
 def _as_sized(path: str, values: object) -> Any:
