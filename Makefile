@@ -55,6 +55,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.fab_accuracy
 	$(BIN)/python -m benchmarks.crew_capacity
 	$(BIN)/python -m benchmarks.optimising
+	$(BIN)/python -m benchmarks.capacity_options
 	$(BIN)/python -m benchmarks.steady_accuracy
 	$(BIN)/python -m benchmarks.steady_papers
 	$(BIN)/python -m benchmarks.control_checks

@@ -249,3 +249,11 @@ def test_a_stopped_search_keeps_its_best_choice_and_progress_only_rises(keep, in
     assert "stopped early" in best.summary()
     assert best.options()["worth"].notna().all()
     assert shares == sorted(shares)
+
+
+def test_the_command_prints_the_worth_and_writes_the_changes(command, tmp_path):
+    transient.save(offering(book("M"), option("Second", 30, "M", 2)), tmp_path / "book.yaml")
+    code, printed, _ = command(f"optimize {tmp_path / 'book.yaml'} --keep-releases --out {tmp_path / 'best.yaml'}")
+    assert code == 0
+    assert "Second yes 30 80 +50 pays" in " ".join(printed.split())
+    assert transient.load(tmp_path / "best.yaml") == book("M").with_machines(2, "M")

@@ -39,6 +39,7 @@ LONG = [
     "steady queue.yaml --precision 0.2 --against-load",
     "steady queue.yaml --lead-time 6 --out out.yaml",
     "optimize valve-shop --period 20 --effort 0.01 --out out.yaml",
+    "optimize offers.yaml --keep-releases --effort 0.01 --out out.yaml",
     "control make-to-stock --sensors 1 --effort 0.01 --convergence out.csv",
     "fit blocking.yaml --form polynomial --degree 1 --effort 0.005 --out out.json",
     "methods queue.yaml --replications 4 --method tfm",
@@ -62,6 +63,8 @@ def inputs(command):
     book = {"start": "2027-01-04", "work_orders": [{"id": "A", "product": name, "due": 5}]}
     transient.save(transient.load(QUEUE.to_dict() | book), "book.yaml")
     Path("done.csv").write_text(f"Order,Product,Qty,Actual finish date\nA,{name},1,2027-01-05")
+    second = {"name": "Second", "cost": 9, "changes": {"stations.M.machines": 2}}
+    transient.save(QUEUE.with_changes({"products.*.costs.wip": 1, "options": [second]}), "offers.yaml")
     shutil.copy(CASES / "blocking.yaml", "blocking.yaml")
 
 

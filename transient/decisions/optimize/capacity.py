@@ -63,7 +63,9 @@ class CapacitySearch:
             raise Cancelled if self.stop.is_set() else DeadlockError(EVERY_PLAN_DEADLOCKS)
         self.chosen = search.leader
         if not keep:
-            self._search_releases(self.chosen, 0.75 * end)
+            self._until_stopped(lambda: self._search_releases(self.chosen, 0.75 * end))
+            if self.chosen not in self.releases:  # after Ctrl-C, the result still needs its simple plans
+                self._search_releases(self.chosen, 0.75 * end)
             self._until_stopped(lambda: self._refine(end))
 
     def _until_stopped(self, work: Callable[[], None]) -> None:
