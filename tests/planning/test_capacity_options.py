@@ -257,3 +257,11 @@ def test_the_command_prints_the_worth_and_writes_the_changes(command, tmp_path):
     assert code == 0
     assert "Second yes 30 80 +50 pays" in " ".join(printed.split())
     assert transient.load(tmp_path / "best.yaml") == book("M").with_machines(2, "M")
+
+
+def test_what_the_choice_cannot_allow_for_is_a_warning():
+    free = book("M").with_changes({"products.Job.costs": {"wip": 1}})
+    assert "due dates have no cost" in choose(offering(free, option("Second", 1, "M", 2))).warnings[0]
+    more = {"name": "More starts", "cost": 1, "changes": {"products.Job.releases.rate": 9}}
+    best = transient.optimize(peak(more), effort=0.01, progress=False)
+    assert best.warnings[0].startswith("The new plan replaces the releases that More starts would set.")

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import plotly.graph_objects as go
 
 SEARCHED, CURRENT = "Searched plan", "Current plan"
+KEPT = "Current releases"  # with the chosen options
 AS_DEMANDED, LEVEL, LINEAR = "Release = demand", "Level plan", "Linear programme"
 EMPTYING, PERIODS = "emptying", "periods"  # codes of the notes that are shown apart, each beside its option
 # The verdicts on a capacity option, beside "within noise".

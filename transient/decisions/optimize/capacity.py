@@ -20,8 +20,10 @@ from transient.methods.options import RunOptions
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.engines import check_size_limits
 from transient.results.best_plan import SEARCHED
+from transient.scenario.pricing import has_order_costs
 from transient.scenario.schema import Scenario
 from transient.scenario.variants import with_options
+from transient.scenario.what_if import CapacityOption
 
 _PRECISION = 0.01  # of the cost that is reported
 _LEAST_FINAL_RUNS = 50
@@ -189,18 +191,30 @@ class CapacitySearch:
         search, count = self.search, len(self.scenario.options)
         tried = f"{len(search.tried):,} of the {2**count:,} choices" if len(search.tried) < 2**count else "every choice"
         yield Diagnostic.note("choices-tried", f"The search tried {tried} of options.")
+        scenario = self.scenario
+        if self.choices.keep_releases and scenario.work_orders and not has_order_costs(scenario):
+            text = "The work orders' due dates have no cost, so no option is bought to meet them."
+            yield Diagnostic.warning("work-orders", text, "Give late orders a cost.")
+        if names := [] if self.choices.keep_releases else [x.name for x in scenario.options if _sets_plan(scenario, x)]:
+            text = f"The new plan replaces the releases that {wording.listed(names)} would set."
+            yield Diagnostic.warning("option-overruled", text, "Keep the releases to judge that.")
         for cause, passed in (("is not valid", self.refused), ("deadlocks", search.deadlocked)):
             if passed:
                 first = min(passed, key=lambda each: (len(each), sorted(each)))
                 names = wording.listed([self.scenario.options[at].name for at in sorted(first)]) or "no option"
-                more = (
-                    f" So {'was' if len(passed) == 2 else 'were'} {wording.counted(len(passed) - 1, 'other choice')}."
-                )
+                more = f" The same holds for {wording.counted(len(passed) - 1, 'other choice')}."
                 text = f"The choice of {names} was passed over, because it {cause}.{more * (len(passed) > 1)}"
                 yield Diagnostic.note("choice-passed-over", f"{text} {self.refused.get(first, '')}".strip())
 
 
-def _applies(fields: dict[str, object], option: object) -> bool:
+def _sets_plan(scenario: Scenario, option: CapacityOption) -> bool:
+    """Returns whether the option changes the rates or the orders that the optimiser chooses."""
+    planned = (each.releases for each in scenario.products if each.demand)
+    changed = (each.releases for each in with_options(scenario, [option]).products if each.demand)
+    return any((old.rate, old.orders) != (new.rate, new.orders) for old, new in zip(planned, changed, strict=False))
+
+
+def _applies(fields: dict[str, object], option: CapacityOption) -> bool:
     try:
         Scenario.model_validate(fields | {"options": [option]})
     except ValueError:

@@ -25,7 +25,7 @@ from transient.scenario.schema import Scenario
 Choice = frozenset[int]  # positions in the scenario's options
 NOTHING = Choice()
 
-_TOLERANCE = 0.006  # a choice that can be cheaper only by less than this share is not pursued
+_TOLERANCE = 0.007  # a choice that can be cheaper only by less than this share is not pursued
 _DOUBT = 2.5  # standard errors by which a choice may be better than it seems
 _MODEL_DOUBT = 2.0  # the same for a choice that only the model has judged
 _MARGIN = 1.5  # standard errors by which the leader must be inside a limit, so that it holds on fresh replications

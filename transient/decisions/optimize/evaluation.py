@@ -29,6 +29,7 @@ from transient.scenario.what_if import CapacityOption
 
 _Report = Callable[[float, str], None]
 _FIRST_RUNS = 40  # of each neighbour of the winner, to see how many it needs
+_ALL_RUNS = 3  # the neighbours share at most this many times the winner's replications
 # An option's worth is wanted to this share of the whole cost, or else to this share of itself and of its net gain.
 _OF_COST, _OF_GAIN = 0.005, 0.2
 
@@ -156,6 +157,8 @@ def worth_of_options(
             )
             unsure = trial.violation(choices, 2) and not trial.violation(choices, -2)
             wanted[at] = most if unsure else int(min(first * min(worth.margin / enough, 1e6) ** 2, most))
+    share = min(_ALL_RUNS * most / max(sum(wanted.values()), 1), 1)
+    wanted = {at: int(share * count) for at, count in wanted.items()}
     more = {at: range(first, count) for at, count in wanted.items() if count > first}
     requests = [(winner, range(first, max(wanted.values()))), *((plans[x], more[x]) for x in more)] if more else []
     with closing(run_trials(requests, options)) as results:

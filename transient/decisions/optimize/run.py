@@ -15,7 +15,7 @@ from transient.decisions.optimize.options import OptimizeOptions, why_not_optimi
 from transient.decisions.optimize.releases import ReleaseSearch, emptying_note
 from transient.methods.options import MIN_REPLICATIONS, RunOptions
 from transient.methods.parallel import connected
-from transient.results.best_plan import CURRENT, LINEAR, SEARCHED, BestPlan, OptionWorth
+from transient.results.best_plan import CURRENT, KEPT, LINEAR, SEARCHED, BestPlan, OptionWorth
 from transient.scenario.pricing import has_demand
 from transient.scenario.schema import Scenario
 
@@ -47,7 +47,8 @@ def _with_options(scenario: Scenario, choices: OptimizeOptions, options: RunOpti
     capacity.run(_SEARCH_SHARE)
     stopped, chosen, progress = stop.is_set(), capacity.chosen, capacity.progress
     if releases := capacity.releases.get(chosen):
-        found, runs = releases.plans, releases.budget.final_replications
+        found, runs = dict(releases.plans), releases.budget.final_replications
+        found |= {KEPT: releases.full_space.scenario} if chosen else {}
     else:
         found, runs = {SEARCHED: capacity.search.plans[chosen]} if chosen else {}, capacity.final_replications()
     plans = {name: capacity.with_other_options(each) for name, each in found.items()} | {CURRENT: scenario}

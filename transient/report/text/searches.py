@@ -9,7 +9,7 @@ from transient.report.text.changes import changes
 from transient.report.text.forecast import format_share
 from transient.report.text.provenance import jobs_by_period
 from transient.report.text.steady_state import TextTable, format_level, quoted_jobs, with_interval
-from transient.results.best_plan import AS_DEMANDED, CURRENT, LEVEL, LINEAR, SEARCHED, BestPlan
+from transient.results.best_plan import AS_DEMANDED, CURRENT, KEPT, LEVEL, LINEAR, SEARCHED, BestPlan
 from transient.results.best_policy import CAP, FOUND, MEASURES, NONE, PRESENT, BestPolicy
 from transient.results.comparison import HIGHER, NOISE, SAME, Estimate
 from transient.results.measures import ALL_MEASURES, SERVICE
@@ -27,6 +27,7 @@ _MAX_EFFECTS = 3
 _IN_A_SENTENCE = {
     SEARCHED: "the searched plan",
     CURRENT: "the current plan",
+    KEPT: "keeping the current releases",
     AS_DEMANDED: "releasing the demand as it is",
     LEVEL: "the level plan",
     LINEAR: "the linear programme",
