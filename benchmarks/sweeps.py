@@ -53,11 +53,11 @@ def erlang() -> None:
     route = [{"station": "M", "time": {"dist": "exponential", "mean": 1}}]
     fields = {"version": 1, "time_unit": "h", "horizon": 20_000, "step": 20, "stations": [{"name": "M"}]}
     queue = transient.load(fields | {"products": [{"name": "Job", "route": route}]})
-    for method in ("simulation", "markov"):
+    for method, count in (("simulation", 200), ("markov", None)):
         errors = []
         for machines, rates in (([1, 2, 3], [0.2, 0.5, 0.8]), ([4, 5, 8], [1.6, 2.4, 3.2])):
             vary = {"stations.M.machines": machines, "products.Job.releases.rate": rates}
-            result = transient.sweep(queue, vary, method, progress=False)  # type: ignore[arg-type]
+            result = transient.sweep(queue, vary, method, replications=count, progress=False)  # type: ignore[arg-type]
             errors += [x.figures["mean_wip"].value / erlang_wip(*x.values) - 1 for x in result.points]
         print(f"M/M/c by {method}: the largest error of {len(errors)} points is {np.abs(errors).max():.2%}", flush=True)
 

@@ -158,7 +158,7 @@ def _heat_map(sweep: Sweep, key: str, values: Floats, cells: Integers) -> list[S
 def tornado_figure(result: Sensitivity) -> Spec:
     effects, key = result.confirmed[:MAX_BARS], result.measure
     scale = 100 if ALL_MEASURES[key].is_share else 1
-    base, names, data = scale * result.base.value, [each.label for each in effects], []
+    base, names, data = scale * result.base.value, [each.label for each in effects], list[Spec]()
     for is_up, (name, rgb) in enumerate((("Input lowered", BLUE), ("Input raised", ORANGE))):
         sides = [each.sides[is_up] for each in effects]
         lengths, margins = scale * np.array([each.difference for each in sides], dtype=float).reshape(-1, 2).T
