@@ -163,7 +163,7 @@ def with_releases(seed: int) -> list[float]:
 
 def main() -> None:
     warnings.simplefilter("ignore", transient.ForecastWarning)
-    measure, usual = (with_releases, (1000, 4)) if "--releases" in sys.argv else (options_alone, (1001, 14))
+    measure, usual = (with_releases, (1000, 4)) if "--releases" in sys.argv else (options_alone, (2002, 14))
     first, count = [int(each) for each in sys.argv[1:] if each != "--releases"] or usual
     excesses, *shares = np.array([measure(seed) for seed in range(first, first + count)]).T
     print(f"{(excesses <= 0.01).sum()} of {count} are within 1%, and the worst is {excesses.max():.2%} over.")
