@@ -32,6 +32,7 @@ from transient.decisions.sweeps import (
     run_sensitivity,
     run_sweep,
     suggested_values,
+    values_help,
 )
 from transient.methods import RunOptions
 from transient.report.charts import sweep_figure, tornado_figure
@@ -47,9 +48,6 @@ from transient.results import ALL_MEASURES
 _SWEEP_INTRO = "Choose an input and its values, and press Sweep. With a second input you get a heat map."
 _SENSITIVITY_INTRO = (
     "Every time, count, rate and variability is moved down and up, one at a time. It takes up to about a minute."
-)
-_VALUES_HELP = (
-    "Values with commas between them. x1.1 multiplies the present value by 1.1. A time may have a unit, such as 20 min."
 )
 _METHODS = {"simulation": "Simulation", "markov": "Quick estimate (markov)"}
 _NOTHING = "Nothing"
@@ -121,7 +119,7 @@ def _sweep_form(scenario: Scenario) -> _Asked:
         memory = fields.stored_field(key, str)
         st.session_state.setdefault(key, suggested_values(each))
         typed[chosen, each.path] = st.text_input(
-            f"Values of input {at + 1}" if at else "Values", help=_VALUES_HELP, **memory
+            f"Values of input {at + 1}" if at else "Values", help=values_help(each), **memory
         )
     method, replications = _method_fields("sweep")
     vary = {path: parse_values(scenario, path, text, name) for (name, path), text in typed.items()}

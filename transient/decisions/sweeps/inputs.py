@@ -11,6 +11,7 @@ from transient.scenario.distributions import FIXED_CV, Distribution
 from transient.scenario.paths import Match
 from transient.scenario.repeating import UNLIMITED, largest_shift, values_in
 from transient.scenario.schema import Scenario
+from transient.scenario.stations import DISCIPLINE_NAMES, SIMPLE_DISCIPLINES
 
 # The last kind is for a sweep only, since such an input has no natural step down and up.
 Kind = Literal["count", "rate", "demand", "time", "cv", "other"]
@@ -67,13 +68,19 @@ def suggested_values(each: Input) -> str:
     if each.kind not in ("count", "other"):
         return "x0.8, x0.9, x1, x1.1, x1.2"
     if field == "discipline":
-        return "fcfs, spt, lpt, least_setup"
+        return ", ".join(SIMPLE_DISCIPLINES)
     now = largest_shift(each.value) if field in ("machines", "people") else each.value
     if not isinstance(now, int | float) or math.isinf(now):  # it has no limit now
         return "10, 20, 50, 100" + f", {UNLIMITED}" * (field in ("machines", "buffer"))
     step = max(round(now / 5), 1) if field in ("wip_cap", "buffer") else 1
     values = (int(now) + step * at for at in {"min": (-2, -1, 0), "max": (0, 1, 2)}.get(field, (-1, 0, 1, 2)))
     return ", ".join(str(value) for value in values if value >= (field != "buffer"))
+
+
+def values_help(each: Input) -> str:
+    if each.place[-1] == "discipline":
+        return " ".join(["Put commas between them.", *(f"{key} is {name}." for key, name in DISCIPLINE_NAMES.items())])
+    return "Put commas between them. x1.1 multiplies the present value by 1.1. A time may have a unit, such as 20 min."
 
 
 def _together(scenario: Scenario, found: list[Input]) -> Iterator[Input]:

@@ -184,7 +184,7 @@ def tornado_figure(result: Sensitivity) -> Spec:
         barmode="overlay",
         hovermode="closest",
         showlegend=True,
-        legend=style.LEGEND | {"y": 0, "yanchor": "top"},
+        legend=style.LEGEND | {"x": 0, "xanchor": "left", "y": 0, "yanchor": "top"},
         shapes=[style.vertical_line(base, GREY)],
         annotations=[note for at, each in enumerate(effects) for note in _bar_note(result, each, at)],
         xaxis=style.axis(measure_heading(key, result.scenario), showline=True, side="top"),
