@@ -58,7 +58,7 @@ def test_a_night_shift_clears_the_overload_and_downtime_brings_it_back(page):
     page.wait_for_selector(SIMULATED)
     expect(page.get_by_role("img", name="The time spent working")).to_contain_text("Off shift")
     go_to(page, "Fitted model")
-    expect(page.get_by_text("This factory cannot have a model")).to_be_visible()
+    expect(page.get_by_text("shifts, downtime and dated orders", exact=True)).to_be_visible()
 
 
 @pytest.mark.slow

@@ -1,8 +1,8 @@
 version: 1
 name: Job shop with an order book
 description: >-
-  Four weeks of work orders, some already on the floor. The mills are nearly full, and one is out for two days.
-  The Orders page shows which will be late, and what date you can promise for another.
+  Four weeks of work orders, some already on the floor. One of the busy mills is out for two days.
+  The Orders page shows which will be late.
 time_unit: h
 start: 2027-03-01 06:00
 horizon: 1170

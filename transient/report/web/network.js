@@ -31,7 +31,8 @@ export function runNetwork(model, plan, rates, machines) {
     return { wip, backlog: times.map(() => 0), released, output, scrap };
   });
   const total = Object.fromEntries(Object.keys(byProduct[0]).map((key) => [key, added(byProduct.map((x) => x[key]))]));
-  const stations = byStation.map((row) => row.map((jobs) => Math.max(jobs, 0) + 1e-300));
+  const empty = times.map((_, point) => byStation.every((row) => row[point] <= 0));
+  const stations = byStation.map((row) => row.map((jobs, point) => (empty[point] ? 1 : Math.max(jobs, 0))));
   const scale = added(stations).map((jobs, point) => total.wip[point] / jobs);
   return {
     total,

@@ -135,5 +135,6 @@ def curves_at(run: NetworkRun, times: Floats, planned: Floats) -> Curves:
     scrapped = np.minimum(at_times(run.scrapped, run.grid, times), entered - done)
     wip, by_station = entered - done - scrapped, at_times(run.station_wip, run.grid, times)
     np.add.at(by_station, run.first_stations, entered - at_times(run.entered, run.grid, times))
-    by_station = np.maximum(by_station, 0) + 1e-300
+    by_station = np.maximum(by_station, 0)
+    by_station += ~by_station.any(axis=0)  # with no jobs at any station, all share the rest alike
     return Curves(wip, done, scrapped, by_station * (wip.sum(axis=0) / by_station.sum(axis=0)))
