@@ -63,7 +63,9 @@ def sensitivity(scenario: ScenarioArgument, out: _Out = None, settings: Settings
         return
     print_lines(opened.name, text.sensitivity_basis(result), "", result.summary())
     headings, rows = text.sensitivity_table(result, MAX_ROWS)
-    print_table(headings, rows, text_columns=(0, 3))
+    # A terminal has no room for an input's name beside its path, which is what --set and --vary take.
+    by_path = [[row[3], *row[1:3]] for row in (headings, *rows)]
+    print_table(by_path[0], by_path[1:], text_columns=(0,))
     print_remainder(len(result.effects) - len(rows) + MAX_ROWS, "input")
 
 
