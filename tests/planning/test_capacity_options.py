@@ -265,3 +265,12 @@ def test_what_the_choice_cannot_allow_for_is_a_warning():
     more = {"name": "More starts", "cost": 1, "changes": {"products.Job.releases.rate": 9}}
     best = transient.optimize(peak(more), effort=0.01, progress=False)
     assert best.warnings[0].startswith("The new plan replaces the releases that More starts would set.")
+
+
+def test_a_cost_of_zero_is_no_trouble():
+    """An order is late so seldom that the first replications all cost nothing."""
+    job = {"route": [step("M", exponential(1))], "costs": {"late_order": 1}}
+    rare = order_book(*((f"O{at}", "Job", {"due": 8}) for at in range(3)), products={"Job": job}, horizon=20)
+    best = choose(offering(rare, *(option(f"From {at}", 5, "M", 2, **{"from": at}) for at in range(6))), effort=0.01)
+    assert best.chosen == ()
+    assert best.cost.value < 0.2

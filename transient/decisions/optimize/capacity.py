@@ -195,8 +195,12 @@ class CapacitySearch:
         if self.choices.keep_releases and scenario.work_orders and not has_order_costs(scenario):
             text = "The work orders' due dates have no cost, so no option is bought to meet them."
             yield Diagnostic.warning("work-orders", text, "Give late orders a cost.")
-        if names := [] if self.choices.keep_releases else [x.name for x in scenario.options if _sets_plan(scenario, x)]:
-            text = f"The new plan replaces the releases that {wording.listed(names)} would set."
+        if (
+            setting := []
+            if self.choices.keep_releases
+            else [x.name for x in scenario.options if _sets_plan(scenario, x)]
+        ):
+            text = f"The new plan replaces the releases that {wording.listed(setting)} would set."
             yield Diagnostic.warning("option-overruled", text, "Keep the releases to judge that.")
         for cause, passed in (("is not valid", self.refused), ("deadlocks", search.deadlocked)):
             if passed:

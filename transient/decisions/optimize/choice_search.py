@@ -156,7 +156,7 @@ class ChoiceSearch:
         """Estimates each cost with its price, by its difference from the choice that has the most replications."""
         anchor = max((each.costs for each in self.trials.values()), key=len)
         gaps = {choice: paired_difference(trial.costs, anchor)[0] for choice, trial in self.trials.items()}
-        return {choice: self.price(choice) + float(anchor.mean()) + gap for choice, gap in gaps.items()}
+        return {choice: self.price(choice) + max(float(anchor.mean()) + gap, 0) for choice, gap in gaps.items()}
 
     def _doubtful(self) -> dict[Choice, int]:
         """Returns the replications that each choice should have next, if it may yet be better than the leader."""
@@ -192,7 +192,7 @@ class ChoiceSearch:
         costs, best = self.costs(), self.trials[leader]
         tried, untried = self._rows(self.trials), self._rows(others)
         # Queues make costs grow by factors. The floor keeps those near 0 from counting for too much.
-        floor = 0.1 * costs[leader] + 1e-300
+        floor = max(0.1 * costs[leader], 1e-6 * max(costs.values()), 1e-12)
         running = np.maximum(np.array(list(costs.values())) - tried @ self.prices, 0) + floor
         errors = np.array([paired_difference(each.costs, best.costs)[1] for each in self.trials.values()])
         least = np.exp(lower_bounds(tried, np.log(running), _OWN_NOISE * errors / running, untried, _MODEL_DOUBT))

@@ -49,7 +49,8 @@ class Budget(NamedTuple):
         """`rates` is the number of rates to choose, and `model_work` the cost of a metamodel's forecast, in events."""
         effort = choices.effort
         unit = CompiledEngine.default_work * effort
-        plain = float(CompiledEngine(at_means(plan), 0, follow=False).spares_and_state[1].machines["plain"].mean())
+        machines = CompiledEngine(at_means(plan), 0, follow=False).spares_and_state[1].machines
+        plain = float(machines["plain"].mean()) if len(machines) else 1.0
         runs = unit / replication_cost(plan) / (plain + (1 - plain) * _SLOW_EVENT_COST)
         most = min(4000 * effort, _MAX_OUTPUTS / len(plan.times) / len(plan.products))
         slopes, probes = _MODEL_WORK * unit / model_work / (rates + 1), _PROBE_WORK * runs / (rates + 1)
