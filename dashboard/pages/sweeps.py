@@ -1,5 +1,6 @@
 """Two views of the Compare page: a sweep of the current scenario's inputs, and which of its inputs matter most."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -27,6 +28,7 @@ from transient.decisions.sweeps import (
     SweepGrid,
     affordable_replications,
     inputs_of,
+    label_of,
     measures_by,
     parse_values,
     run_sensitivity,
@@ -44,6 +46,7 @@ from transient.report.text import (
     value_label,
 )
 from transient.results import ALL_MEASURES
+from transient.scenario import ScenarioError, find
 
 _SWEEP_INTRO = "Choose an input and its values, and press Sweep. With a second input you get a heat map."
 _SENSITIVITY_INTRO = (
@@ -122,14 +125,28 @@ def _sweep_form(scenario: Scenario) -> _Asked:
             f"Values of input {at + 1}" if at else "Values", help=values_help(each), **memory
         )
     method, replications = _method_fields("sweep")
-    vary = {path: parse_values(scenario, path, text, name) for (name, path), text in typed.items()}
+    vary = {path: parse_values(scenario, path, text.rstrip(", "), name) for (name, path), text in typed.items()}
     return _Asked(vary, method, replications)
 
 
 def _sweep(scenario: Scenario, asked: _Asked, run: RunOptions, _: Event) -> FoundSweep:
     points = int(np.prod([len(each) for each in asked.what.values()], dtype=float))
     run = asked.run_options(run, affordable_replications(scenario, points))
-    return FoundSweep.of(run_sweep(SweepGrid(scenario, asked.what, asked.method, run), run), repr(asked))
+    try:
+        return FoundSweep.of(run_sweep(SweepGrid(scenario, asked.what, asked.method, run), run), repr(asked))
+    except InputError as error:
+        raise InputError(_in_words_of_form(scenario, asked.what, error)) from None
+
+
+def _in_words_of_form(scenario: Scenario, paths: Iterable[str], error: InputError) -> str:
+    """The library names an input by its path, which the form never shows."""
+    text, problems = str(error), error.problems if isinstance(error, ScenarioError) else ()
+    for path in sorted(paths, key=len, reverse=True):
+        label, places = label_of(scenario, path), [each.place for each in find(scenario, path)]
+        if problems and any(problems[0].place[: len(each)] == each for each in places):
+            return f"{label} {problems[0].message}"
+        text = text.replace(path, label)
+    return text
 
 
 def _open_point_of(found: FoundSweep, scenario: Scenario) -> int | None:

@@ -59,7 +59,8 @@ def test_a_tornado_survives_a_reload_and_says_when_it_is_out_of_date():
 def test_bad_values_are_named_and_a_sweep_can_be_cancelled(monkeypatch):
     tab = opened("Sweep inputs")
     assert "Release rate has an empty value" in text(type_values(tab, "1,,2").app)
-    assert "rate=-1" in text(type_values(tab, "1, -1").press("Sweep").finish().app)
+    for values, message in ("1, -1", "must be 0 or more, not -1."), ("1, 1,", "has the value 1 twice."):
+        assert f"Release rate {message}" in text(type_values(tab, values).press("Sweep").finish().app)
     monkeypatch.setattr(sweeps, "run_sweep", lambda _, run: run.cancel.wait(60))
     assert "You stopped the sweep" in text(type_values(tab, "1, 2").press("Sweep").press("Cancel").run().app)
 

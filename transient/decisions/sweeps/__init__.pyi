@@ -2,6 +2,7 @@ from .grid import MAX_INPUTS as MAX_INPUTS, SweepGrid as SweepGrid, parse_values
 from .inputs import (
     Input as Input,
     inputs_of as inputs_of,
+    label_of as label_of,
     suggested_values as suggested_values,
     values_help as values_help,
 )
