@@ -20,6 +20,7 @@ from transient.scenario import (
     largest_shift,
     machines_of,
     map_counts,
+    name_in_path,
     validate_document,
     values_in,
     with_options,
@@ -55,7 +56,9 @@ def another_shift(scenario: Scenario, stations: Sequence[str], shift: Shift, dat
             new = of.named(with_shift(plain, [each.name], shift, span=dates or (0, scenario.horizon), of=of), each.name)
         assert new is not None
         found[_path(each)] = count_of(new)
-        found |= {f"{of.listing}.{each.name}.downtime": new.downtime} if new.downtime != each.downtime else {}
+        found |= (
+            {f"{of.listing}.{name_in_path(each.name)}.downtime": new.downtime} if new.downtime != each.downtime else {}
+        )
     return Offer(f"Shift {shift}{_at(stations)}", found, dates)
 
 
@@ -82,7 +85,7 @@ def more(resource: Station | Crew, count: int, dates: Span | None) -> Offer:
 
 def _path(resource: Station | Crew) -> str:
     of = resource_of(resource)
-    return f"{of.listing}.{resource.name}.{of.counted}"
+    return f"{of.listing}.{name_in_path(resource.name)}.{of.counted}"
 
 
 def _at(stations: Sequence[str]) -> str:

@@ -7,7 +7,8 @@ import pytest
 
 import transient
 from transient import InputError
-from transient.scenario import paths, timetable, variants
+from transient.report.text import usual_inputs
+from transient.scenario import Renaming, carry_what_if, paths, timetable, variants
 from transient.scenario.fingerprint import factory_fingerprint
 from transient.scenario.profiles import value_at
 
@@ -215,3 +216,24 @@ def test_a_drawn_factor_scales_all_that_its_path_names():
 def test_a_wrong_option_or_uncertain_input_is_refused_when_it_is_read(fields, message):
     with pytest.raises(InputError, match=message):
         factory(**fields)
+
+
+@pytest.mark.parametrize("name", ["*", "\\*", "*.a", "a. *", "a*b", "Insp."])
+def test_every_value_has_a_path_of_its_own_whatever_the_names(name):
+    def shop(name):
+        route = [{"station": name, "time": 1}, {"station": "Saw", "name": "1", "time": 2}]
+        products = [{"name": each, "route": route, "releases": {"rate": 0.1}} for each in (name, "Frame")]
+        fields = {"version": 1, "time_unit": "h", "horizon": 9, "stations": [{"name": name}, {"name": "Saw"}]}
+        return transient.Scenario.model_validate(fields | {"products": products})
+
+    odd = shop(name)
+    for each in paths.all_values(odd):
+        assert [found.place for found in paths.find(odd, each.path)] == [each.place]
+    for path in usual_inputs(odd):
+        assert len(paths.find(odd, path)) == 1 or path.startswith("products.*.") or ".route.*." in path
+
+    factor = {"dist": "lognormal", "mean": 1, "cv": 0.1}
+    plain = shop("Mill").with_changes({"uncertain": {"products.Mill.route.#1.time": factor, **DEMAND_OFF}})
+    there, _ = carry_what_if(plain, odd, Renaming({"products": {"Mill": name}}, {"Mill": [0, 1]}))
+    assert [len(paths.find(there, path)) for path in there.uncertain] == [1, 2]
+    assert carry_what_if(there, plain, Renaming({"products": {name: "Mill"}}, {name: [0, 1]})) == (plain, [])

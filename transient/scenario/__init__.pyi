@@ -36,7 +36,14 @@ from .maintenance import Maintenance as Maintenance
 from .moves import Move as Move
 from .network import Network as Network, network_of as network_of
 from .parts import BoughtPart as BoughtPart
-from .paths import Match as Match, PathError as PathError, all_values as all_values, find as find
+from .paths import (
+    Match as Match,
+    PathError as PathError,
+    all_values as all_values,
+    find as find,
+    name_in_path as name_in_path,
+    names_in_path as names_in_path,
+)
 from .periods import (
     default_period as default_period,
     period_label as period_label,

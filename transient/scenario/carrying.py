@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from transient._util.diagnostics import Diagnostic
 from transient._util.wording import SECONDS, listed
+from transient.scenario.paths import name_in_path, names_in_path
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import validate_document
@@ -69,9 +70,9 @@ def _removed(what: str, reason: str) -> Diagnostic:
 
 def _leading(words: list[str], names: Iterable[str]) -> tuple[str | None, list[str]]:
     """Returns the longest of the names that the words begin with, and the words after it. A name may hold dots."""
-    known = set(names)
+    known = {name_in_path(each): each for each in names}
     counts = (count for count in range(len(words), 0, -1) if ".".join(words[:count]).strip() in known)
-    return (".".join(words[:count]).strip(), words[count:]) if (count := next(counts, 0)) else (None, words)
+    return (known[".".join(words[:count]).strip()], words[count:]) if (count := next(counts, 0)) else (None, words)
 
 
 class _Carrier:
@@ -87,29 +88,31 @@ class _Carrier:
     def path(self, path: str) -> str:
         listing, *words = path.split(".")
         name, words = _leading(words, self.renaming.names.get(listing := listing.strip(), ()))
-        head = [listing] if name is None else [listing, self.name(listing, name)]
+        head = [listing] if name is None else [listing, name_in_path(self.name(listing, name))]
         if listing == "products" and name is not None and words[:1] == ["route"]:
-            products = self.old.product(name), self.new.product(head[1])
+            products = self.old.product(name), self.new.product(self.name(listing, name))
             words = ["route", *self._step(*products, words[1:])]
             if "next" in words[:-1]:
                 at = words.index("next") + 1
                 words = [*words[:at], *self._step(*products, words[at:], by_position=False)]
         if listing == "products" and "needs" in words[:-1]:
             at = words.index("needs") + 1
-            words = [*words[:at], self.name("parts", self.name("products", ".".join(words[at:])))]
+            known = (name for of in ("parts", "products") for name in self.renaming.names.get(of, ()))
+            if (needed := _leading(words[at:], known)[0]) is not None:
+                words = [*words[:at], name_in_path(self.name("parts", self.name("products", needed)))]
         return ".".join([*head, *words])
 
     def _step(self, old: Product, new: Product, words: list[str], by_position: bool = True) -> list[str]:
         """Replaces the step that the words begin with."""
         named = {step.name: at for at, step in enumerate(old.route) if step.name}
-        places = {str(at + 1): at for at in range(len(old.route) * by_position)} | named
+        places = {f"{mark}{at + 1}": at for at in range(len(old.route) * by_position) for mark in ("", "#")} | named
         word, rest = _leading(words, places)
         if word is None or old.name not in self.renaming.steps:
             return words
         if (at := self.renaming.steps[old.name][places[word]]) is None:
             raise _Gone(f"step {word} of {old.name} is gone")
         is_name = word in named or any(step.name == str(at + 1) for step in new.route)
-        return [(new.route[at].name if is_name else None) or str(at + 1), *rest]
+        return [names_in_path(new.route)[at] if is_name else str(at + 1), *rest]
 
     def option(self, option: CapacityOption) -> dict[str, Any]:
         changes = {}

@@ -1,5 +1,6 @@
 """Paths such as `stations.Weld.machines`, which name the values of a scenario, and how they are looked up."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, get_args
@@ -15,6 +16,7 @@ ANY = "*"
 EXAMPLE = "stations.Weld.machines"
 MAX_LENGTH = 1000
 PROFILES = ("machines", "people", "rate")  # the fields whose values can change over time
+_LONE_STAR = re.compile(r"((?:^|\.)\s*)(?=\\*\*\s*(?:\.|$))")
 _MAX_SEARCHED = 20_000  # paths among which the nearest is sought
 
 
@@ -64,6 +66,21 @@ def _names_something(scenario: Part, words: list[str]) -> bool:
         return False
 
 
+def name_in_path(name: str) -> str:
+    """Puts a backslash before a * that would otherwise stand for all names."""
+    return _LONE_STAR.sub(r"\1\\", name) if ANY in name else name
+
+
+def names_in_path(parts: Sequence[Part]) -> list[str]:
+    """Each part goes by its name, or else its position. A position that is another's name is written as #2."""
+    given = [name_in_path(_name_of(each) or "") for each in parts]
+    first = {name: at for at, name in reversed(list(enumerate(given)))}
+    return [
+        name if name and first[name] == at else "#" * (str(at + 1) in first) + str(at + 1)
+        for at, name in enumerate(given)
+    ]
+
+
 def has_wildcard(path: str) -> bool:
     return ANY in _words(path)
 
@@ -96,9 +113,9 @@ def _children(node: Any) -> Sequence[tuple[str, str | int, Any]]:
             found.append((key, key, _Absent(inner) if inner else value))
         return found
     if isinstance(node, Mapping):
-        return [(key, key, value) for key, value in node.items()]
+        return [(name_in_path(key), key, value) for key, value in node.items()]
     if _is_list_of_parts(node):
-        return [(_name_of(each) or str(at + 1), at, each) for at, each in enumerate(node)]
+        return list(zip(names_in_path(node), range(len(node)), node, strict=True))
     return ()
 
 
@@ -128,8 +145,7 @@ def _steps(node: Any, words: list[str]) -> list[tuple[int, str, str | int, Any]]
         return [] if isinstance(node, _Absent | Part) else [(1, *child) for child in children]
     names = {".".join(words[:count]).strip(): count for count in range(1, len(words) + 1)}
     if named := [(names[child[0]], *child) for child in children if child[0] in names]:
-        # A step's own name goes before the position of a step that has none.
-        return sorted(named, key=lambda step: (-step[0], isinstance(step[3], Part) and not _name_of(step[3])))
+        return sorted(named, key=lambda step: -step[0])
     # Only what need not have a name goes by its position: a step, a move, a changeover and the like.
     has_positions = _is_list_of_parts(node) and not any(
         type(node[0]).model_fields[key].is_required() for key in {"name", "id"} & set(type(node[0]).model_fields)

@@ -7,6 +7,7 @@ import numpy as np
 from transient._util import wording
 from transient.results.forecast import Forecast, Key
 from transient.scenario.distributions import Distribution
+from transient.scenario.paths import name_in_path, names_in_path
 from transient.scenario.products import Product
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
@@ -36,18 +37,19 @@ def usual_inputs(scenario: Scenario) -> dict[str, str]:
     whole, single, steps = dict[str, str](), dict[str, str](), dict[str, str]()
     has_few_steps = sum(len(each.route) for each in scenario.products) <= _MAX_STEPS
     for product in scenario.products:
+        start, words = f"products.{name_in_path(product.name)}", names_in_path(product.route if has_few_steps else ())
         for end, name in _of_product(product):
             whole[f"products.*.{end}"] = name
-            single[f"products.{product.name}.{end}"] = f"{name} {'for' if end == 'demand' else 'of'} {product.name}"
+            single[f"{start}.{end}"] = f"{name} {'for' if end == 'demand' else 'of'} {product.name}"
         for at, step in enumerate(product.route if has_few_steps and not product.route_of else (), start=1):
             for field in (each for each in _OF_A_STEP if getattr(step, each)):
                 name = f"{_OF_A_STEP[field]} of {product.name} at {step.station} (step {at})"
-                steps[f"products.{product.name}.route.{step.name or at}.{field}"] = name
+                steps[f"{start}.route.{words[at - 1]}.{field}"] = name
     single = single if len(scenario.products) > 1 else {}
     for station in scenario.stations:
         for end in ["setup"] * bool(station.setup) + [*_OF_A_STATION][1:] * bool(station.breakdowns):
             whole[f"stations.*.{end}"] = _OF_A_STATION[end]
-            single[f"stations.{station.name}.{end}"] = f"{_OF_A_STATION[end]} at {station.name}"
+            single[f"stations.{name_in_path(station.name)}.{end}"] = f"{_OF_A_STATION[end]} at {station.name}"
     whole |= {"work_orders.*.quantity": "quantities of the work orders"} if scenario.work_orders else {}
     return whole | single | steps
 
