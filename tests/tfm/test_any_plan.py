@@ -109,3 +109,10 @@ def test_batches_re_entry_and_long_repairs_under_a_changing_mix(quick_fit):
     truth = values(simulated(scenario), "wip")
     ours = error(values(transient.predict(scenario, "tfm", model=quick_fit(scenario, effort=0.3)), "wip"), truth)
     assert ours < min(0.04, error(values(transient.predict(scenario, "markov"), "wip"), truth))
+
+
+def test_a_product_that_validated_badly_is_named_beside_a_close_total():
+    scenario = transient.example("flow-shop")
+    model = find_model(scenario).model_copy(update={"product_errors": (0.01, 0.22)})
+    (warning,) = transient.predict(scenario, "tfm", model=model).warnings
+    assert f"off by 22% for {scenario.products[1].name} on the validation plans" in warning

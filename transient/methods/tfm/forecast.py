@@ -13,7 +13,7 @@ from transient.methods.tfm import storage
 from transient.methods.tfm.network.curves import network_curves
 from transient.methods.tfm.options import FitOptions
 from transient.methods.tfm.section_curves import section_curves
-from transient.methods.tfm.trained_range import range_warnings
+from transient.methods.tfm.trained_range import model_notes, range_warnings
 from transient.results.forecast import ASSUMPTION, Curve, Forecast, Key
 from transient.results.model import Model, belongs_to
 from transient.scenario.fingerprint import describe_changes
@@ -59,7 +59,7 @@ def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
         raise InputError(f"horizon is too long for this model, which reaches {reach}. Shorten it.")
     values, unfinished = (network_curves if model.network else section_curves)(model, scenario, follow)
     warnings = [*_assumptions(model, scenario), *range_warnings(model, scenario, scenario.times, values[Key("wip")])]
-    warnings += (Diagnostic.warning("model-note", note) for note in model.notes)
+    warnings += (Diagnostic.warning("model-note", note) for note in model_notes(model, scenario))
     if unfinished:
         warnings.append(unfinished_warning(scenario, unfinished, follow))
     return Forecast(

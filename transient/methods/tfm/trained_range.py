@@ -79,6 +79,15 @@ def range_warnings(model: Model, scenario: Scenario, times: Floats, wip: Floats)
         yield Diagnostic.warning("initial-mix", message)
 
 
+def model_notes(model: Model, scenario: Scenario) -> tuple[str, ...]:
+    """Returns what holds for any plan. A close total can hide a product that is far off, as with priorities."""
+    errors = zip(scenario.products, model.product_errors if len(model.mix) > 1 else (), strict=False)
+    if not (rough := [f"{wording.percent(x)} for {product.name}" for product, x in errors if x > NOTABLE_ERROR]):
+        return model.notes
+    text = f"The model's WIP by product was off by {wording.listed(rough)} on the validation plans."
+    return (*model.notes, f"{text} Check that by simulation.")
+
+
 def knows_machines(model: Model, scenario: Scenario) -> bool:
     """Returns whether a model of the scenario's factory was trained on all its counts of machines."""
     pairs = zip(visited_stations(scenario), model.network, strict=False)
