@@ -175,7 +175,8 @@ def _show_sweep(work: Workspace, panel: SearchPanel[FoundSweep], found: FoundSwe
         label = "This is the current plan" if at == opened else "Open as the current plan"
         st.button(label, disabled=at == opened or not is_current, on_click=_open, args=(work, found, at))
         undo_buttons(work)
-    markup.warn(work.notifications)
+    if at == opened:  # the top of the page, which has them too, is out of sight
+        markup.warn(work.notifications)
     if problem := sweep.points[at].problem:
         markup.notice(problem, "warning")
     else:
