@@ -274,3 +274,19 @@ def test_a_cost_of_zero_is_no_trouble():
     best = choose(offering(rare, *(option(f"From {at}", 5, "M", 2, **{"from": at}) for at in range(6))), effort=0.01)
     assert best.chosen == ()
     assert best.cost.value < 0.2
+
+
+def test_an_option_that_changes_nothing_is_worth_nothing_with_new_releases():
+    job = priced(product("Job", step("M", exponential(1)), step("N", 0.001), rate=0.7), demand=0.7, wip=1, late=5)
+    given = offering(shop(job, horizon=60), option("Idle", 5, "N", 2))
+    best = choose(given, keep_releases=False, effort=0.02)
+    assert worth(best)["worth"]["Idle"] == pytest.approx(0, abs=1e-3 * best.cost.value)
+
+
+def test_a_shift_that_stays_on_offer_keeps_the_machine_that_was_bought():
+    days, longer = ({"repeat_every": 10, "pattern": [[0, 1], [end, 0]]} for end in (4, 8))
+    plain = book("M").with_changes({"stations.M.machines": days})
+    given = offering(plain, option("Shift", 9e3, "M", longer), option("Second", 1, "M", 2))
+    best = choose(given)
+    assert best.chosen == ("Second",)
+    assert with_options(best.scenario, best.scenario.options) == with_options(given, given.options)

@@ -1,7 +1,8 @@
 """Chooses among a scenario's capacity options, with its releases as they are or with new ones for each choice."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from threading import Event
 
@@ -12,14 +13,16 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import Cancelled, InputError
 from transient.decisions.optimize.choice_search import NOTHING, Choice, ChoiceBudget, ChoiceSearch
 from transient.decisions.optimize.evaluation import Neighbour
-from transient.decisions.optimize.options import OptimizeOptions, why_releases_stay
+from transient.decisions.optimize.options import FIRST_REPLICATION, OptimizeOptions, why_releases_stay
 from transient.decisions.optimize.releases import EVERY_PLAN_DEADLOCKS, ReleaseSearch, quick_plan
 from transient.decisions.optimize.space import PlanSpace
+from transient.decisions.optimize.trials import paired_difference, run_trials
 from transient.decisions.progress import SearchProgress
 from transient.methods.options import RunOptions
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.engines import check_size_limits
 from transient.results.best_plan import SEARCHED
+from transient.scenario.paths import find
 from transient.scenario.pricing import has_order_costs
 from transient.scenario.schema import Scenario
 from transient.scenario.variants import with_options
@@ -34,6 +37,7 @@ _FULL_SEARCHES = 3  # the most choices whose releases are searched in full; twic
 _MENDABLE = 0.01  # a violation of the limits that a full search can be hoped to remove
 # The share of the cost that a full search may save beyond a short one, which keeps limits only with much to spare.
 _FULL_GAIN, _FULL_GAIN_WITH_LIMITS = 0.02, 0.4
+_DUEL_RUNS = 400  # to tell whether a choice's own releases beat the winner's
 _CLOSE = 0.05  # a choice within this share of the leader gets new releases from the leader's
 
 
@@ -168,24 +172,57 @@ class CapacitySearch:
         return int(max(needed, len(costs) * self._has_limits, min(_LEAST_FINAL_RUNS, self.search.budget.most)))
 
     def neighbours(self, choice: Choice, winner: Scenario) -> list[Neighbour]:
-        """A neighbour whose releases the search did not get to has the winner's."""
+        """Each has the winner's releases, unless the search found better ones for it."""
         found = []
         for at, other in enumerate(self.search.neighbours(choice)):
             plan = self.search.plans.get(other) or self._variant(other)
-            if plan and not self.choices.keep_releases and other not in self.search.plans:
-                space = PlanSpace.of(plan, self.choices)
-                plan = space.plan(space.clip(space.rates_of(winner)))
+            if plan and not self.choices.keep_releases:
+                same = self._with_releases(plan, winner)
+                is_better = other in self.search.plans and self._beats(plan, same)
+                if is_better and at not in choice:  # releases that do better without the option too are not its merit
+                    is_better = not self._beats(self._with_releases(winner, plan), winner)
+                plan = plan if is_better else same
             found.append(Neighbour(self.scenario.options[at], at in choice, plan))
         return found
+
+    def _with_releases(self, scenario: Scenario, source: Scenario) -> Scenario:
+        space = PlanSpace.of(scenario, self.choices)
+        return space.plan(space.clip(space.rates_of(source)))
+
+    def _beats(self, plan: Scenario, other: Scenario) -> bool:
+        """A short search can end worse than it began, and the option would get the blame."""
+        runs = range(FIRST_REPLICATION, FIRST_REPLICATION + min(_DUEL_RUNS, self.search.budget.most))
+        ours, theirs = run_trials([(plan, runs), (other, runs)], self.options)
+        if ours is None or theirs is None:
+            return theirs is None
+        if gap := ours.violation(self.choices, 0) - theirs.violation(self.choices, 0):
+            return gap < 0
+        extra, error = paired_difference(ours.costs, theirs.costs)
+        return extra + error < 0
 
     def with_other_options(self, plan: Scenario) -> Scenario:
         """Returns a plan with the options that were not chosen, as far as they still apply to it."""
         fields = dict(plan)
-        others = [each for at, each in enumerate(self.scenario.options) if at not in self.chosen]
+        others = [self._after_chosen(at) for at in range(len(self.scenario.options)) if at not in self.chosen]
         try:
             return Scenario.model_validate(fields | {"options": others})
         except ValueError:
             return Scenario.model_validate(fields | {"options": [x for x in others if _applies(fields, x)]})
+
+    def _after_chosen(self, at: int) -> CapacityOption:
+        """New hours replace all the counts, so they must take in the chosen options that would have come after them."""
+        offered, option = self.scenario.options, self.scenario.options[at]
+        hours = [path for path, value in option.changes.items() if isinstance(value, Mapping | tuple)]
+        if option.is_dated or not hours or at > max(self.chosen, default=0):
+            return option
+        changes = dict(option.changes)
+        with suppress(InputError):  # they cannot be combined
+            alone, both = (with_options(self.scenario, [offered[x] for x in {at, *more}]) for more in ((), self.chosen))
+            for path in hours:
+                for old, new in zip(find(alone, path), find(both, path), strict=False):
+                    if new.place[-1] in ("machines", "people") and new.value != old.value:
+                        changes[new.path] = new.value
+        return CapacityOption(name=option.name, cost=option.cost, changes=changes)
 
     def notes(self) -> Iterator[Diagnostic]:
         search, count = self.search, len(self.scenario.options)
