@@ -290,3 +290,9 @@ def test_a_shift_that_stays_on_offer_keeps_the_machine_that_was_bought():
     best = choose(given)
     assert best.chosen == ("Second",)
     assert with_options(best.scenario, best.scenario.options) == with_options(given, given.options)
+
+
+def test_a_worth_below_zero_is_explained_where_one_option_undoes_another():
+    best = choose(offering(book("M"), option("Four", 1, "M", 4), option("Two", 1, "M", 2)))
+    assert worth(best)["worth"]["Two"] == pytest.approx(-40)
+    assert any("Two has a worth below 0. It sets the same values as Four" in each for each in best.warnings)

@@ -6,6 +6,7 @@ from threading import Event
 
 from threadpoolctl import threadpool_limits
 
+from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.decisions.optimize.capacity import CapacitySearch
@@ -61,7 +62,7 @@ def _with_options(scenario: Scenario, choices: OptimizeOptions, options: RunOpti
     neighbours = capacity.neighbours(NOTHING if evaluation.comparison.baseline == CURRENT else chosen, winner.scenario)
     report, cost = progress.stage("Valuing each option", 1), winner.figures["cost"].value
     worth = tuple(worth_of_options(winner.scenario, neighbours, cost, choices, final, report))
-    notes = [*capacity.notes(), *_dropped_options(winner.scenario, worth)]
+    notes = [*capacity.notes(), *_dropped_options(winner.scenario, worth), *_clashes(scenario, worth)]
     return _result(evaluation, list(plans), releases, stopped, worth, notes)
 
 
@@ -75,6 +76,18 @@ def _dropped_options(plan: Scenario, worth: tuple[OptionWorth, ...]) -> Iterator
         yield Diagnostic.note(
             "option-dropped", f"{each.name} does not apply to the new scenario, so that leaves it out."
         )
+
+
+def _clashes(scenario: Scenario, worth: tuple[OptionWorth, ...]) -> Iterator[Diagnostic]:
+    """Explains a worth below 0 where the option's values take the place of a chosen one's."""
+    offered = list(zip(scenario.options, worth, strict=True))
+    for option, each in offered:
+        if not each.chosen and each.saving.value + each.saving.margin < 0:
+            rivals = [x.name for x, found in offered if found.chosen and x.changes.keys() & option.changes.keys()]
+            if rivals:
+                cause = f"It sets the same values as {wording.listed(rivals)}, and may undo a part of that."
+                text = f"{each.name} has a worth below 0. {cause}"
+                yield Diagnostic.warning("options-clash", text, "To judge both, adopt this plan and offer it anew.")
 
 
 def _result(
