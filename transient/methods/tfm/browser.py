@@ -67,7 +67,7 @@ def model_data(model: Model, scenario: Scenario) -> Json:
     spread, signals = model.spread, model_records.SPREAD_SIGNALS
     return {
         "error": model.validation_error,
-        "notes": model_notes(model, scenario),
+        "notes": trained_range.model_notes(model, scenario),
         "capacity": model.capacity,
         "interval": model.interval,
         "transientPeriod": model.transient_period,
