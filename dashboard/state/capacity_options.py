@@ -11,15 +11,12 @@ from transient._util import listed
 from transient.scenario import (
     CapacityOption,
     Crew,
-    Repeating,
     Shift,
-    Shifts,
     Station,
+    as_addition,
     as_count,
-    as_number,
     largest_shift,
     machines_of,
-    map_counts,
     name_in_path,
     validate_document,
     values_in,
@@ -64,23 +61,10 @@ def another_shift(scenario: Scenario, stations: Sequence[str], shift: Shift, dat
 
 def more(resource: Station | Crew, count: int, dates: Span | None) -> Offer:
     """The further machines or people work whenever the present ones do."""
-    given, levels = count_of(resource), values_in(count_of(resource)) - {0}
-    if math.inf in levels:
+    if math.inf in values_in(count_of(resource)):
         raise InputError(f"{resource.name} has unlimited machines already.")
-
-    def raised(old: float) -> float:
-        return old and old + count
-
-    value: Any
-    if isinstance(given, int) or not levels or (len(levels) == 1 and not dates):
-        value = int(max(levels, default=0)) + count  # as a plain count, it also holds in a shift that is bought
-    elif isinstance(given, Shifts | Repeating):
-        value = map_counts(given, raised)
-    else:
-        assert isinstance(given, tuple)
-        value = [(time, as_count(raised(as_number(old)))) for time, old in given]
     nouns = ("person in", "people in") if isinstance(resource, Crew) else ("machine at", "machines at")
-    return Offer(f"{count} more {nouns[count > 1]} {resource.name}", {_path(resource): value}, dates)
+    return Offer(f"{count} more {nouns[count > 1]} {resource.name}", {_path(resource): f"+{count}"}, dates)
 
 
 def _path(resource: Station | Crew) -> str:
@@ -115,8 +99,8 @@ def with_offer(scenario: Scenario, offer: Offer, name: str, price: float) -> Sce
     fields = {"name": name or next(x for x in names if x not in taken), "cost": price, "changes": offer.changes}
     fields |= dict(zip(("from", "to"), offer.dates, strict=True)) if offer.dates else {}
     # Options apply in order. New hours replace the counts, so they go before the counts that should hold in them.
-    counts = (at for at, each in enumerate(scenario.options) if _is_count(each.changes) or each.is_dated)
-    place = len(taken) if _is_count(offer.changes) or offer.dates else next(counts, len(taken))
+    own = _rank(offer.changes, bool(offer.dates))
+    place = next((at for at, x in enumerate(scenario.options) if _rank(x.changes, x.is_dated) > own), len(taken))
     options = [*scenario.options[:place], fields, *scenario.options[place:]]
     changed = validate_document(Scenario, {**dict(scenario), "options": options}, "The option")
     bought = with_options(changed, [changed.options[place]])
@@ -127,6 +111,14 @@ def with_offer(scenario: Scenario, offer: Offer, name: str, price: float) -> Sce
 
 def _counts(scenario: Scenario, of: Resource) -> list[Any]:
     return [machines_of(each, scenario) for each in of.listed_in(scenario)]
+
+
+def _rank(changes: Mapping[str, Any], is_dated: bool) -> int:
+    return 2 if _is_addition(changes) else int(_is_count(changes) or is_dated)
+
+
+def _is_addition(given: Mapping[str, Any]) -> bool:
+    return all(as_addition(each) is not None for each in given.values())
 
 
 def _is_count(given: Mapping[str, Any]) -> bool:
@@ -143,5 +135,6 @@ def alternatives(scenario: Scenario, option: CapacityOption) -> Iterator[str]:
         starts, ends = (x.start or 0 for x in (option, other)), (x.end or math.inf for x in (option, other))
         is_count = _is_count(option.changes)
         alike = is_count == _is_count(other.changes) and (option.is_dated == other.is_dated or not is_count)
+        alike = alike and not _is_addition(option.changes) and not _is_addition(other.changes)
         if other is not option and alike and max(starts) < min(ends) and option.changes.keys() & other.changes.keys():
             yield other.name

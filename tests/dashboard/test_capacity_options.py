@@ -50,6 +50,16 @@ def test_a_machine_or_a_person_keeps_to_the_shifts_also_to_one_that_is_bought():
     assert bought(offers.another_shift(drawn, ["Saw"], LATE, None), scenario=drawn)["Saw"] == [1, 2, 0, 2, 2]
 
 
+def test_machines_add_up_with_each_other_and_with_hours_where_the_count_varies():
+    uneven = SHOP.with_changes({"stations.Mill.machines": DAYS | {"exceptions": [[174, 182, 1]]}})
+    mill = uneven.stations[0]
+    hours = offers.another_shift(uneven, ["Mill"], LATE, None), offers.overtime(uneven, ["Mill"], (126, 134))
+    usual = bought(*hours, scenario=uneven)["Mill"]
+    both = bought(offers.more(mill, 1, None), offers.more(mill, 2, None), *hours, scenario=uneven)["Mill"]
+    assert usual[:4] == [2, 2, 2, 1]
+    assert both == [count + 3 for count in usual]
+
+
 def test_an_option_that_would_do_nothing_is_refused():
     with pytest.raises(transient.InputError, match="Saw works round the clock already"):
         offers.overtime(SHOP, ["Saw"], (0, 8))

@@ -59,6 +59,7 @@ def machines(scenario, station, *times):
         ("stations.Saw.buffer", "5", 5),
         ("stations.Op. 10.machines", 4, 4),
         ("stations.Op. 10.machines", "x2", ((0, 4), (100, 6))),
+        ("stations.Op. 10.machines", "+1", ((0, 3), (100, 4))),
         ("crews.Fitters.people", "x1.5", 3),
         ("stations.Saw.breakdowns.repair.mean", "90 min", 1.5),
         ("stations.Saw.batch.max", 4, 4),

@@ -2,6 +2,7 @@ from .bill_of_materials import BOUGHT as BOUGHT, BillOfMaterials as BillOfMateri
 from .capacity import FULL_LOAD as FULL_LOAD, check as check
 from .carrying import Renaming as Renaming, carry_what_if as carry_what_if
 from .changeovers import Changeover as Changeover
+from .changes import as_addition as as_addition
 from .control import NO_CONTROL as NO_CONTROL, Control as Control, Source as Source
 from .crews import Crew as Crew
 from .definition import FORMAT_VERSION as FORMAT_VERSION

@@ -22,6 +22,8 @@ from transient.scenario.profiles import EXTRA_HORIZONS, Points, drop_repeats, va
 from transient.scenario.repeating import UNLIMITED, Repeating, Shifts, as_count, unroll, values_in
 
 _FACTOR = re.compile(r"[x\N{MULTIPLICATION SIGN}]\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)", re.IGNORECASE)
+_ADDITION = re.compile(r"\+\s*(\d{1,6})")
+_COUNTS = ("machines", "people")
 _DATED_AMOUNTS = ("orders", "receipts")
 Edit = tuple[Location, Any]
 
@@ -35,6 +37,12 @@ def as_factor(value: Any) -> Factor | None:
         return value
     match = _FACTOR.fullmatch(value.strip()) if isinstance(value, str) else None
     return Factor(match[1]) if match else None
+
+
+def as_addition(value: Any) -> int | None:
+    """Returns the further machines or people that a value such as "+1" stands for."""
+    match = _ADDITION.fullmatch(value.strip()) if isinstance(value, str) else None
+    return int(match[1]) if match else None
 
 
 def edits_for(scenario: Definition, path: str, value: Any) -> list[Edit]:
@@ -84,10 +92,23 @@ def _opened(node: Any) -> Any:
 
 def _set(match: Match, value: Any) -> Edit:
     """A count holds wherever the old count was above 0, so that it keeps the shifts."""
-    is_count = match.place[-1] in ("machines", "people") and _is_plain(value)
+    is_count = match.place[-1] in _COUNTS and _is_plain(value)
+    if is_count and (more := as_addition(value)) is not None:
+        return match.place, _added(match.value, more)
     if is_count and not _is_plain(match.value) and max(values_in(match.value)):
         return match.place, _mapped(match.value, lambda count: value if count else 0, exceptions=False)
     return match.place, value
+
+
+def _added(counts: Any, more: int) -> Any:
+    """The further ones work whenever the present ones do, or always if there are none."""
+
+    def raised(count: Any) -> Any:
+        return count + more if count and count != UNLIMITED else count
+
+    if not max(values_in(counts)):
+        return more
+    return raised(counts) if _is_plain(counts) else _mapped(counts, raised)
 
 
 def moved_count(counts: Any, by: int) -> Any:
@@ -216,6 +237,6 @@ def _points(scenario: Definition, profile: Any, until: float) -> Points:
 
 def without_shifts(scenario: Definition, path: str, value: Any) -> list[Edit]:
     """Returns the edits of a change whose count, if it is one, holds at all hours."""
-    if _is_plain(value) and as_factor(value) is None:
+    if _is_plain(value) and as_factor(value) is None and as_addition(value) is None:
         return [(each.place, value) for each in find(scenario, path)]
     return edits_for(scenario, path, value)
