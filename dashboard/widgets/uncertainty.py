@@ -98,7 +98,9 @@ def _short_form(work: Workspace) -> None:
     with st.container(width=600), st.form(_POPOVER + "-form", border=False):
         with st.container(horizontal=True, vertical_alignment="bottom"):
             for path, label in labels.items():
-                st.text_input(label, shown[path], key=keys[path], placeholder="exact", width=min(240, 470 // len(labels)))
+                st.text_input(
+                    label, shown[path], key=keys[path], placeholder="exact", width=min(240, 470 // len(labels))
+                )
             st.form_submit_button("Apply", type="primary", on_click=forms.submit, args=(_POPOVER, _POPOVER, change))
         forms.describe(_POPOVER, " ".join(notes))
         markup.aside("For other inputs, such as one product or the repairs, see More settings on the Factory page.")

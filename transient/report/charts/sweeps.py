@@ -180,11 +180,11 @@ def tornado_figure(result: Sensitivity) -> Spec:
     ticks = {"tickvals": list(range(len(names))), "ticktext": labels, "tickfont": {"size": 13}}
     layout = style.layout(
         max(len(names), 3) * _BAR + 100,
-        margin={"l": 70, "r": 16, "t": 60, "b": 40},
+        margin={"l": 70, "r": 16, "t": 84, "b": 16},
         barmode="overlay",
         hovermode="closest",
         showlegend=True,
-        legend=style.LEGEND | {"x": 0, "xanchor": "left", "y": 0, "yanchor": "top"},
+        legend=style.LEGEND | {"x": 0, "xanchor": "left", "y": 1, "yref": "container", "yanchor": "top"},
         shapes=[style.vertical_line(base, GREY)],
         annotations=[note for at, each in enumerate(effects) for note in _bar_note(result, each, at)],
         xaxis=style.axis(measure_heading(key, result.scenario), showline=True, side="top"),
