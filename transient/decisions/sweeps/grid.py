@@ -64,7 +64,7 @@ def _require_effect(scenario: Scenario, axes: Iterable[Axis]) -> None:
     """Changes are made in order, so a later input must not replace all that an earlier one has set."""
     for earlier, later in combinations(axes, 2):
         first, second = ({each.place for each in paths.find(scenario, axis.path)} for axis in (earlier, later))
-        if first <= second and all(as_factor(each) is as_addition(each) is None for each in later.values):
+        if first <= second and all((as_factor(x), as_addition(x)) == (None, None) for x in later.values):
             raise OptionError(f"{later.path} replaces the values of {earlier.path}. Put it first, or leave one out.")
 
 
