@@ -64,7 +64,7 @@ def server(proxy):
 def reconnect(page, proxy, target):
     with page.expect_websocket():
         proxy.cut()
-        page.wait_for_timeout(2000)
+        page.wait_for_timeout(5000)  # a busy server must notice the drop first, or it starts a new session
         proxy.target = target
 
 
