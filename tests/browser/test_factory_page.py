@@ -22,6 +22,7 @@ def test_a_mistake_shows_at_its_field_and_loses_no_work(factory):
     expect(factory.get_by_role("table", name="Stations").get_by_role("alert")).to_have_text(
         "Machines must be a whole number or 'unlimited', not 'five'."
     )
+    expect(factory.get_by_test_id("stGraphVizChart")).to_contain_text("Straighten")
     factory.get_by_role("link", name="Plan").click()
     expect(factory.get_by_text("The Factory page has 1 mistake")).to_be_visible()
     factory.get_by_role("link", name="Factory").click()
