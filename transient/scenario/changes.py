@@ -45,6 +45,11 @@ def as_addition(value: Any) -> int | None:
     return int(match[1]) if match else None
 
 
+def is_relative(value: Any) -> bool:
+    """Returns whether the value multiplies the present one or adds to it, rather than replacing it."""
+    return as_factor(value) is not None or as_addition(value) is not None
+
+
 def edits_for(scenario: Definition, path: str, value: Any) -> list[Edit]:
     """Returns the new value for each place that the path names. Raises `PathError` if there is none."""
     matches = find(scenario, path)
@@ -94,33 +99,22 @@ def _set(match: Match, value: Any) -> Edit:
     """A count holds wherever the old count was above 0, so that it keeps the shifts."""
     is_count = match.place[-1] in _COUNTS and _is_plain(value)
     if is_count and (more := as_addition(value)) is not None:
-        return match.place, _added(match.value, more)
+        # The further ones work whenever the present ones do, or always if there are none.
+        return match.place, _moved(match.value, more, exceptions=True) if max(values_in(match.value)) else more
     if is_count and not _is_plain(match.value) and max(values_in(match.value)):
         return match.place, _mapped(match.value, lambda count: value if count else 0, exceptions=False)
     return match.place, value
 
 
-def _added(counts: Any, more: int) -> Any:
-    """The further ones work whenever the present ones do, or always if there are none."""
-
-    def raised(count: Any) -> Any:
-        return count + more if count and count != UNLIMITED else count
-
-    if not max(values_in(counts)):
-        return more
-    return raised(counts) if _is_plain(counts) else _mapped(counts, raised)
+def _moved(counts: Any, by: int, exceptions: bool) -> Any:
+    """Moves each count that is above 0 and limited, but never below 1."""
+    return _mapped(counts, lambda count: max(count + by, 1) if count and count != UNLIMITED else count, exceptions)
 
 
 def moved_count(counts: Any, by: int) -> Any:
     """Returns machines or people with each shift's count moved, but never below 1. Gives None if none can move."""
-
-    def moved(count: Any) -> Any:
-        return max(count + by, 1) if count and count != UNLIMITED else count
-
-    if _is_plain(counts):
-        return None if moved(counts) == counts else moved(counts)
-    new = _mapped(counts, moved, exceptions=False)
-    return None if new == _mapped(counts, lambda count: count, exceptions=False) else new
+    new = _moved(counts, by, exceptions=False)
+    return None if new == _moved(counts, 0, exceptions=False) else new
 
 
 def _is_plain(value: Any) -> bool:
@@ -180,7 +174,7 @@ def _multiply(match: Match, factor: float) -> Edit:
         value = FIXED_CV[match.owner.dist]
     if place[-1] == "orders" and math.isfinite(factor):
         return place, _whole_orders(value, factor)
-    return place, _product(value, factor) if _is_plain(value) else _mapped(value, lambda each: _product(each, factor))
+    return place, _mapped(value, lambda each: _product(each, factor))
 
 
 def _whole_orders(orders: Iterable[tuple[float, int]], factor: float) -> list[tuple[float, int]]:
@@ -191,11 +185,13 @@ def _whole_orders(orders: Iterable[tuple[float, int]], factor: float) -> list[tu
 
 
 def _mapped(profile: Any, change: Callable[[Any], Any], exceptions: bool = True) -> Any:
-    """Applies a function to each value of a profile, in any of its forms."""
+    """Applies a function to a number, or to each value of a profile in any of its forms."""
 
     def rows(given: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
         return [(*row[:-1], change(row[-1])) for row in given]
 
+    if _is_plain(profile):
+        return change(profile)
     if isinstance(profile, tuple):
         return rows(profile)
     fields = _opened(profile) | ({"exceptions": rows(profile.exceptions)} if exceptions else {})
@@ -237,6 +233,6 @@ def _points(scenario: Definition, profile: Any, until: float) -> Points:
 
 def without_shifts(scenario: Definition, path: str, value: Any) -> list[Edit]:
     """Returns the edits of a change whose count, if it is one, holds at all hours."""
-    if _is_plain(value) and as_factor(value) is None and as_addition(value) is None:
+    if _is_plain(value) and not is_relative(value):
         return [(each.place, value) for each in find(scenario, path)]
     return edits_for(scenario, path, value)

@@ -22,7 +22,7 @@ from transient.results.comparison import Estimate
 from transient.results.measures import ALL_MEASURES, COSTS, shared_measures
 from transient.results.sweep import Axis, Sweep, SweepPoint, value_text
 from transient.scenario import paths, storage
-from transient.scenario.changes import as_addition, as_factor
+from transient.scenario.changes import as_addition, is_relative
 from transient.scenario.repeating import UNLIMITED
 from transient.scenario.schema import Scenario
 from transient.scenario.variants import describe
@@ -64,7 +64,7 @@ def _require_effect(scenario: Scenario, axes: Iterable[Axis]) -> None:
     """Changes are made in order, so a later input must not replace all that an earlier one has set."""
     for earlier, later in combinations(axes, 2):
         first, second = ({each.place for each in paths.find(scenario, axis.path)} for axis in (earlier, later))
-        if first <= second and all((as_factor(x), as_addition(x)) == (None, None) for x in later.values):
+        if first <= second and not any(map(is_relative, later.values)):
             raise OptionError(f"{later.path} replaces the values of {earlier.path}. Put it first, or leave one out.")
 
 
